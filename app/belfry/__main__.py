@@ -1,0 +1,3 @@
+from belfry.cli import main
+
+main()

@@ -1,0 +1,145 @@
+"""The `belfry` command. Each subcommand imports what it needs, so that `run` starts quickly."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from belfry.build import version_text
+from belfry.options import ConfigFile, Entrance, File, FileFormat, Postgres, Url, Where
+from belfry_runtime.errors import Fatal
+
+app = App(
+    name="belfry",
+    help="An event-sourced exchange that trades by the 2016 Bats rulebooks.",
+    version=version_text,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+
+
+@app.command(sort_key=0)
+def run(file: File, /, *, format: FileFormat = None, config: ConfigFile = None) -> None:
+    """Feed a file to the matching engine, with no servers, and print its events as JSON Lines."""
+    from belfry.run import run_file
+    from belfry_runtime.config import load_config
+
+    run_file(file, format, load_config(config))
+
+
+@app.command(sort_key=1)
+def up(
+    *,
+    where: Where | None = None,
+    entrance: Entrance | None = None,
+    postgres: Postgres = None,
+    demo: Annotated[bool, Parameter(help="Add simulated away markets and traders, and print their trades.")] = False,
+) -> None:
+    """Run the whole exchange, keeping its data in ./belfry-data unless --data says otherwise."""
+    from belfry import up as whole
+    from belfry.data_folder import DataFolder
+    from belfry_runtime import service
+
+    where = where or Where()
+    where.data = where.data or Path("belfry-data")
+    service.run(whole.up(DataFolder(where.data), where, entrance or Entrance(), postgres, demo), until_stopped=True)
+
+
+@app.command(sort_key=2)
+def send(
+    file: File,
+    /,
+    *,
+    data: Annotated[Path | None, Parameter(help="The running exchange's data folder.")] = None,
+    url: Url = None,
+    token: Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")] = None,
+    format: FileFormat = None,
+    patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
+) -> None:
+    """Send a file to a running exchange, and print the events that it causes."""
+    from belfry.data_folder import DataFolder
+    from belfry.send import send_file
+    from belfry.services import operator_locator
+    from belfry_runtime import service
+
+    service.run(send_file(file, format, operator_locator(DataFolder(data) if data else None, url, token), patience))
+
+
+@app.command(sort_key=3)
+def replay(
+    *,
+    where: Where | None = None,
+    partition: Annotated[int | None, Parameter(help="One partition. Without it, each in turn.")] = None,
+    from_offset: Annotated[int, Parameter(help="The first command record whose events are printed.")] = 0,
+    to_offset: Annotated[int | None, Parameter(help="The last one.")] = None,
+    verify: Annotated[bool, Parameter(help="Exit 1 at the first difference from the stored events.")] = False,
+) -> None:
+    """Run the stored commands again, and print their events."""
+    from belfry import replay as replaying
+    from belfry.services import open_site
+    from belfry_runtime import service
+
+    async def main() -> None:
+        async with open_site(where or Where(), read_only=True) as site:
+            await replaying.replay(site.log, partition, from_offset, to_offset, verify)
+
+    service.run(main())
+
+
+@app.command(group="Services")
+def sequencer(*, where: Where | None = None, entrance: Entrance | None = None) -> None:
+    """Take commands from members, stamp them onto the log, and answer with their events."""
+    from belfry import services
+    from belfry_runtime import service
+
+    service.run(services.sequencer(where or Where(), entrance or Entrance()), until_stopped=True)
+
+
+@app.command(group="Services")
+def matcher(
+    *,
+    where: Where | None = None,
+    index: Annotated[int, Parameter(help="Which matcher this is, from 0.")] = 0,
+    count: Annotated[int, Parameter(help="How many matchers share the partitions.")] = 1,
+) -> None:
+    """Run the engine for every COUNT-th partition, starting at INDEX."""
+    from belfry import services
+    from belfry_runtime import service
+
+    service.run(services.matcher(where or Where(), index, count), until_stopped=True)
+
+
+@app.command(group="Services")
+def router(*, where: Where | None = None, url: Url = None) -> None:
+    """Check the routes that the matchers ask for, and send them."""
+    from belfry import services
+    from belfry_runtime import service
+
+    service.run(services.router(where or Where(), url), until_stopped=True)
+
+
+@app.command(group="Services")
+def marketdata(*, where: Where | None = None, postgres: Postgres = None) -> None:
+    """Project the events into Postgres."""
+    from belfry import services
+    from belfry_runtime import service
+
+    service.run(services.marketdata(where or Where(), postgres), until_stopped=True)
+
+
+def main() -> None:
+    try:
+        app(exit_on_error=False)
+    except CycloptsError:
+        sys.exit(2)
+    except Fatal as error:
+        print(f"belfry: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain when it flushed at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

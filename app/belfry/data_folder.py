@@ -1,0 +1,71 @@
+"""The files beside the log in `--data DIR`. Those that hold secrets can be read by their owner alone."""
+
+import fcntl
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from secrets import token_hex
+from typing import Any
+
+from belfry_runtime.errors import BadInput, Fatal
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.endpoints = path / "endpoints.json"
+
+    def make(self) -> None:
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise BadInput(f"cannot use {self.path} as the data folder: {error.strerror}") from None
+
+    @contextmanager
+    def locked(self, name: str, wait: bool = False) -> Iterator[None]:
+        """The kernel drops the lock however the process ends, so it is never stale."""
+        self.make()
+        with (self.path / f"{name}.lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except BlockingIOError:
+                raise Fatal(f"another Belfry {name} is already running in {self.path}") from None
+            yield
+
+    def secret(self, name: str) -> str:
+        """A random secret, the same on every start."""
+        file = self.path / "secrets.json"
+        with self.locked("secrets", wait=True):
+            secrets: dict[str, str] = _read(file) if file.exists() else {}
+            if name not in secrets:
+                secrets[name] = token_hex(20)
+                self._write(file, secrets)
+        return secrets[name]
+
+    def publish(self, endpoints: dict[str, Any]) -> None:
+        with self.locked("secrets", wait=True):
+            self._write(self.endpoints, (_read(self.endpoints) if self.endpoints.exists() else {}) | endpoints)
+
+    def locate(self) -> tuple[str, str]:
+        """The running exchange's URL and operator token."""
+        endpoints = _read(self.endpoints)
+        if "http" not in endpoints:
+            raise FileNotFoundError(f"{self.endpoints} names no sequencer yet")
+        return endpoints["http"], endpoints["operator_token"]
+
+    def _write(self, file: Path, content: dict[str, Any]) -> None:
+        with tempfile.NamedTemporaryFile("w", dir=self.path, delete=False) as draft:
+            json.dump(content, draft, indent=2)
+            draft.flush()
+            os.fsync(draft.fileno())
+        os.replace(draft.name, file)
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(file.read_bytes()))
+    except (ValueError, TypeError, PermissionError) as error:
+        raise Fatal(f"cannot read {file}: {error}") from None

@@ -1,0 +1,95 @@
+"""`belfry up --demo`: simulated away markets and traders, and a tape of their trades on standard output."""
+
+import asyncio
+import random
+from collections import deque
+from contextlib import aclosing, suppress
+from secrets import token_hex
+from typing import Any, Final
+
+from belfry_runtime.answers import follow_answers
+from belfry_runtime.log.interface import EVENTS
+from belfry_runtime.service import run_together
+from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, Instrument, MassCancel, Member, NewOrder
+from belfry_schemas.events import Trade
+from belfry_schemas.fields import STOCK_VENUES
+from belfry_schemas.prices import CENT, price_text
+from belfry_schemas.records import decode_events
+from belfry_sequencer.access import OPERATOR, Denied
+from belfry_sequencer.sequencer import Sequencer
+
+# Test symbols, with their starting prices in cents.
+SYMBOLS: Final = {"ZVZZT": 1000, "ZXZZT": 4250, "ZWZZT": 11800, "ZJZZT": 2675}
+TRADERS: Final = ("SIMA", "SIMB", "SIMC", "SIMD")
+_RESTING_PER_SYMBOL: Final = 60
+
+
+class Stock:
+    """A fair price that wanders, quoted by two away markets and traded around."""
+
+    def __init__(self, symbol: str, cents: int, chance: random.Random) -> None:
+        self.symbol = symbol
+        self.start = self.fair = cents
+        self.chance = chance
+        self.entered: deque[NewOrder] = deque()
+
+    def step(self) -> list[BaseCommand]:
+        chance = self.chance
+        commands: list[BaseCommand] = []
+        if not self.entered or chance.random() < 0.15:
+            self.fair += chance.choice((-1, 1, 1 if self.fair < self.start else -1, 0))
+            for center in ("NYSE", "NASDAQ"):
+                bid, ask = self._price(-chance.randint(2, 4)), self._price(chance.randint(2, 4))
+                commands.append(AwayQuote(self.symbol, center, bid, self._size(), ask, self._size()))
+        commands.append(self._order(taking=chance.random() < 0.25))
+        if len(self.entered) > _RESTING_PER_SYMBOL:
+            oldest = self.entered.popleft()
+            commands.append(Cancel(self.symbol, oldest.member, oldest.id, oldest.venue))
+        return commands
+
+    def _price(self, cents_from_fair: int) -> str:
+        return price_text((self.fair + cents_from_fair) * CENT)
+
+    def _size(self) -> int:
+        return 100 * self.chance.choice((1, 1, 2, 3, 5))
+
+    def _order(self, taking: bool) -> NewOrder:
+        chance = self.chance
+        sign = chance.choice((1, -1))
+        fields: dict[str, Any] = {"venue": chance.choice(STOCK_VENUES), "qty": self._size()}
+        if taking:
+            fields |= {"price": self._price(sign * 2), "tif": "ioc", "handling": "route"}
+        else:
+            fields |= {"price": self._price(-sign * chance.randint(1, 6))}
+            styles: list[dict[str, Any]] = [{}, {"hidden": True}, {"kind": "mid_peg", "price": None}]
+            fields |= chance.choices([*styles, {"qty": 1000, "max_floor": 200}], (16, 2, 1, 1))[0]
+        order = NewOrder(self.symbol, chance.choice(TRADERS), token_hex(5), "buy" if sign > 0 else "sell", **fields)
+        if not taking:
+            self.entered.append(order)
+        return order
+
+
+async def run(sequencer: Sequencer) -> None:
+    ends = [await sequencer.log.end(EVENTS, lane.partition) for lane in sequencer.lanes]
+    await run_together(_trade(sequencer), *[_print_tape(sequencer, *each) for each in enumerate(ends)])
+
+
+async def _trade(sequencer: Sequencer) -> None:
+    chance = random.Random()
+    stocks = [Stock(symbol, cents, chance) for symbol, cents in SYMBOLS.items()]
+    setup: list[BaseCommand] = [Instrument(symbol) for symbol in SYMBOLS]
+    setup += [command for trader in TRADERS for command in (Member(trader), MassCancel(trader))]
+    await sequencer.submit(OPERATOR, setup)
+    while True:
+        with suppress(Denied):
+            await sequencer.submit(OPERATOR, [command for stock in stocks for command in stock.step()])
+        await asyncio.sleep(0.1)
+
+
+async def _print_tape(sequencer: Sequencer, partition: int, offset: int) -> None:
+    async with aclosing(follow_answers(sequencer.log, partition, offset, None)) as arrivals:
+        async for answers in arrivals:
+            for event in [event for each in answers for event in decode_events(each.payload)]:
+                if isinstance(event, Trade):
+                    what = f"{event.symbol:<6} {event.qty:>5} @ {event.price:<8}"
+                    print(f"{event.at[11:23]}  trade  {event.venue:<5} {what} Rule {event.rule}", flush=True)

@@ -1,0 +1,46 @@
+"""What every importer takes and gives."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from belfry_runtime.errors import BadInput
+from belfry_runtime.text_files import decode_line
+from belfry_schemas.commands import BaseCommand
+
+# Blocks of UTF-8 lines, each with the number of its first line.
+Lines = Iterable[tuple[int, bytes]]
+
+
+class Block(NamedTuple):
+    commands: list[BaseCommand]
+    # The line that each command came from.
+    lines: Sequence[int]
+
+
+def line_by_line(source: Lines, read: Callable[[int, str], Iterable[BaseCommand]]) -> Iterator[Block]:
+    """Apply `read` to each line that is not empty. The commands before a bad line still come out."""
+    for first, text in source:
+        commands: list[BaseCommand] = []
+        lines: list[int] = []
+        try:
+            for number, line in numbered_lines([(first, text)]):
+                try:
+                    for command in read(number, line):
+                        commands.append(command)
+                        lines.append(number)
+                except ValueError as error:
+                    raise BadInput(f"line {number}: {error}") from None
+        except BadInput:
+            yield Block(commands, lines)
+            raise
+        yield Block(commands, lines)
+
+
+def numbered_lines(source: Lines) -> Iterator[tuple[int, str]]:
+    """Leaves out lines that hold nothing but spaces and separators."""
+    for first, text in source:
+        for number, raw in enumerate(text.split(b"\n"), first):
+            # Files that were joined end to end have a byte-order mark in the middle.
+            line = decode_line(number, raw).strip().removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}")
+            if line.strip(',;\t"| '):
+                yield number, line

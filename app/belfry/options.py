@@ -1,0 +1,39 @@
+"""Flags that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from belfry.importers import Format
+
+File = Annotated[str, Parameter(allow_leading_hyphen=True, help="A file of commands, or - for standard input.")]
+FileFormat = Annotated[Format | None, Parameter(help="The file's format. Guessed when absent.")]
+ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A TOML configuration file.")]
+Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]
+Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
+
+
+@Parameter(name="*")
+@dataclass
+class Where:
+    data: Annotated[Path | None, Parameter(help="The folder of the embedded log, endpoints.json and secrets.")] = None
+    kafka: Annotated[
+        str | None, Parameter(env_var="BELFRY_KAFKA", help="Kafka's host:port, used in place of the embedded log.")
+    ] = None
+    config: ConfigFile = None
+
+
+@Parameter(name="*")
+@dataclass
+class Entrance:
+    """The sequencer's flags."""
+
+    host: Annotated[str, Parameter(help="The address to listen on.")] = "127.0.0.1"
+    http_port: Annotated[int, Parameter(help="0 picks a free port.")] = 8080
+    clock: Annotated[
+        str | None, Parameter(help="A new exchange's Eastern time, such as 2016-06-01T10:00:00. It then runs on.")
+    ] = None
+    partitions: Annotated[int | None, Parameter(help="A new exchange's partition count. 4 unless configured.")] = None
+    around_the_clock: Annotated[bool, Parameter(help="Trade at all hours, as if it were always midday.")] = False

@@ -1,0 +1,164 @@
+"""Putting each service together from its flags. `belfry up` runs the same pieces in one process."""
+
+import asyncio
+import os
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import structlog
+
+from belfry.data_folder import DataFolder
+from belfry.options import Entrance, Where
+from belfry_runtime.charter import await_charter, found_exchange
+from belfry_runtime.config import Config, load_config
+from belfry_runtime.errors import BadInput
+from belfry_runtime.log import open_log
+from belfry_runtime.log.interface import Log
+from belfry_runtime.service import run_together
+from belfry_schemas.times import parse_time
+
+if TYPE_CHECKING:
+    from belfry_marketdata.embedded import EmbeddedPostgres
+
+MIN_TOKEN_LENGTH = 16
+logger = structlog.get_logger()
+
+
+class Site:
+    """What every service starts from."""
+
+    def __init__(self, log: Log, config: Config, folder: DataFolder | None, stack: AsyncExitStack) -> None:
+        self.log = log
+        self.config = config
+        self.folder = folder
+        self.stack = stack
+
+    def token(self, role: str) -> str:
+        variable = f"BELFRY_{role.upper()}_TOKEN"
+        token = os.environ.get(variable) or (self.folder.secret(f"{role}_token") if self.folder else "")
+        if len(token) < MIN_TOKEN_LENGTH:
+            raise BadInput(f"set {variable} to a secret of {MIN_TOKEN_LENGTH} or more characters, or give --data DIR")
+        return token
+
+
+@asynccontextmanager
+async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site]:
+    config = load_config(where.config)
+    log = await open_log(where.kafka, where.data, config.exchange.name, read_only)
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(log.close)
+        yield Site(log, config, DataFolder(where.data) if where.data else None, stack)
+
+
+class SequencerService:
+    def __init__(self, site: Site, flags: Entrance) -> None:
+        from belfry_runtime.listening import address_of, listen
+
+        self._site = site
+        self._flags = flags
+        self._tokens = site.token("operator"), site.token("router")
+        if self._tokens[0] == self._tokens[1]:
+            raise BadInput("the operator and the router need different tokens")
+        if flags.partitions is not None and not 1 <= flags.partitions <= 1000:
+            raise BadInput("--partitions must be from 1 to 1000")
+        try:
+            self._clock_ns = None if flags.clock is None else parse_time(flags.clock, time.time_ns())
+        except ValueError as error:
+            raise BadInput(f"--clock: {error}") from None
+        self._http = site.stack.enter_context(listen(flags.host, flags.http_port, "--http-port"))
+        self.endpoints: dict[str, Any] = {"http": f"http://{address_of(self._http)}", "operator_token": self._tokens[0]}
+
+    async def open(self) -> None:
+        from belfry_sequencer.access import OPERATOR, ROUTER, Credentials
+        from belfry_sequencer.registry import Registry
+        from belfry_sequencer.sequencer import Sequencer
+
+        log, exchange = self._site.log, self._site.config.exchange
+        self.charter = await found_exchange(log, self._flags.partitions or exchange.partitions, self._clock_ns)
+        exchange.around_the_clock |= self._flags.around_the_clock
+        credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))
+        self.sequencer = Sequencer(log, Registry(log, self.charter, credentials), self._site.config.commands())
+
+    async def run(self) -> None:
+        from belfry_runtime.listening import serve_http
+        from belfry_sequencer.http_api import make_app
+
+        logger.info("sequencer_listening", http=self.endpoints["http"], partitions=self.charter.partitions)
+        await run_together(self.sequencer.run(), serve_http(make_app(self.sequencer), self._http))
+
+
+async def start_postgres(site: Site) -> "EmbeddedPostgres":
+    from belfry_marketdata.embedded import EmbeddedPostgres
+
+    if site.folder is None:
+        raise BadInput("give --postgres DSN, or --data DIR for an embedded Postgres")
+    site.stack.enter_context(site.folder.locked("postgres"))
+    server = EmbeddedPostgres(site.folder.path / "postgres", site.folder.secret("postgres_password"))
+    await site.stack.enter_async_context(server.running())
+    return server
+
+
+async def sequencer(where: Where, flags: Entrance) -> None:
+    async with open_site(where) as site:
+        service = SequencerService(site, flags)
+        await service.open()
+        if site.folder:
+            site.folder.publish(service.endpoints)
+        await service.run()
+
+
+async def matcher(where: Where, index: int, count: int) -> None:
+    from belfry_matcher.worker import run_matcher
+
+    if not 0 <= index < count:
+        raise BadInput("--index must be from 0 to one less than --count")
+    async with open_site(where) as site:
+        charter = await await_charter(site.log)
+        if index >= charter.partitions:
+            raise BadInput(f"the exchange has {charter.partitions} partitions, so matcher {index} would have none")
+        await run_matcher(site.log, list(range(index, charter.partitions, count)))
+
+
+async def router(where: Where, url: str | None) -> None:
+    from belfry_router.worker import run_router
+    from belfry_runtime.gateway import Gateway
+
+    async with open_site(where) as site:
+        token = site.token("router")
+        gateway = Gateway(partial(_find_sequencer, url, token, site.folder), float("inf"))
+        site.stack.push_async_callback(gateway.close)
+        if url is None and site.folder is None:
+            raise BadInput("say where the sequencer is: --url URL, or --data DIR")
+        charter = await await_charter(site.log)
+        await run_router(site.log, charter.partitions, site.config.router, gateway.submit)
+
+
+def _find_sequencer(url: str | None, token: str, folder: DataFolder | None) -> tuple[str, str]:
+    return folder.locate()[0] if folder and url is None else url or "", token
+
+
+async def marketdata(where: Where, dsn: str | None) -> None:
+    from belfry_marketdata.projection import run_projection
+
+    async with open_site(where) as site:
+        chores = []
+        if dsn is None:
+            server = await start_postgres(site)
+            dsn, chores = server.dsn, [server.keep_running]
+            if site.folder:
+                site.folder.publish({"postgres": dsn})
+        charter = await await_charter(site.log)
+        await run_together(run_projection(site.log, charter, dsn, asyncio.Event()), *[chore() for chore in chores])
+
+
+def operator_locator(data: DataFolder | None, url: str | None, token: str | None) -> Callable[[], tuple[str, str]]:
+    if data is not None:
+        if not (data.path / "secrets.json").exists() and not data.endpoints.exists():
+            raise BadInput(f"no exchange has run in {data.path}; start one with `belfry up --data {data.path}`")
+        return data.locate
+    if url is None or token is None:
+        raise BadInput("say where the exchange is: --data DIR, or --url URL and --token TOKEN")
+    return lambda: (url, token)

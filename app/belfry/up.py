@@ -1,0 +1,108 @@
+"""`belfry up`: all four services in one process, still talking only through the log."""
+
+import asyncio
+import sys
+from functools import partial
+from typing import Final
+
+from belfry import demo
+from belfry.build import build_note
+from belfry.data_folder import DataFolder
+from belfry.options import Entrance, Where
+from belfry.services import SequencerService, open_site, start_postgres
+from belfry_marketdata.projection import run_projection
+from belfry_matcher.engine.day import CLOSED, EARLY, Day
+from belfry_matcher.worker import run_matcher
+from belfry_router.worker import run_router
+from belfry_runtime.market_calendar import calendar_for
+from belfry_runtime.service import run_together
+from belfry_schemas.commands import BaseCommand, VenueSettings
+from belfry_schemas.records import Credential
+from belfry_schemas.times import eastern_date, time_text
+from belfry_sequencer.access import ROUTER, Denied, digest
+from belfry_sequencer.sequencer import Sequencer
+
+STARTER_MEMBERS: Final = ("AAAA", "BBBB")
+
+
+async def up(folder: DataFolder, where: Where, flags: Entrance, dsn: str | None, with_demo: bool) -> None:
+    with folder.locked("exchange"):
+        # Its presence tells other programs that the exchange is ready.
+        folder.endpoints.unlink(missing_ok=True)
+        try:
+            await _run(folder, where, flags, dsn, with_demo)
+        finally:
+            folder.endpoints.unlink(missing_ok=True)
+
+
+async def _run(folder: DataFolder, where: Where, flags: Entrance, dsn: str | None, with_demo: bool) -> None:
+    async with open_site(where) as site:
+        flags.around_the_clock |= with_demo and flags.clock is None
+        service = SequencerService(site, flags)
+        await service.open()
+        sequencer, charter, log = service.sequencer, service.charter, site.log
+        postgres = None if dsn else await start_postgres(site)
+        dsn = postgres.dsn if postgres else dsn or ""
+        migrated = asyncio.Event()
+
+        async def once_started() -> None:
+            await sequencer.started.wait()
+            # Trading does not wait for a Postgres that is down.
+            await asyncio.wait([asyncio.ensure_future(migrated.wait())], timeout=10)
+            members = await _issue_credentials(sequencer, folder, list(site.config.members) or list(STARTER_MEMBERS))
+            folder.publish(service.endpoints | {"postgres": dsn, "members": members})
+            _greet(sequencer, folder, service.endpoints["http"])
+            router = run_router(log, charter.partitions, site.config.router, partial(_submit_for_router, sequencer))
+            await run_together(router, *([demo.run(sequencer)] if with_demo else []))
+
+        await run_together(
+            service.run(),
+            run_matcher(log, list(range(charter.partitions))),
+            run_projection(log, charter, dsn, migrated),
+            once_started(),
+            *([postgres.keep_running()] if postgres else []),
+        )
+
+
+async def _submit_for_router(sequencer: Sequencer, session: str, number: int, commands: list[BaseCommand]) -> bytes:
+    while True:
+        try:
+            return await sequencer.submit(ROUTER, commands, (session, number))
+        except Denied as denied:
+            if denied.status != 503:
+                raise
+            await asyncio.sleep(0.1)
+
+
+async def _issue_credentials(sequencer: Sequencer, folder: DataFolder, names: list[str]) -> dict[str, dict[str, str]]:
+    """Leaves out a member whose credentials the operator has since replaced or revoked."""
+    registry = sequencer.registry
+    members = {}
+    for name in names:
+        token, password = folder.secret(f"{name}/token"), folder.secret(f"{name}/fix_password")
+        credential = Credential(name, "member", digest(token), digest(password))
+        if name not in registry.credentials.issued:
+            await registry.record(credential)
+        if registry.credentials.issued[name] == credential:
+            members[name] = {"token": token, "fix_password": password}
+    return members
+
+
+def _greet(sequencer: Sequencer, folder: DataFolder, url: str) -> None:
+    now_ns = sequencer.registry.now_ns()
+    today = eastern_date(now_ns)
+    day = Day()
+    day.holidays[today.year] = calendar_for(today.year).holidays
+    day.plan(now_ns)
+    venues = [each for each in sequencer.registry.configured.values() if isinstance(each, VenueSettings)]
+    lines = [
+        f"Belfry is up at {url} ({build_note()}). Ctrl-C stops it.",
+        f"Its time is {today:%A} {time_text(now_ns)[:19].replace('T', ' ')} Eastern.",
+        f"Tokens and the Postgres DSN are in {folder.endpoints}.",
+    ]
+    if not EARLY <= day.session < CLOSED and not any(venue.around_the_clock for venue in venues):
+        lines += [
+            "The market is closed: it trades from 07:00 to 17:00 Eastern on business days.",
+            "To open it now, start again with --around-the-clock, or in a new folder with --clock 2016-06-01T10:00:00.",
+        ]
+    print("\n".join(lines), file=sys.stderr, flush=True)

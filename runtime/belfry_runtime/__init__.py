@@ -1,0 +1,1 @@
+"""What every service needs: the log, configuration, logging and a way to run."""

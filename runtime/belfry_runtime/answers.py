@@ -1,0 +1,94 @@
+"""Reading the event log exactly once: repeats are skipped, pieces are joined, and a gap stops the reader."""
+
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import NamedTuple
+
+import msgspec
+
+from belfry_runtime.log.interface import EVENTS, Log, LogDamaged
+from belfry_schemas.records import Answer, unpack_answers
+
+
+class Position(msgspec.Struct, frozen=True):
+    """How far a reader has got: the last answer that it has whole, and the record in which that ended."""
+
+    offset: int = 0
+    n: int = 0
+
+
+class Answered(NamedTuple):
+    answer: Answer
+    # The events, as JSON Lines.
+    payload: bytes
+    position: Position
+
+
+class Reassembler:
+    """Pure. With `n` of None, it joins at the first whole answer that it sees."""
+
+    def __init__(self, partition: int, n: int | None) -> None:
+        self._partition = partition
+        self._n = n
+        # A reader that joined anywhere may have joined at a repeat, so to it a jump ahead is no gap.
+        self._may_jump = n is None
+        self._pieces: list[bytes] = []
+        self._size = 0
+
+    def feed(self, offset: int, record: bytes) -> list[Answered]:
+        try:
+            pieces = unpack_answers(record)
+        except (msgspec.DecodeError, UnicodeDecodeError):
+            # Not a matcher's. If it stands in place of one, the gap after it says so.
+            return []
+        whole = []
+        for answer, piece in pieces:
+            if self._may_jump and answer.start == 0 and (self._n is None or answer.n > self._n + 1):
+                self._n, self._pieces, self._size = answer.n - 1, [], 0
+            if self._n is None or answer.n <= self._n or (answer.n == self._n + 1 and answer.start < self._size):
+                continue
+            if answer.n > self._n + 1 or answer.start > self._size:
+                if self._may_jump:
+                    continue
+                raise LogDamaged(
+                    f"events partition {self._partition} has a gap at offset {offset}: answer {self._n + 1} is missing"
+                )
+            self._pieces.append(piece)
+            self._size += len(piece)
+            if not answer.more:
+                whole.append(Answered(answer, b"".join(self._pieces), Position(offset, answer.n)))
+                self._n, self._pieces, self._size = answer.n, [], 0
+        return whole
+
+
+async def follow_answers(log: Log, partition: int, offset: int, n: int | None) -> AsyncGenerator[list[Answered]]:
+    reassembler = Reassembler(partition, n)
+    async with aclosing(log.follow(EVENTS, partition, offset)) as arrivals:
+        async for records in arrivals:
+            if answers := [each for at, record in records for each in reassembler.feed(at, record)]:
+                yield answers
+
+
+async def read_answers(log: Log, partition: int, start: int, stop: int, n: int | None) -> AsyncGenerator[Answered]:
+    reassembler = Reassembler(partition, n)
+    async with aclosing(log.read(EVENTS, partition, start, stop)) as records:
+        async for offset, record in records:
+            for answered in reassembler.feed(offset, record):
+                yield answered
+
+
+async def find_answer(log: Log, partition: int, n: int | None) -> Answered | None:
+    """Search back from the end for answer `n`, or with None for the latest whole one."""
+    end = await log.end(EVENTS, partition)
+    span = 4
+    while True:
+        start = max(0, end - span)
+        found = None
+        async with aclosing(read_answers(log, partition, start, end, None)) as answers:
+            async for answered in answers:
+                if answered.answer.n == n:
+                    return answered
+                found = answered if n is None else None
+        if found is not None or start == 0:
+            return found
+        span *= 8

@@ -1,0 +1,64 @@
+"""Creating an exchange in a log, and finding one that is there."""
+
+import asyncio
+import time
+from contextlib import aclosing
+from secrets import token_hex
+from typing import Final
+
+import structlog
+
+from belfry_runtime.errors import BadInput
+from belfry_runtime.log.interface import COMMANDS, EVENTS, EXCHANGE, ROUTES, Log, LogDamaged
+from belfry_schemas.records import FORMAT_VERSION, Charter, ExchangeEntry, ExchangeRecord, decode_record, encoder
+
+DEFAULT_PARTITIONS: Final = 4
+_HASH: Final = "crc32-root"
+_PARTITIONED: Final = (COMMANDS, EVENTS, ROUTES)
+
+logger = structlog.get_logger()
+
+
+async def record_entry(log: Log, entry: ExchangeEntry) -> int:
+    return await log.append(EXCHANGE, 0, encoder.encode(ExchangeRecord(FORMAT_VERSION, entry)))
+
+
+async def read_charter(log: Log) -> Charter | None:
+    if not await log.partitions(EXCHANGE) or not await log.end(EXCHANGE, 0):
+        return None
+    async with aclosing(log.read(EXCHANGE, 0, 0, 1)) as records:
+        charter = decode_record((await anext(records))[1], ExchangeRecord).entry
+    if not isinstance(charter, Charter) or charter.hash != _HASH:
+        raise LogDamaged("the log does not start with a charter that this release can use")
+    for topic in _PARTITIONED:
+        found = await log.partitions(topic)
+        if found != charter.partitions:
+            raise LogDamaged(f"the exchange was created with {charter.partitions} partitions, but {topic} has {found}")
+    return charter
+
+
+async def await_charter(log: Log) -> Charter:
+    """Services may start in any order; the sequencer creates the exchange."""
+    charter = await read_charter(log)
+    if charter is None:
+        logger.info("waiting_for_the_sequencer_to_create_the_exchange")
+    while charter is None:
+        await asyncio.sleep(0.3)
+        charter = await read_charter(log)
+    return charter
+
+
+async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None) -> Charter:
+    """Return the exchange in this log, creating it if there is none."""
+    charter = await read_charter(log)
+    if charter is None:
+        count = partitions or await log.partitions(COMMANDS) or DEFAULT_PARTITIONS
+        await asyncio.gather(log.create(EXCHANGE, 1), *[log.create(topic, count) for topic in _PARTITIONED])
+        offset_ns = 0 if clock_ns is None else clock_ns - time.time_ns()
+        await record_entry(log, Charter(token_hex(8), count, _HASH, clock_ns is not None, offset_ns))
+        charter = await await_charter(log)
+    elif clock_ns is not None:
+        logger.info("clock_flag_ignored", reason="the exchange already exists, and keeps its own time")
+    if partitions not in (None, charter.partitions):
+        raise BadInput(f"this exchange has {charter.partitions} partitions, which cannot be changed to {partitions}")
+    return charter

@@ -1,0 +1,113 @@
+"""The TOML configuration. Whatever in it can change an outcome reaches the engine as commands."""
+
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from belfry_runtime.errors import BadInput
+from belfry_runtime.text_files import decode_line, line_blocks
+from belfry_schemas.commands import BaseCommand, Settings
+from belfry_schemas.events import BaseEvent, Rejected
+from belfry_schemas.fields import STOCK_VENUES
+from belfry_schemas.reading import BadCommand, read_fields, suggestion
+
+Dollars = Annotated[int, Meta(ge=0, le=10**12)]
+
+
+class Section(Struct, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class ExchangeConfig(Section):
+    name: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "belfry"
+    partitions: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    around_the_clock: bool = False
+    # Each is true by default only if the file names no instruments, or no members.
+    list_on_first_use: bool | None = None
+    admit_on_first_use: bool | None = None
+    seed: Annotated[int, Meta(ge=0, le=10**18)] = 0
+
+
+class RouterConfig(Section):
+    max_qty: Annotated[int, Meta(ge=0)] = 25_000
+    credit_limit: Dollars = 50_000_000
+    credit_limits: dict[str, Dollars] = {}
+
+
+class Config(Section):
+    exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
+    router: RouterConfig = field(default_factory=RouterConfig)
+    # Each table holds the fields of a `venue`, `member` or `instrument` command.
+    venues: dict[str, dict[str, Any]] = {}
+    members: dict[str, dict[str, Any]] = {}
+    instruments: dict[str, dict[str, Any]] = {}
+
+    def commands(self) -> list[BaseCommand]:
+        exchange = self.exchange
+        lists, admits = exchange.list_on_first_use, exchange.admit_on_first_use
+        settings = Settings(
+            not self.instruments if lists is None else lists,
+            not self.members if admits is None else admits,
+            exchange.seed,
+        )
+        venues: dict[str, dict[str, Any]] = {venue: {} for venue in STOCK_VENUES}
+        venues |= {venue.upper(): fields for venue, fields in self.venues.items()}
+        always_open = {"around_the_clock": exchange.around_the_clock}
+        return [
+            settings,
+            *_commands("venues", "venue", "venue", {name: always_open | fields for name, fields in venues.items()}),
+            *_commands("members", "member", "member", self.members),
+            *_commands("instruments", "instrument", "symbol", self.instruments),
+        ]
+
+
+def _commands(section: str, kind: str, key: str, tables: dict[str, dict[str, Any]]) -> list[BaseCommand]:
+    commands = []
+    for name, fields in tables.items():
+        try:
+            commands.append(read_fields(fields | {"type": kind, key: name}))
+        except BadCommand as error:
+            raise BadInput(f"[{section}.{name}]: {error}") from None
+    return commands
+
+
+def load_config(path: Path | None) -> Config:
+    if path is None:
+        return Config()
+    try:
+        with path.open("rb") as file:
+            lines = [
+                decode_line(number, line)
+                for first, block in line_blocks(file.read)
+                for number, line in enumerate(block.split(b"\n"), first)
+            ]
+        tables = tomllib.loads("\n".join(lines), parse_float=Decimal)
+        _check_keys(tables, Config, "")
+        config = msgspec.convert(tables, Config)
+        config.commands()
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+    except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise BadInput(f"{path}: {str(error).replace('`$.', '`')}") from None
+    return config
+
+
+def _check_keys(table: dict[str, Any], kind: type[Section], prefix: str) -> None:
+    known = {each.name: each.type for each in msgspec.structs.fields(kind)}
+    for key, value in table.items():
+        if key not in known:
+            raise BadInput(f"`{prefix}{key}` is not a setting{suggestion(key, known)}")
+        if isinstance(value, dict) and isinstance(known[key], type) and issubclass(known[key], Section):
+            _check_keys(value, known[key], f"{prefix}{key}.")
+
+
+def check_configuration(events: list[BaseEvent]) -> None:
+    """Stop if the engine refused one of the configuration's commands."""
+    for event in events:
+        if isinstance(event, Rejected):
+            name = event.symbol or event.member or event.venue
+            raise BadInput(f"the configuration's {event.command} {name} was refused: {event.reason}")

@@ -1,0 +1,76 @@
+"""Sending commands to a sequencer over HTTP, so that each request takes effect once however often it is tried."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Final
+
+import httpx
+import structlog
+
+from belfry_runtime.errors import Fatal
+from belfry_schemas.commands import BaseCommand
+from belfry_schemas.records import encoder
+
+logger = structlog.get_logger()
+
+JSON_LINES: Final = "application/x-ndjson"
+_TRY_AGAIN: Final = (429, 502, 503, 504)
+
+
+class Refused(Fatal):
+    """The sequencer will not take this request, now or later."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(f"the exchange answered {status}: {detail}")
+        self.status = status
+        self.exit_code = 2 if status == 400 else 1
+
+
+def refusal(response: httpx.Response) -> Refused:
+    try:
+        return Refused(response.status_code, response.json()["detail"])
+    except (ValueError, KeyError, TypeError):
+        return Refused(response.status_code, response.text[:200])
+
+
+class Gateway:
+    def __init__(self, locate: Callable[[], tuple[str, str]], patience_s: float) -> None:
+        """`locate` gives the URL and token, and is asked again at each try: a restart may move the port."""
+        self._locate = locate
+        self._patience_s = patience_s
+        self._http = httpx.AsyncClient(timeout=httpx.Timeout(45, connect=3), trust_env=False)
+
+    async def submit(self, session: str, number: int, commands: list[BaseCommand]) -> bytes:
+        """Returns the events as JSON Lines. Within a session, each request needs a higher number than the last."""
+        body = encoder.encode(commands)
+        give_up = asyncio.get_running_loop().time() + self._patience_s
+        warned = False
+        while True:
+            try:
+                url, token = self._locate()
+                headers = {
+                    "Authorization": f"Bearer {token}",
+                    "Content-Type": "application/json",
+                    "Accept": JSON_LINES,
+                    "Belfry-Session": session,
+                    "Belfry-Number": str(number),
+                }
+                response = await self._http.post(f"{url.rstrip('/')}/v1/commands", content=body, headers=headers)
+                if response.is_success:
+                    return response.content
+                if response.status_code not in _TRY_AGAIN:
+                    raise refusal(response)
+                problem = str(refusal(response))
+            except (httpx.UnsupportedProtocol, httpx.InvalidURL, httpx.LocalProtocolError):
+                raise Fatal("the URL must look like http://127.0.0.1:8080, and the token be one word") from None
+            except (httpx.TransportError, FileNotFoundError) as error:
+                problem = str(error) or type(error).__name__
+            if asyncio.get_running_loop().time() > give_up:
+                raise Fatal(f"the exchange did not answer for {self._patience_s:.0f} s: {problem}")
+            if not warned:
+                logger.warning("waiting_for_the_sequencer", problem=problem)
+            warned = True
+            await asyncio.sleep(0.2)
+
+    async def close(self) -> None:
+        await self._http.aclose()

@@ -1,0 +1,78 @@
+"""What the services may assume about a log. tests/log holds both kinds to it."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import Final
+
+import structlog
+
+from belfry_runtime.errors import Fatal
+
+COMMANDS: Final = "commands"
+EVENTS: Final = "events"
+ROUTES: Final = "routes"
+EXCHANGE: Final = "exchange"
+
+MAX_RECORD_BYTES: Final = 1_000_000
+
+logger = structlog.get_logger()
+
+
+class LogUnavailable(Fatal):
+    """The log did not answer. After an append, this means that the record may or may not be there."""
+
+
+class LogDamaged(Fatal):
+    """The log does not hold what it must, and going on would lose or change history."""
+
+
+class Log(ABC):
+    """Topics of partitions. A partition is a sequence of durable records, numbered from 0 without gaps."""
+
+    @abstractmethod
+    async def create(self, topic: str, partitions: int) -> None:
+        """Make a topic, unless it exists."""
+
+    @abstractmethod
+    async def partitions(self, topic: str) -> int:
+        """Zero for a topic that does not exist."""
+
+    @abstractmethod
+    async def end(self, topic: str, partition: int) -> int:
+        """The offset that the next record will have."""
+
+    @abstractmethod
+    async def _append(self, topic: str, partition: int, record: bytes) -> int: ...
+
+    @abstractmethod
+    def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[list[tuple[int, bytes]]]:
+        """Records with their offsets, from `offset` on and for ever, in lists of whatever has arrived."""
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    async def append(self, topic: str, partition: int, record: bytes) -> int:
+        """Returns the record's offset once it is durable. It keeps trying, so the record may be there twice."""
+        if len(record) > MAX_RECORD_BYTES:
+            raise ValueError(f"a record of {len(record)} bytes is over the limit of {MAX_RECORD_BYTES}")
+        delay_s = 0.05
+        while True:
+            try:
+                return await self._append(topic, partition, record)
+            except LogUnavailable as error:
+                logger.warning("log_append_retried", topic=topic, partition=partition, error=str(error))
+                await asyncio.sleep(delay_s)
+                delay_s = min(2 * delay_s, 1)
+
+    async def read(self, topic: str, partition: int, start: int, stop: int) -> AsyncGenerator[tuple[int, bytes]]:
+        """The records from `start` up to, but not including, `stop`."""
+        if start >= stop:
+            return
+        async with aclosing(self.follow(topic, partition, start)) as arrivals:
+            async for records in arrivals:
+                for offset, record in records:
+                    yield offset, record
+                    if offset + 1 >= stop:
+                        return

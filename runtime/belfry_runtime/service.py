@@ -1,0 +1,74 @@
+"""Running a service: its event loop, its logs and its end."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+import structlog
+import uvloop
+
+from belfry_runtime.errors import Fatal
+from belfry_schemas.records import NewerFormat
+
+Result = TypeVar("Result")
+
+
+def configure_logging() -> None:
+    """To standard error: readable on a terminal, and JSON Lines anywhere else."""
+    renderer: list[Any] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
+    if sys.stderr.isatty():
+        # The default formatter prints local variables, and one could be a token.
+        renderer = [structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)]
+    stamps: list[Any] = [structlog.processors.add_log_level, structlog.processors.TimeStamper("iso")]
+    level = logging.getLevelNamesMapping().get(os.environ.get("BELFRY_LOG_LEVEL", "").upper(), logging.INFO)
+    structlog.configure(
+        processors=[*stamps, *renderer],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+    )
+    libraries = logging.StreamHandler()
+    libraries.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            foreign_pre_chain=stamps, processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *renderer]
+        )
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[libraries], force=True)
+
+
+def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Result | None:
+    """Run to the end. For a service, which runs `until_stopped`, Ctrl-C and SIGTERM are the normal end."""
+
+    async def guarded() -> Result | None:
+        task = asyncio.ensure_future(main)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if until_stopped else ():
+            asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
+        try:
+            return await task
+        except asyncio.CancelledError:
+            if until_stopped:
+                return None
+            raise
+
+    configure_logging()
+    # Commands and events make no cycles, and each full collection would walk every resting order.
+    gc.freeze()
+    gc.set_threshold(100_000, 50, 1000)
+    try:
+        return uvloop.run(guarded())
+    except NewerFormat as error:
+        raise Fatal(str(error)) from None
+
+
+async def run_together(*work: Coroutine[Any, Any, object]) -> None:
+    """Run tasks until all end or one fails, and raise that failure as itself."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            for each in work:
+                group.create_task(each)
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from failures.exceptions[0].__cause__

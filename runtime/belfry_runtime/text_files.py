@@ -1,0 +1,93 @@
+"""The one place where files that people saved become UTF-8 lines: gzip, byte-order marks, UTF-16, line ends."""
+
+import codecs
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Final
+
+from belfry_runtime.errors import BadInput
+
+MAX_LINE_BYTES: Final = 1_000_000
+_CHUNK_BYTES: Final = 1 << 17
+_MARKS: Final = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def line_blocks(read: Callable[[int], bytes]) -> Iterator[tuple[int, bytes]]:
+    """Blocks of whole lines, each with the number of its first line, as soon as they arrive."""
+    number, rest, after_return = 1, b"", False
+    for chunk in _as_utf8(_unzipped(iter(lambda: read(_CHUNK_BYTES), b""))):
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        after_return = chunk.endswith(b"\r")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        block, newline, rest = (rest + text).rpartition(b"\n")
+        if newline:
+            yield number, block
+            number += block.count(b"\n") + 1
+        if len(rest) > MAX_LINE_BYTES:
+            raise BadInput(f"line {number}: longer than the limit of {MAX_LINE_BYTES:,} bytes")
+    # Old DOS programs end a file with Ctrl-Z.
+    if rest.strip(b"\x1a"):
+        yield number, rest.rstrip(b"\x1a")
+
+
+def decode_line(number: int, line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError as error:
+        raise BadInput(
+            f"line {number}: byte 0x{line[error.start]:02X} is not UTF-8, and the file does not say which "
+            "code page it is in; save it as UTF-8"
+        ) from None
+
+
+def _head(chunks: Iterator[bytes]) -> bytes:
+    head = b""
+    while len(head) < 4 and (chunk := next(chunks, b"")):
+        head += chunk
+    return head
+
+
+def _unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    data = _head(chunks)
+    if not data.startswith(b"\x1f\x8b"):
+        yield data
+        yield from chunks
+        return
+    while data:
+        inflater = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        while not inflater.eof:
+            try:
+                text = inflater.decompress(data, _CHUNK_BYTES)
+            except zlib.error as error:
+                raise BadInput(f"the gzip data is damaged: {error}") from None
+            if text:
+                yield text
+            data = inflater.unconsumed_tail or (b"" if inflater.eof else next(chunks, b""))
+            if not (data or text or inflater.eof):
+                raise BadInput("the gzip data stops before its end")
+        data = inflater.unused_data or next(chunks, b"")
+
+
+def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    head = _head(chunks)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and b"\0" in head[:2]:
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    if encoding is None:
+        yield head.removeprefix(codecs.BOM_UTF8)
+        yield from chunks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        yield decoder.decode(head).encode()
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode()
+        decoder.decode(b"", final=True)
+    except UnicodeError as error:
+        raise BadInput(f"the file starts as {encoding.upper()} text, but is not: {error}") from None

@@ -1,0 +1,1 @@
+"""Commands, events and log records, and the prices and times inside them."""

@@ -1,0 +1,301 @@
+"""Every input to the exchange. A type says what is well formed; the engine says what the rules allow.
+
+Commands are stored, so a field is only ever added, with a default.
+"""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from belfry_schemas.fields import (
+    Capacity,
+    Count,
+    Handling,
+    Kind,
+    Marking,
+    Mtp,
+    Name,
+    Note,
+    Price,
+    Reroute,
+    Slide,
+    Time,
+    TimeInForce,
+    Venue,
+)
+
+
+class BaseCommand(Struct, tag_field="type", kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    at: Time | None = None
+
+
+class SymbolCommand(BaseCommand):
+    """A command for one symbol, and so for one partition. Any other goes to them all."""
+
+    symbol: Name
+
+
+class NewOrder(SymbolCommand, tag="order"):
+    """Enter an order."""
+
+    member: Name
+    id: Name
+    side: Marking
+    qty: Count
+    price: Price | None = None
+    venue: Venue = "BZX"
+    tif: TimeInForce = "day"
+    # A plain limit order leaves everything from here on at its default.
+    kind: Kind = "limit"
+    handling: Handling = "book_only"
+    slide: Slide = "display"
+    capacity: Capacity | None = None
+    hidden: bool = False
+    iso: bool = False
+    max_floor: Count = 0
+    display_range: Count = 0
+    min_qty: Count = 0
+    max_remove_pct: Count = 0
+    retail: Count = 0
+    stop_price: Price | None = None
+    discretion: Price | None = None
+    peg_offset: Price | None = None
+    idle_when_locked: bool = False
+    cancel_if_crossed: bool = False
+    cancel_on_halt: bool = False
+    keep_on_halt: bool = False
+    mtp: Mtp | None = None
+    mtp_scope: Literal["member", "firm"] = "member"
+    mtp_group: Name | None = None
+    mtp_always_decrement: bool = False
+    strategy: Name | None = None
+    reroute: Reroute | None = None
+    expire_at: Time | None = None
+    directed_to: Name | None = None
+
+
+class Cancel(SymbolCommand, tag="cancel"):
+    """Cancel what is left of an order."""
+
+    member: Name
+    id: Name
+    venue: Venue = "BZX"
+
+
+class Replace(SymbolCommand, tag="replace"):
+    """Change an order. `qty` is the new total, filled shares included."""
+
+    member: Name
+    id: Name
+    venue: Venue = "BZX"
+    new_id: Name | None = None
+    qty: Count | None = None
+    price: Price | None = None
+    side: Marking | None = None
+    max_floor: Count | None = None
+    stop_price: Price | None = None
+    kind: Literal["limit", "market"] | None = None
+
+
+class MassCancel(BaseCommand, tag="mass_cancel"):
+    """Cancel all of a member's orders, or those in one symbol, on one venue or on one side."""
+
+    member: Name
+    symbol: Name | None = None
+    venue: Venue | None = None
+    side: Literal["buy", "sell"] | None = None
+
+
+class KillSwitch(BaseCommand, tag="kill_switch"):
+    """Cancel all of a member's orders and refuse new ones until the switch is off again."""
+
+    member: Name
+    on: bool = True
+
+
+class RouteResult(SymbolCommand, tag="route_result"):
+    """What another trading center did with a routed order. Without `more`, it ends that route."""
+
+    member: Name
+    id: Name
+    center: Name
+    qty: Count
+    price: Price | None = None
+    venue: Venue = "BZX"
+    route_id: Count | None = None
+    more: bool = False
+    reason: Note | None = None
+
+
+class AwayQuote(SymbolCommand, tag="away_quote"):
+    """Another trading center's best bid and offer. An absent side is empty; an absent size is a round lot."""
+
+    center: Name
+    bid: Price | None = None
+    bid_qty: Count | None = None
+    ask: Price | None = None
+    ask_qty: Count | None = None
+
+
+class LastSale(SymbolCommand, tag="last_sale"):
+    """A trade on the consolidated tape that Belfry did not make."""
+
+    center: Name
+    price: Price
+    qty: Count
+
+
+class Bands(SymbolCommand, tag="bands"):
+    """The Limit Up-Limit Down Price Bands."""
+
+    lower: Price
+    upper: Price
+
+
+class ShortSaleRestriction(SymbolCommand, tag="short_sale_restriction"):
+    """Whether the price test of Regulation SHO Rule 201 is in effect."""
+
+    on: bool = True
+
+
+class SelfHelp(BaseCommand, tag="self_help"):
+    """Ignore a failing trading center's quotes, or stop ignoring them."""
+
+    center: Name
+    on: bool = True
+
+
+class Halt(SymbolCommand, tag="halt"):
+    """Halt trading in a symbol on every venue."""
+
+
+class Resume(SymbolCommand, tag="resume"):
+    """End a halt. Trading starts again after the re-opening or the halt auction, or `at_once`."""
+
+    at_once: bool = False
+
+
+class Ipo(SymbolCommand, tag="ipo"):
+    """List a stock on BZX, and start the Quote-Only Period of its IPO Auction."""
+
+    issue_price: Price
+    stabilizing_agent: Name | None = None
+
+
+class ExtendAuction(SymbolCommand, tag="extend_auction"):
+    """Extend the Quote-Only Period of an IPO or Halt Auction, as an underwriter may ask."""
+
+
+class IndexValue(BaseCommand, tag="index_value"):
+    """The S&P 500 and its previous close, for the market-wide circuit breakers."""
+
+    value: Price
+    prev_close: Price
+
+
+class ErroneousFiling(SymbolCommand, tag="erroneous_filing"):
+    """Ask for a trade to be reviewed. `stocks` is how many the filing covers within five minutes."""
+
+    member: Name
+    exec_id: Count
+    stocks: Count = 1
+
+
+class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
+    """An Official's decision on a trade, whether or not a member filed."""
+
+    exec_id: Count
+    decision: Literal["break", "stand"]
+    stocks: Count | None = None
+    reference_price: Price | None = None
+
+
+class Instrument(SymbolCommand, tag="instrument"):
+    """List a stock, or change the facts given about one that is listed."""
+
+    listing: Name | None = None
+    prev_close: Price | None = None
+    tier: Literal[1, 2] | None = None
+    etp: bool | None = None
+    leverage: Annotated[int, Meta(ge=1, le=10)] | None = None
+
+
+class Member(BaseCommand, tag="member"):
+    """Admit a member, or restate all that it is registered for."""
+
+    member: Name
+    firm: Name | None = None
+    market_maker: bool | Annotated[list[Name], Meta(max_length=10_000)] = False
+    market_maker_venue: Venue = "BZX"
+    retail_member: bool = False
+
+
+class VenueSettings(BaseCommand, tag="venue"):
+    """Restate a venue's rule settings. An absent one takes the venue's default."""
+
+    venue: Venue
+    around_the_clock: bool = False
+    remove_fee: Price | None = None
+    add_rebate: Price | None = None
+    sub_dollar_remove_bps: Annotated[int, Meta(ge=0, le=30)] | None = None
+    market_maker_peg_drift_bps: Annotated[int, Meta(ge=1, le=800)] | None = None
+
+
+class Settings(BaseCommand, tag="settings"):
+    """Restate the settings that all venues share."""
+
+    list_on_first_use: bool = True
+    admit_on_first_use: bool = True
+    seed: Count = 0
+
+
+class Calendar(BaseCommand, tag="calendar"):
+    """Restate one year's holidays and half days. Weekends need no mention."""
+
+    year: Annotated[int, Meta(ge=1990, le=2100)]
+    holidays: Annotated[tuple[date, ...], Meta(max_length=366)] = ()
+    half_days: Annotated[tuple[date, ...], Meta(max_length=366)] = ()
+
+
+class Clock(BaseCommand, tag="clock"):
+    """Let time pass."""
+
+
+class BookQuery(SymbolCommand, tag="book"):
+    """Ask for one venue's book, order by order."""
+
+    venue: Venue = "BZX"
+
+
+Command = (
+    NewOrder
+    | Cancel
+    | Replace
+    | MassCancel
+    | KillSwitch
+    | RouteResult
+    | AwayQuote
+    | LastSale
+    | Bands
+    | ShortSaleRestriction
+    | SelfHelp
+    | Halt
+    | Resume
+    | Ipo
+    | ExtendAuction
+    | IndexValue
+    | ErroneousFiling
+    | ErroneousRuling
+    | Instrument
+    | Member
+    | VenueSettings
+    | Settings
+    | Calendar
+    | Clock
+    | BookQuery
+)
+
+
+def command_type(command: BaseCommand | type[BaseCommand]) -> str:
+    return str(command.__struct_config__.tag)

@@ -1,0 +1,349 @@
+"""Everything the exchange says. Events are stored, so a field is only ever added, with a default.
+
+`shown_qty` and `shown_price` say what the market can see of an order once the event has happened, so
+the displayed book can be rebuilt from events alone. A field at its default is left out of the JSON.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+
+class BaseEvent(Struct, tag_field="type", omit_defaults=True, gc=False):
+    seq: int
+    at: str
+
+
+class OrderEvent(BaseEvent):
+    """News of one order, for its member alone."""
+
+    venue: str
+    symbol: str
+    member: str
+    id: str
+    order_id: int
+    rule: str
+
+
+class Accepted(OrderEvent, tag="accepted"):
+    """The order is live. It has a `shown_qty` here if it went straight on display at its limit."""
+
+    side: str
+    qty: int
+    price: str | None
+    kind: str = "limit"
+    tif: str = "day"
+    shown_qty: int = 0
+    shown_price: str | None = None
+
+
+class Replaced(OrderEvent, tag="replaced"):
+    """The order has new terms, and is now known as `id`."""
+
+    side: str
+    qty: int
+    price: str | None
+    leaves: int
+    previous_id: str
+    kept_priority: bool
+    shown_qty: int = 0
+    shown_price: str | None = None
+
+
+class Placed(OrderEvent):
+    """Where an order now stands. `price` is its ranked price, and null while a peg has none."""
+
+    side: str
+    leaves: int
+    price: str | None
+    shown_qty: int = 0
+    shown_price: str | None = None
+    kept_priority: bool = False
+
+
+class Posted(Placed, tag="posted"):
+    """The order went on the book at its own price, or was refilled from its reserve."""
+
+
+class Repriced(Placed, tag="repriced"):
+    """A rule set or moved the order's price."""
+
+
+class Queued(OrderEvent, tag="queued"):
+    """The order is off the book, waiting for the thing that `until` names."""
+
+    until: str
+
+
+class Elected(OrderEvent, tag="elected"):
+    """A last sale reached the order's stop price."""
+
+
+class Pending(OrderEvent, tag="pending"):
+    """A cancel or replace is held until the order's routed shares are back."""
+
+    request: str
+
+
+class Cancelled(OrderEvent, tag="cancelled"):
+    """`qty` shares came off the order. It lives on only if it has `leaves`."""
+
+    qty: int
+    reason: str
+    leaves: int = 0
+
+
+class Route(OrderEvent, tag="route"):
+    """A request to the router. The whole order is off the book until its routes end."""
+
+    route_id: int
+    center: str
+    side: str
+    price: str
+    qty: int
+
+
+class RouteFill(OrderEvent, tag="route_fill"):
+    """Shares filled at another trading center."""
+
+    route_id: int
+    center: str
+    side: str
+    price: str
+    qty: int
+    leaves: int
+
+
+class RouteReturn(OrderEvent, tag="route_return"):
+    """Routed shares came back unfilled."""
+
+    route_id: int
+    center: str
+    qty: int
+    reason: str
+
+
+class Rejected(BaseEvent, tag="rejected"):
+    """A command broke a rule, and changed nothing."""
+
+    command: str
+    reason: str
+    rule: str
+    venue: str | None = None
+    symbol: str | None = None
+    member: str | None = None
+    id: str | None = None
+
+
+class Trade(BaseEvent, tag="trade"):
+    """One execution. In a member's copy, the other side's fields are null or absent."""
+
+    venue: str
+    symbol: str
+    exec_id: int
+    price: str
+    qty: int
+    buy_id: str | None
+    sell_id: str | None
+    remover: Literal["buy", "sell"] | None
+    rule: str
+    buy_member: str | None = None
+    buy_order_id: int | None = None
+    buy_leaves: int | None = None
+    buy_liquidity: str | None = None
+    buy_fee: str | None = None
+    sell_member: str | None = None
+    sell_order_id: int | None = None
+    sell_leaves: int | None = None
+    sell_liquidity: str | None = None
+    sell_fee: str | None = None
+    # How many of the shares came out of each order's displayed size.
+    buy_shown: int = 0
+    sell_shown: int = 0
+
+
+class AwaySale(BaseEvent, tag="away_sale"):
+    """A trade made elsewhere, which counts toward consolidated volume."""
+
+    symbol: str
+    center: str
+    price: str
+    qty: int
+
+
+class Review(BaseEvent, tag="review"):
+    """Notice to one party that its trade is under review as clearly erroneous, or that it stands."""
+
+    venue: str
+    symbol: str
+    member: str
+    exec_id: int
+    status: Literal["filed", "stands"]
+    reference_price: str | None
+    rule: str
+
+
+class TradeBreak(BaseEvent, tag="trade_break"):
+    """A trade is null and void. A member's copy has its own side only."""
+
+    venue: str
+    symbol: str
+    exec_id: int
+    price: str
+    qty: int
+    traded_at: str
+    buy_id: str | None
+    sell_id: str | None
+    rule: str
+    buy_member: str | None = None
+    buy_order_id: int | None = None
+    sell_member: str | None = None
+    sell_order_id: int | None = None
+
+
+class Session(BaseEvent, tag="session"):
+    """The trading day moved on."""
+
+    session: str
+
+
+class TradingStatus(BaseEvent, tag="trading_status"):
+    """A symbol is now `halted`, `quote_only` or `trading` on every venue."""
+
+    symbol: str
+    status: str
+    reason: str
+    rule: str
+    until: str | None = None
+
+
+class PriceTest(BaseEvent, tag="price_test"):
+    """The Rule 201 short sale restriction came on, or went off."""
+
+    symbol: str
+    on: bool
+    rule: str
+
+
+class BandState(BaseEvent, tag="band_state"):
+    """A BZX-listed stock is now in a `limit`, `straddle` or `normal` state."""
+
+    symbol: str
+    state: str
+    rule: str
+
+
+class AuctionUpdate(BaseEvent, tag="auction_update"):
+    """BZX Auction Information. Outside the open and the close, both sizes give only the lesser."""
+
+    venue: str
+    symbol: str
+    auction: str
+    reference_price: str | None
+    buy_qty: int
+    sell_qty: int
+    indicative_price: str | None
+    auction_only_price: str | None
+    rule: str
+
+
+class IpoViewer(BaseEvent, tag="ipo_viewer"):
+    """For the stabilizing agent alone: all interest by price, best first. Market orders have no price."""
+
+    venue: str
+    symbol: str
+    member: str
+    bids: list[tuple[str | None, int]]
+    asks: list[tuple[str | None, int]]
+    rule: str
+
+
+class AuctionSummary(BaseEvent, tag="auction_summary"):
+    """An auction or an Opening Match traded."""
+
+    venue: str
+    symbol: str
+    auction: str
+    price: str
+    qty: int
+    rule: str
+
+
+class OfficialPrice(BaseEvent, tag="official_price"):
+    """The BZX Official Opening or Closing Price of a stock that BZX lists."""
+
+    venue: str
+    symbol: str
+    kind: Literal["open", "close"]
+    price: str
+    rule: str
+
+
+class RetailLiquidity(BaseEvent, tag="retail_liquidity"):
+    """The Retail Liquidity Identifier: whether a side has RPI interest, never its price or size."""
+
+    venue: str
+    symbol: str
+    side: str
+    on: bool
+    rule: str
+
+
+class QuoteObligation(BaseEvent, tag="quote_obligation"):
+    """A market maker stopped meeting its duty to quote one side, or meets it again."""
+
+    venue: str
+    symbol: str
+    member: str
+    side: str
+    met: bool
+    rule: str
+
+
+class BookEntry(Struct, gc=False):
+    id: str
+    member: str
+    qty: int
+    price: str
+    shown_qty: int
+    shown_price: str | None
+
+
+class Book(BaseEvent, tag="book"):
+    """The answer to a `book` query, best first."""
+
+    venue: str
+    symbol: str
+    bids: list[BookEntry]
+    asks: list[BookEntry]
+
+
+Event = (
+    Accepted
+    | Replaced
+    | Posted
+    | Repriced
+    | Queued
+    | Elected
+    | Pending
+    | Cancelled
+    | Route
+    | RouteFill
+    | RouteReturn
+    | Rejected
+    | Trade
+    | AwaySale
+    | Review
+    | TradeBreak
+    | Session
+    | TradingStatus
+    | PriceTest
+    | BandState
+    | AuctionUpdate
+    | IpoViewer
+    | AuctionSummary
+    | OfficialPrice
+    | RetailLiquidity
+    | QuoteObligation
+    | Book
+)

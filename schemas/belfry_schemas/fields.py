@@ -1,0 +1,66 @@
+"""The kinds of value that commands and events are made of. Each has a bounded size."""
+
+from typing import Annotated, Final, Literal
+
+from msgspec import Meta
+
+Price = Annotated[
+    str, Meta(pattern=r"^-?[0-9]{1,12}(\.[0-9]{1,24})?$", description="Dollars, as decimal text", examples=["10.01"])
+]
+Time = Annotated[
+    str,
+    Meta(
+        pattern=r"^([0-9]{4}-[0-9]{2}-[0-9]{2}T)?([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?"
+        r"(Z|[+-][0-9]{2}:[0-9]{2})?$",
+        description="An Eastern time of day, or an ISO date and time",
+        examples=["15:30:00"],
+    ),
+]
+Name = Annotated[str, Meta(min_length=1, max_length=64)]
+Note = Annotated[str, Meta(max_length=200)]
+Count = Annotated[int, Meta(ge=-(10**18), le=10**18)]
+
+Venue = Literal["BZX", "BYX", "EDGA", "EDGX", "BZXO", "EDGXO"]
+STOCK_VENUES: Final = ("BZX", "BYX", "EDGA", "EDGX")
+# Bats Trading, the routing broker, is a member of each venue like any other: Rule 2.12.
+ROUTER_MEMBER: Final = "BTRD"
+
+Marking = Literal["buy", "sell", "short", "short_exempt"]
+Kind = Literal[
+    "limit",
+    "market",
+    "stop",
+    "stop_limit",
+    "primary_peg",
+    "market_peg",
+    "mid_peg",
+    "alt_mid_peg",
+    "market_maker_peg",
+    "supplemental_peg",
+    "rpi",
+    "price_improving",
+]
+TimeInForce = Literal[
+    "day",
+    "gtc",
+    "gtd",
+    "gtx",
+    "ioc",
+    "fok",
+    "rho",
+    "pre",
+    "ptx",
+    "ptd",
+    "open",
+    "close",
+    "late_open",
+    "late_close",
+    "wait",
+]
+Handling = Literal["book_only", "post_only", "partial_post_only", "route"]
+Slide = Literal["display", "display_multi", "lock_only", "adjust", "adjust_multi", "cancel"]
+Mtp = Literal["mcn", "mco", "mdc", "mcb", "mcs"]
+Reroute = Literal["aggressive", "super_aggressive"]
+Capacity = Literal[
+    "principal", "agency", "riskless", "customer", "professional", "firm", "broker_dealer", "market_maker"
+]

@@ -1,0 +1,164 @@
+"""Reading commands as people and other programs write them.
+
+Tidy JSON goes straight through msgspec. Anything else takes a second, forgiving look, which either reaches
+the same command or names the field that it could not understand.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from typing import Any, Final, get_args
+
+import msgspec
+from msgspec import inspect
+
+from belfry_schemas.commands import BaseCommand, Command, command_type
+from belfry_schemas.times import DEFAULT_START_NS, parse_time, time_text
+
+COMMAND_TYPES: Final[dict[str, type[BaseCommand]]] = {command_type(each): each for each in get_args(Command)}
+strict_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(Command)
+_list_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(list[Command])
+_exact_decoder: Final = msgspec.json.Decoder(float_hook=Decimal)
+
+_FLAGS: Final = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+_GROUPED: Final = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
+_PLAIN: Final = re.compile(r"(\d{1,19}\.?\d{0,24}|\.\d{1,24})([eE][-+]?\d{1,2})?", re.ASCII)
+_field_types: dict[type[BaseCommand], dict[str, inspect.Field]] = {}
+
+
+class BadCommand(ValueError):
+    """The text is not a command. The message names the field."""
+
+
+def read_json(text: bytes) -> BaseCommand:
+    try:
+        command: BaseCommand = strict_decoder.decode(text)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return read_fields(_parse(text))
+    return command
+
+
+def read_json_list(text: bytes) -> list[BaseCommand]:
+    """One command, or a list of them."""
+    if not text.lstrip().startswith(b"["):
+        return [read_json(text)]
+    try:
+        commands: list[BaseCommand] = _list_decoder.decode(text)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        commands = []
+        for place, fields in enumerate(_parse(text), 1):
+            try:
+                commands.append(read_fields(fields))
+            except BadCommand as error:
+                raise BadCommand(f"command {place}: {error}") from None
+    return commands
+
+
+def _parse(text: bytes) -> Any:
+    try:
+        return _exact_decoder.decode(text)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, ArithmeticError) as error:
+        raise BadCommand(f"not JSON: {error}") from None
+
+
+def field_name(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def read_fields(given: object) -> BaseCommand:
+    if not isinstance(given, Mapping):
+        raise BadCommand("a command is a JSON object with a `type`")
+    fields = {field_name(str(name)): value for name, value in given.items()}
+    if len(fields) < len(given):
+        raise BadCommand("a field is given twice, in different spellings")
+    fields = {name: value for name, value in fields.items() if value is not None and str(value).strip()}
+    if "type" not in fields:
+        raise BadCommand("field `type` is missing")
+    tag = _choose("type", fields.pop("type"), COMMAND_TYPES)
+    kind = COMMAND_TYPES[tag]
+    known = _fields_of(kind)
+    tidy = {}
+    for name, value in fields.items():
+        if name not in known:
+            raise BadCommand(f"field `{name[:40]}` is not part of `{tag}`{suggestion(name, known)}")
+        tidy[name] = _tidy(name, value, known[name].type)
+    for name, field in known.items():
+        if field.required and name not in tidy:
+            raise BadCommand(f"field `{name}` is missing")
+    try:
+        return msgspec.convert(tidy, kind)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$.")
+        raise BadCommand(f"field `{place.rstrip('`')}`: {problem}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    close = get_close_matches(word.lower(), list(known), 1)
+    return f"; did you mean `{close[0]}`?" if close else ""
+
+
+def _fields_of(kind: type[BaseCommand]) -> dict[str, inspect.Field]:
+    if kind not in _field_types:
+        info = inspect.type_info(kind)
+        _field_types[kind] = {field.name: field for field in getattr(info, "fields", ())}
+    return _field_types[kind]
+
+
+def _choose(name: str, value: object, choices: Iterable[Any]) -> Any:
+    by_spelling = {str(choice).lower(): choice for choice in choices}
+    spelling = field_name(str(value))
+    if spelling not in by_spelling:
+        hint = suggestion(spelling, by_spelling) or f"; use one of {', '.join(map(str, by_spelling.values()))}"
+        raise BadCommand(f"field `{name}`: {str(value)[:40]!r} is not known{hint}")
+    return by_spelling[spelling]
+
+
+def _tidy(name: str, value: object, wanted: inspect.Type) -> object:
+    if isinstance(wanted, inspect.Metadata):
+        return _tidy(name, value, wanted.type)
+    if isinstance(wanted, inspect.UnionType):
+        lists = any(isinstance(each, inspect.ListType) for each in wanted.types)
+        if lists and isinstance(value, str) and value.strip().lower() not in _FLAGS:
+            return re.split(r"[\s,;]+", value.strip())
+        return _tidy(name, value, wanted.types[0])
+    if isinstance(value, list | dict):
+        return value
+    if isinstance(wanted, inspect.LiteralType):
+        return _choose(name, value, wanted.values)
+    if isinstance(wanted, inspect.BoolType):
+        return _FLAGS[_choose(name, value, _FLAGS)]
+    if isinstance(wanted, inspect.IntType):
+        number = _number(name, value, whole=True)
+        if number != number.to_integral_value():
+            raise BadCommand(f"field `{name}`: {value} is not a whole number")
+        return int(number)
+    if not isinstance(wanted, inspect.StrType) or isinstance(value, bool):
+        return value
+    if name == "at" or name.endswith("_at"):
+        return _time(name, str(value).strip())
+    return format(_number(name, value), "f") if wanted.pattern else str(value).strip()
+
+
+def _number(name: str, value: object, whole: bool = False) -> Decimal:
+    text = re.sub(r"[\s$']", "", str(value)).replace("\N{MINUS SIGN}", "-")
+    sign, text = ("-", text[1:]) if text.startswith("-") else ("", text.removeprefix("+"))
+    if _GROUPED.fullmatch(text):
+        if not whole and len(text) <= len("999,999") and "." not in text and "$" not in str(value):
+            raise BadCommand(f"field `{name}`: the comma in {text} could be a decimal point; write it without one")
+        text = text.replace(",", "")
+    if not _PLAIN.fullmatch(text):
+        raise BadCommand(f"field `{name}`: {str(value)[:40]!r} is not a number such as 1200.50")
+    return Decimal(sign + text)
+
+
+def _time(name: str, text: str) -> str:
+    try:
+        spelled = time_text(parse_time(text, DEFAULT_START_NS))
+    except ValueError as error:
+        raise BadCommand(f"field `{name}`: {error}") from None
+    if text[:4].isdigit():
+        return spelled
+    if re.search(r"[Zz+-]", text):
+        raise BadCommand(f"field `{name}`: a time with an offset needs its date too")
+    return spelled[11:29]

@@ -1,0 +1,1 @@
+"""The market-data service: it projects the event log into books, feeds and Postgres."""

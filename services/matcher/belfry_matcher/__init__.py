@@ -1,0 +1,1 @@
+"""The matcher: the engine, and the worker that feeds it from the log."""

@@ -1,0 +1,171 @@
+"""The engine's one door: a command and its time go in, and events come out."""
+
+from belfry_matcher.engine import amendment, entry, erroneous, halts, market_data, reference, returns, schedule
+from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.report import book_entries
+from belfry_matcher.engine.system import Refusal, System
+from belfry_matcher.engine.validation import positive_price
+from belfry_schemas import commands
+from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace, command_type
+from belfry_schemas.events import BaseEvent, Book, Rejected, TradingStatus
+
+
+class Engine:
+    """One partition of the exchange."""
+
+    def __init__(self, partition: int = 0) -> None:
+        self.system = System(partition)
+        # Errors in the engine itself, with the `seq` of each, for the shell to log.
+        self.faults: list[tuple[int, Exception]] = []
+
+    @property
+    def seq(self) -> int:
+        return self.system.report.seq
+
+    @property
+    def now_ns(self) -> int:
+        return self.system.now
+
+    def next_due_ns(self) -> int:
+        """When something will next happen without being asked to."""
+        return schedule.next_due_ns(self.system)
+
+    def take_events(self) -> list[BaseEvent]:
+        """The events since this was last called."""
+        return self.system.report.take()
+
+    def apply_all(self, batch: list[BaseCommand], at_ns: int) -> list[BaseEvent]:
+        for command in batch:
+            self.apply(command, at_ns)
+        return self.take_events()
+
+    def apply(self, command: BaseCommand, at_ns: int) -> None:
+        """Handle the next command. The clock moves to `at_ns` first, but never back."""
+        self.system.report.next_command()
+        self.configure(command, at_ns)
+
+    def configure(self, command: BaseCommand, at_ns: int) -> None:
+        """As `apply`, for a command that is not part of the input and so takes no `seq`."""
+        system = self.system
+        try:
+            if at_ns > system.now or system.timers.horizon_ns <= system.now:
+                schedule.advance(system, max(at_ns, system.now))
+            self._dispatch(command)
+            if system.timers.horizon_ns <= system.now:
+                schedule.advance(system, system.now)
+        except Refusal as refusal:
+            self._reject(command, refusal.reason, refusal.rule)
+        except Exception as error:
+            self._contain(command, error)
+
+    def _dispatch(self, command: BaseCommand) -> None:
+        system = self.system
+        disturbed: list[Order] | None = None
+        if type(command) is NewOrder:
+            listing = self._listing(command.symbol, False)
+            entry.accept(system, listing, command)
+        elif type(command) is Cancel:
+            order = amendment.find(system, self._known(command.symbol), command.member, command.id, command.venue)
+            listing = order.side.book.listing
+            amendment.withdraw(system, order, "requested", "11.9(e)")
+        elif type(command) is Replace:
+            order = amendment.find(system, self._known(command.symbol), command.member, command.id, command.venue)
+            listing = order.side.book.listing
+            disturbed = amendment.replace(system, order, command)
+        elif type(command) is commands.AwayQuote:
+            listing = self._listing(command.symbol, False)
+            market_data.on_away_quote(system, listing, command)
+        elif type(command) is commands.BookQuery:
+            self._answer(command)
+            return
+        elif isinstance(command, commands.SymbolCommand):
+            listing = self._listing(command.symbol, isinstance(command, commands.Instrument | commands.Ipo))
+            disturbed = _apply_to_symbol(system, listing, command)
+        else:
+            _apply_to_all(system, command)
+            return
+        schedule.after_change(system, listing, disturbed)
+
+    def _known(self, symbol: str) -> Listing | None:
+        listing = reference.find_listing(self.system, symbol)
+        if listing is not None and listing.faulted:
+            raise Refusal("the symbol is halted by a fault in the exchange", "2.11(a)(6)")
+        return listing
+
+    def _listing(self, symbol: str, by_operator: bool) -> Listing:
+        return self._known(symbol) or reference.list_symbol(self.system, symbol, by_operator)
+
+    def _answer(self, query: commands.BookQuery) -> None:
+        listing = reference.find_listing(self.system, query.symbol)
+        book = None if listing is None else listing.book_on(query.venue)
+        bids, asks = ([], []) if book is None else (book_entries(book.bids), book_entries(book.asks))
+        report = self.system.report
+        report.add(Book(report.seq, report.at, query.venue, query.symbol.strip().upper(), bids, asks))
+
+    def _reject(self, command: BaseCommand, reason: str, rule: str) -> None:
+        venue, symbol, member, id = (getattr(command, name, None) for name in ("venue", "symbol", "member", "id"))
+        # A command without a symbol goes to every partition, and one answer is enough.
+        if symbol is not None or self.system.partition == 0:
+            report = self.system.report
+            report.add(Rejected(report.seq, report.at, command_type(command), reason, rule, venue, symbol, member, id))
+
+    def _contain(self, command: BaseCommand, error: Exception) -> None:
+        """A bug must stop one symbol and not the partition, and do the same on replay."""
+        self.faults.append((self.seq, error))
+        self._reject(command, "the exchange failed while handling this command", "2.11(a)(6)")
+        listing = reference.find_listing(self.system, getattr(command, "symbol", None) or "")
+        if listing is not None:
+            listing.faulted = listing.halted = True
+            report = self.system.report
+            report.add(TradingStatus(report.seq, report.at, listing.symbol, "halted", "fault", "2.11(a)(6)"))
+
+
+def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> list[Order] | None:
+    """Returns any orders that the command may have left at the wrong price."""
+    if isinstance(command, commands.LastSale):
+        market_data.on_last_sale(system, listing, command)
+    elif isinstance(command, commands.RouteResult):
+        returns.on_result(system, listing, command)
+    elif isinstance(command, commands.Bands):
+        market_data.on_bands(system, listing, command)
+    elif isinstance(command, commands.ShortSaleRestriction):
+        return market_data.on_restriction(system, listing, command.on)
+    elif isinstance(command, commands.Instrument):
+        reference.on_instrument(system, listing, command)
+    elif isinstance(command, commands.Halt):
+        halts.halt(system, listing)
+    elif isinstance(command, commands.Resume):
+        halts.resume(system, listing, command.at_once)
+    elif isinstance(command, commands.Ipo):
+        halts.begin_ipo(system, listing, positive_price(command.issue_price), command.stabilizing_agent or "")
+    elif isinstance(command, commands.ExtendAuction):
+        halts.extend(system, listing, "requested")
+    elif isinstance(command, commands.ErroneousFiling):
+        erroneous.file(system, listing, command)
+    elif isinstance(command, commands.ErroneousRuling):
+        erroneous.decide(system, listing, command)
+    return None
+
+
+def _apply_to_all(system: System, command: BaseCommand) -> None:
+    if isinstance(command, commands.MassCancel):
+        reference.mass_cancel(system, command, False)
+    elif isinstance(command, commands.KillSwitch):
+        if command.on:
+            system.killed[command.member] = None
+            reference.mass_cancel(system, commands.MassCancel(member=command.member), True)
+        else:
+            system.killed.pop(command.member, None)
+    elif isinstance(command, commands.SelfHelp):
+        reference.on_self_help(system, command)
+    elif isinstance(command, commands.IndexValue):
+        halts.on_index_value(system, positive_price(command.value), positive_price(command.prev_close))
+    elif isinstance(command, commands.Member):
+        reference.on_member(system, command)
+    elif isinstance(command, commands.VenueSettings):
+        reference.on_venue(system, command)
+    elif isinstance(command, commands.Settings):
+        reference.on_settings(system, command)
+    elif isinstance(command, commands.Calendar):
+        reference.on_calendar(system, command)

@@ -1,0 +1,71 @@
+"""Accepting a new order."""
+
+from belfry_matcher.engine import handling, time_in_force
+from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.routing import STRATEGY_RULES
+from belfry_matcher.engine.system import Membership, Refusal, System
+from belfry_matcher.engine.terms import PLAIN, Terms, is_plain
+from belfry_matcher.engine.ticks import NO_LIMIT
+from belfry_matcher.engine.validation import KIND_RULES, check_instructions, check_name, check_qty, require, valid_price
+from belfry_matcher.engine.venues import VenueRules
+from belfry_schemas.commands import NewOrder
+from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.prices import parse_price
+
+
+def accept(system: System, listing: Listing, command: NewOrder) -> None:
+    member, id, qty, venue, price = command.member, command.id, command.qty, command.venue, command.price
+    marking: str = command.side
+    check_qty(qty)
+    check_name(id)
+    orders = listing.orders.get(member)
+    if orders is None or system.killed or not system.admit_on_first_use:
+        _check_member(system, member)
+    if orders is not None and id in orders:
+        raise Refusal("the member has a live order with this id", "11.9")
+    book = listing.book_on(venue) or listing.open_book(_rules(system, venue))
+    side = book.bids if marking == "buy" else book.asks
+
+    if is_plain(command):
+        if price is None:
+            raise Refusal("the order needs a price", "11.9(a)(1)")
+        limit = side.sign * valid_price(listing, price, "limit")
+        order = Order(side, member, id, marking, qty, limit, command.tif, PLAIN)
+    else:
+        membership = system.members.get(member) or Membership(member)
+        check_instructions(command, listing, book.rules, membership)
+        terms = Terms(command, membership.firm)
+        require(terms.strategy in STRATEGY_RULES, "there is no such routing strategy", "11.13(b)(3)")
+        limit = NO_LIMIT if price is None else side.sign * valid_price(listing, price, command.kind)
+        order = Order(side, member, id, marking, qty, limit, "ioc" if command.retail else command.tif, terms)
+        order.kind, order.iso, order.max_floor = command.kind, command.iso, command.max_floor
+        if command.stop_price is not None:
+            order.stop_price = side.sign * parse_price(command.stop_price)
+        listing.watched = True
+    if order.terms is not PLAIN or not time_in_force.is_trading(system, order):
+        time_in_force.check_entry(system, order)
+        order.expires_ns = time_in_force.read_expiry(system, order, command.expire_at)
+
+    system.report.last_order_id += 1
+    order.order_id = system.report.last_order_id
+    if orders is None:
+        orders = listing.orders[member] = {}
+    orders[id] = order
+    if order.expires_ns:
+        system.expiries.add(order, order.expires_ns)
+        system.timers.expect(order.expires_ns)
+    system.report.accepted(order, "11.9(a)(1)" if order.terms is PLAIN else KIND_RULES[order.kind])
+    handling.enter(system, order)
+
+
+def _check_member(system: System, member: str) -> None:
+    check_name(member)
+    known = system.admit_on_first_use or member in system.members or member == ROUTER_MEMBER
+    require(known, "there is no such member", "11.3")
+    require(member not in system.killed, "the member's kill switch is on", "11.3")
+
+
+def _rules(system: System, venue: str) -> VenueRules:
+    require(venue in system.venues, "this venue does not trade stocks", "11.2")
+    return system.venues[venue]

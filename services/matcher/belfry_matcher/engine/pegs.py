@@ -1,0 +1,84 @@
+"""Pegged, Mid-Point Peg, Market Maker Peg, Supplemental Peg and pegged RPI orders: Rule 11.9(c)."""
+
+from typing import Final
+
+from belfry_matcher.engine import signals
+from belfry_matcher.engine.market_makers import quote_widths
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.system import System
+from belfry_matcher.engine.terms import MIDPOINT, RETAIL
+from belfry_matcher.engine.ticks import MAX_PRICE, NO_PRICE
+from belfry_schemas.prices import ONE_DOLLAR
+
+_BPS: Final = 10_000
+_REFERENCES: Final = {
+    "primary_peg": signals.PRIMARY,
+    "market_peg": signals.MARKET,
+    "mid_peg": signals.MIDPOINT,
+    "alt_mid_peg": signals.ALTERNATE_MIDPOINT,
+    "market_maker_peg": signals.PRIMARY_OR_SALE,
+    "supplemental_peg": signals.INSIDE,
+    "rpi": signals.INSIDE,
+}
+
+
+def _signal(order: Order) -> int:
+    return _REFERENCES[order.kind] + (signals.UNLESS_LOCKED if order.terms.idle_when_locked else 0)
+
+
+def working_price(system: System, order: Order) -> int:
+    """The price that an order asks for now, before any sliding. NO_PRICE for a peg that must idle."""
+    if not order.terms.pegged:
+        return order.target
+    side = order.side
+    reference = signals.read(side, _signal(order))
+    if reference == NO_PRICE:
+        return NO_PRICE
+    if order.kind == "market_maker_peg":
+        return min(order.limit, _market_maker_price(system, order, reference))
+    price = reference + side.sign * order.terms.peg_offset
+    if order.terms.priority_class == RETAIL:
+        if abs(price) < ONE_DOLLAR:
+            return NO_PRICE
+    elif order.terms.priority_class != MIDPOINT:
+        price = side.book.listing.ticks.floor(price)
+    price = min(price, order.limit)
+    return price if 0 < side.sign * price < MAX_PRICE else NO_PRICE
+
+
+def _market_maker_price(system: System, order: Order, reference: int) -> int:
+    """11.9(c)(16): stay put within a range, and otherwise go back to the Designated Percentage."""
+    if order.ranked != NO_PRICE:
+        nearest, farthest = _market_maker_range(system, order)
+        if nearest < reference < farthest:
+            return order.ranked
+    listing = order.side.book.listing
+    designated, _ = quote_widths(system, listing, ONE_DOLLAR)
+    return listing.ticks.ceil(reference - abs(reference) * designated // _BPS)
+
+
+def _market_maker_range(system: System, order: Order) -> tuple[int, int]:
+    """The reference prices at which the order has drifted too near, and has reached the Defined Limit."""
+    side = order.side
+    # The sub-dollar exception of 11.9(c)(16): the widths are always those for $1 and up.
+    designated, defined = quote_widths(system, side.book.listing, ONE_DOLLAR)
+    near = designated - side.book.rules.market_maker_peg_drift_bps
+    return (order.ranked * _BPS // (_BPS - side.sign * near), -(-order.ranked * _BPS // (_BPS - side.sign * defined)))
+
+
+def arm(system: System, order: Order, wanted: int) -> None:
+    """Watch the reference, but only in the directions in which it would move the order."""
+    signal = _signal(order)
+    reference = signals.read(order.side, signal)
+    if wanted == NO_PRICE:
+        signals.wake_above(order, signal, reference)
+    elif order.kind == "market_maker_peg":
+        # A cap or a coarse tick can leave the order outside its range; it must not then wake for ever.
+        nearest, farthest = _market_maker_range(system, order)
+        signals.wake_below(order, signal, min(nearest + 1, reference))
+        if order.ranked < order.limit:
+            signals.wake_above(order, signal, max(farthest - 1, reference))
+    else:
+        signals.wake_below(order, signal, min(reference, order.ranked - order.side.sign * order.terms.peg_offset))
+        if order.ranked == wanted and wanted < order.limit:
+            signals.wake_above(order, signal, reference)

@@ -1,0 +1,47 @@
+"""When an order that would rather add liquidity removes it: Rules 11.9(c)(6) and (7)."""
+
+from belfry_matcher.engine import matching, sliding
+from belfry_matcher.engine.matching import Plan
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.protection import executable_limit
+from belfry_matcher.engine.terms import DISPLAYED
+from belfry_schemas.prices import ONE_DOLLAR
+
+
+def removing_limit(order: Order, price: int) -> int:
+    """The worst price at which a Post Only order does as well by taking as by posting at `price`: 11.9(c)(6)."""
+    if abs(price) < ONE_DOLLAR:
+        return price
+    rules = order.side.book.rules
+    return price - max(0, rules.remove_fee + rules.add_rebate)
+
+
+def partial_plan(order: Order, price: int, limit: int) -> Plan:
+    improved = matching.plan(order, min(limit, price - 1))  # 11.9(c)(7)(A)
+    if limit < price or not order.terms.max_remove_pct:
+        return improved
+    # 11.9(c)(7)(B): a share of the rest may clear the limit price, if what is then left can post.
+    whole = matching.plan(order, price)
+    within_share = (whole.filled - improved.filled) * 100 <= improved.left * order.terms.max_remove_pct
+    at_limit = [part.qty for part in order.side.contra().ladder.parts_down_to(-price) if part.queue.price == -price]
+    can_post = sum(at_limit) <= improved.left and not sliding.place(order, price).refusal
+    return whole if within_share and can_post else improved
+
+
+def swap_plan(order: Order, price: int) -> Plan:
+    """The resting orders that remove against a Post Only order which would lock them."""
+    result = Plan(order)
+    if executable_limit(order, price) < price:
+        return result
+    in_turn = True
+    for part in order.side.contra().ladder.parts_down_to(-price):
+        resting = part.order
+        if not result.left or part.queue.price != -price:
+            continue
+        if resting.terms.discretion:
+            result.meet(part, price, "11.9(c)(10)")
+        elif in_turn and resting.terms.routable and resting.terms.reroute == "super_aggressive":
+            result.meet(part, price, "11.13(b)(4)(C)")
+        elif part.queue.priority_class == DISPLAYED or part is resting.front:
+            in_turn = False
+    return result

@@ -1,0 +1,64 @@
+"""Limit Up-Limit Down: moving orders to the Price Bands, and the states that the bands define. Rule 11.18(e)."""
+
+from belfry_matcher.engine import pegs, repricing, sliding
+from belfry_matcher.engine.book import Side
+from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.system import System
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.timers import LIMIT_STATE_LASTED
+from belfry_schemas.events import BandState
+from belfry_schemas.times import SECOND
+
+LIMIT_STATE_NS = 15 * SECOND
+
+
+def apply_bands(system: System, listing: Listing) -> None:
+    """Put a symbol's bands into force, or out of it: they hold in Regular Trading Hours only. 11.13(a)(3)."""
+    if listing.halted:
+        return
+    lower, upper = listing.bands or (0, 0)
+    in_force = upper > 0 and system.in_regular_hours()
+    listing.buyers.band = listing.ticks.floor(upper) if in_force else NO_LIMIT
+    listing.sellers.band = listing.ticks.floor(-lower) if in_force and lower else NO_LIMIT
+    for book in listing.books:
+        for side in book.sides:
+            _pull_back(system, side)
+
+
+def _pull_back(system: System, side: Side) -> None:
+    outside = side.national.band + 1
+    parts = side.ladder.parts_down_to(outside) + side.supplemental.parts_down_to(outside)
+    orders = [part.order for part in parts + side.retail.parts_down_to(outside) if part is part.order.front]
+    # They keep their order among themselves and go ahead of all at the band, so their times are the earliest yet.
+    system.last_stamp += len(orders)
+    earliest = -system.last_stamp
+    for turn, order in enumerate(orders):
+        wanted = pegs.working_price(system, order)
+        spot = sliding.place(order, max(wanted, order.ranked))
+        if spot.refusal:
+            system.cancel(order, spot.refusal, spot.rule)
+        else:
+            order.stamp = earliest + turn
+            repricing.move(system, order, spot, False)
+
+
+def band_state(listing: Listing) -> str:
+    upper, lower = listing.buyers.band, listing.sellers.band
+    if upper == NO_LIMIT or listing.halted:
+        return "normal"
+    bid, offer = listing.nbbo()
+    if (bid == upper or offer == lower) and listing.overlap() <= 0:
+        return "limit"
+    return "straddle" if NO_PRICE < bid < -lower or NO_PRICE < offer < -upper else "normal"
+
+
+def watch_band_state(system: System, listing: Listing) -> None:
+    """The listing market's duty: a Limit State that lasts 15 seconds becomes a pause."""
+    state = band_state(listing)
+    if state != listing.band_state:
+        listing.band_state = state
+        report = system.report
+        report.add(BandState(report.seq, report.at, listing.symbol, state, "11.18(e)(7)"))
+        if state == "limit":
+            listing.limit_state_ns = system.now
+            system.timers.set(system.now + LIMIT_STATE_NS, LIMIT_STATE_LASTED, listing, None)

@@ -1,0 +1,75 @@
+"""How far the national market lets an order go: Rule 11.13(a)(1) to (3), and the market order collar."""
+
+from typing import Final
+
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_schemas.prices import CENT
+
+_CROSSED_ALLOWANCE: Final = 5 * CENT
+_COLLAR: Final = 50 * CENT
+
+
+def is_restricted_short(order: Order) -> bool:
+    return order.side.book.listing.short_sale_restricted and order.marking == "short"
+
+
+def national_contra(order: Order) -> int:
+    """The NBO for a buy and the NBB for a sell, in the order's own terms."""
+    return -order.side.national.contra().best()
+
+
+def trade_through_limit(order: Order) -> int:
+    if order.iso:
+        return NO_LIMIT  # 11.9(d)
+    side = order.side
+    listing = side.book.listing
+    if listing.overlap() > 0:
+        # 11.13(a)(2)(C): the greater of five cents and 0.5 percent past the best protected price.
+        inside = national_contra(order)
+        return listing.ticks.floor(inside + max(_CROSSED_ALLOWANCE, abs(inside) // 200))
+    return side.external()
+
+
+def executable_limit(order: Order, price: int) -> int:
+    """The most aggressive price, up to `price`, at which an order may trade here now."""
+    side = order.side
+    if not side.book.listing.watched:
+        return price
+    price = min(price, side.national.band, trade_through_limit(order))
+    if is_restricted_short(order):
+        # 11.13(a)(1): anything above the NBB will do, a midpoint included.
+        price = min(price, national_contra(order) - 1)
+    return price
+
+
+def obstacle(order: Order, price: int) -> tuple[str, str]:
+    """The reason and rule that kept an order from resting interest within `price`, or empty text."""
+    side = order.side
+    resting = -side.contra().ladder.best
+    if resting > price or resting == NO_LIMIT:
+        return "", ""
+    if resting > side.national.band:
+        return "it would trade outside the Price Bands", "11.18(e)(5)(A)"
+    if is_restricted_short(order) and resting >= national_contra(order):
+        return "a short sale must be priced above the national best bid", "11.13(a)(1)"
+    if resting > trade_through_limit(order):
+        if side.book.listing.overlap() > 0:
+            return "it would trade too far through a crossed market", "11.13(a)(2)(C)"
+        return "it would trade through a Protected Quotation", "11.13(a)(2)(A)"
+    if side.best_shown(resting, None) != NO_PRICE:
+        return "it would trade ahead of a displayed order on its own side", "11.13(a)(4)(C)"
+    return "", ""
+
+
+def collar(order: Order) -> int:
+    """A market order's worst price: the greater of $0.50 and 5 percent past the NBBO. 11.9(a)(2)."""
+    inside = national_contra(order)
+    if inside == NO_LIMIT:
+        # Nothing is quoted, so measure from whatever odd lots and hidden orders are here.
+        inside = -order.side.contra().ladder.best
+    if inside == NO_LIMIT:
+        return NO_PRICE
+    ticks = order.side.book.listing.ticks
+    worst = ticks.floor(inside + max(_COLLAR, abs(inside) // 20))
+    return worst if order.side.sign > 0 else min(worst, -ticks.small)

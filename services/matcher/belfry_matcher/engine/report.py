@@ -1,0 +1,154 @@
+"""Turns what happened into events. This is where signed prices become text again."""
+
+from typing import Final
+
+from belfry_matcher.engine.book import Side
+from belfry_matcher.engine.order import RESTING, Leg, Order
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_schemas.events import (
+    Accepted,
+    AwaySale,
+    BaseEvent,
+    BookEntry,
+    Cancelled,
+    Elected,
+    Pending,
+    Posted,
+    Queued,
+    Rejected,
+    Replaced,
+    Repriced,
+    Route,
+    RouteFill,
+    RouteReturn,
+)
+from belfry_schemas.prices import price_text
+
+# Each partition numbers its orders, executions and routes within its own range.
+IDS_PER_PARTITION: Final = 10**12
+
+
+def text(price: int) -> str:
+    return price_text(price if price > 0 else -price)
+
+
+def text_or_none(price: int) -> str | None:
+    return text(price) if NO_PRICE < price < NO_LIMIT else None
+
+
+class Report:
+    def __init__(self, partition: int) -> None:
+        self.events: list[BaseEvent] = []
+        self.seq = 0
+        self.at = ""
+        self.last_order_id = self.last_exec_id = self.last_route_id = partition * IDS_PER_PARTITION
+        # The latest acknowledgement, while it is also the latest event.
+        self._ack: Accepted | Replaced | None = None
+        self._acked: Order | None = None
+
+    def add(self, event: BaseEvent) -> None:
+        self.events.append(event)
+        self._acked = None
+
+    def take(self) -> list[BaseEvent]:
+        events = self.events
+        self.events = []
+        return events
+
+    def next_command(self) -> None:
+        self.seq += 1
+        self._acked = None
+
+    def _about(self, order: Order, rule: str) -> tuple[int, str, str, str, str, str, int, str]:
+        """The fields that every event about one order starts with."""
+        book = order.side.book
+        return (self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id, rule)
+
+    # The next three are most of the traffic, so they spell their fields out and save a tuple.
+
+    def accepted(self, order: Order, rule: str) -> None:
+        book = order.side.book
+        self._ack = Accepted(
+            self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id, rule,
+            order.marking, order.qty, text_or_none(order.limit), order.kind, order.tif,
+        )  # fmt: skip
+        self.events.append(self._ack)
+        self._acked = order
+
+    def replaced(self, order: Order, previous_id: str, kept_priority: bool) -> None:
+        book = order.side.book
+        shown_qty = order.shown_qty()
+        self._ack = Replaced(
+            self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id,
+            "11.12(a)(4)", order.marking, order.qty, text_or_none(order.limit), order.leaves, previous_id,
+            kept_priority, shown_qty, text(order.shown) if shown_qty else None,
+        )  # fmt: skip
+        self.events.append(self._ack)
+        self._acked = None if kept_priority else order
+
+    def cancelled(self, order: Order, qty: int, reason: str, rule: str) -> None:
+        book = order.side.book
+        event = Cancelled(
+            self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id, rule,
+            qty, reason, order.leaves,
+        )  # fmt: skip
+        self.add(event)
+
+    def posted(self, order: Order, rule: str) -> None:
+        ack = self._ack
+        if self._acked is order and ack is not None and order.shown == order.limit:
+            # Nothing came between the acknowledgement and the display, so one event tells of both.
+            ack.shown_qty = order.shown_qty()
+            ack.shown_price = text(order.shown)
+            self._acked = None
+        else:
+            self.add(Posted(*self._about(order, rule), *_standing(order, order.ranked)))
+
+    def repriced(self, order: Order, price: int, rule: str, kept_priority: bool = False) -> None:
+        self.add(Repriced(*self._about(order, rule), *_standing(order, price), kept_priority))
+
+    def queued(self, order: Order, until: str, rule: str) -> None:
+        self.add(Queued(*self._about(order, rule), until))
+
+    def elected(self, order: Order, rule: str) -> None:
+        self.add(Elected(*self._about(order, rule)))
+
+    def pending(self, order: Order, request: str) -> None:
+        self.add(Pending(*self._about(order, "11.13(b)(5)"), request))
+
+    def rejected_request(self, order: Order, request: str, reason: str, rule: str) -> None:
+        """Refuse a cancel or replace that had been held."""
+        book = order.side.book
+        self.add(
+            Rejected(self.seq, self.at, request, reason, rule, book.venue, book.listing.symbol, order.member, order.id)
+        )
+
+    def away_sale(self, symbol: str, center: str, price: int, qty: int) -> None:
+        self.add(AwaySale(self.seq, self.at, symbol, center, text(price), qty))
+
+    def route(self, order: Order, center: str, leg: Leg, rule: str) -> None:
+        self.add(Route(*self._about(order, rule), leg.route_id, center, order.marking, text(leg.price), leg.qty))
+
+    def route_fill(self, order: Order, center: str, leg: Leg, price: int, qty: int) -> None:
+        about = self._about(order, "11.13(b)(2)")
+        self.add(RouteFill(*about, leg.route_id, center, order.marking, text(price), qty, order.leaves))
+
+    def route_return(self, order: Order, center: str, leg: Leg, reason: str) -> None:
+        self.add(RouteReturn(*self._about(order, "11.13(b)(5)"), leg.route_id, center, leg.qty - leg.filled, reason))
+
+
+def _standing(order: Order, price: int) -> tuple[str, int, str | None, int, str | None]:
+    shown_qty = order.shown_qty()
+    return (order.marking, order.leaves, text_or_none(price), shown_qty, text(order.shown) if shown_qty else None)
+
+
+def book_entries(side: Side) -> list[BookEntry]:
+    """An idle peg is listed at the last price it had, and left out if it never had one."""
+    entries = []
+    for order in side.orders():
+        if order.ranked != NO_PRICE:
+            shown = text_or_none(order.shown) if order.state == RESTING else None
+            entries.append(
+                BookEntry(order.id, order.member, order.leaves, text(order.ranked), order.shown_qty(), shown)
+            )
+    return entries

@@ -1,0 +1,79 @@
+"""The prices that resting orders depend on, each in the terms of the side that asks.
+
+An order that a price could move arms a tripwire on it, and is left alone until that wire trips.
+"""
+
+from typing import Final
+
+from belfry_matcher.engine.book import Side
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.tripwire import Tripwire
+
+EXTERNAL: Final = 1  # the locking price of other markets
+BAND: Final = 2
+CONTRA: Final = 3  # the other side of the NBBO
+INSIDE: Final = 4  # this side of the NBBO
+PRIMARY: Final = 5  # the same, leaving out displayed pegs
+PRIMARY_OR_SALE: Final = 6
+MARKET: Final = 7  # as CONTRA, but absent rather than unlimited when nothing is quoted
+MIDPOINT: Final = 8
+ALTERNATE_MIDPOINT: Final = 9
+# Added to either midpoint for a signal that is also absent in a locked market.
+UNLESS_LOCKED: Final = 2
+
+
+def read(side: Side, signal: int) -> int:
+    national = side.national
+    if signal == EXTERNAL:
+        return side.external()
+    if signal == BAND:
+        return national.band
+    if signal == INSIDE:
+        return national.best()
+    if signal == PRIMARY:
+        return national.best_unpegged()
+    if signal == PRIMARY_OR_SALE:
+        best = national.best_unpegged()
+        last_sale = national.listing.tape.last
+        return side.sign * last_sale if best == NO_PRICE and last_sale else best
+    contra = -national.contra().best()
+    if signal == CONTRA:
+        return contra
+    if contra == NO_LIMIT:
+        return NO_PRICE
+    if signal == MARKET:
+        return contra
+    inside = national.best()
+    if inside == NO_PRICE or inside > contra:
+        return NO_PRICE  # 11.9(c)(9): no midpoint in a crossed market
+    if signal >= MIDPOINT + UNLESS_LOCKED:
+        if inside == contra:
+            return NO_PRICE
+        signal -= UNLESS_LOCKED
+    midpoint = (inside + contra) // 2
+    return midpoint if signal == MIDPOINT else min(midpoint, national.listing.ticks.ahead(inside))
+
+
+def wake_above(order: Order, signal: int, threshold: int) -> None:
+    _wire(order.side, signal).arm(order, threshold)
+
+
+def wake_below(order: Order, signal: int, threshold: int) -> None:
+    _wire(order.side, -signal).arm(order, -threshold)
+
+
+def _wire(side: Side, key: int) -> Tripwire:
+    wire = side.wires.get(key)
+    if wire is None:
+        wire = side.wires[key] = Tripwire()
+    return wire
+
+
+def collect_tripped(side: Side, woken: dict[int, Order]) -> None:
+    for key, wire in side.wires.items():
+        if wire.thresholds:
+            value = read(side, key) if key > 0 else -read(side, -key)
+            if wire.is_tripped(value):
+                for order in wire.trip(value):
+                    woken[order.order_id] = order

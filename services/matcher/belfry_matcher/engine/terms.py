@@ -1,0 +1,92 @@
+"""An order's instructions (Rule 11.9), read once from its command and never changed.
+
+Plain limit orders all share the one `PLAIN`, so `terms is PLAIN` is the only test they pay for.
+"""
+
+from typing import Final
+
+from msgspec.structs import astuple
+
+from belfry_schemas.commands import NewOrder
+from belfry_schemas.prices import parse_price
+
+PEGS: Final = frozenset(["primary_peg", "market_peg", "mid_peg", "alt_mid_peg", "market_maker_peg", "supplemental_peg"])
+NEVER_SHOWN: Final = frozenset(["market_peg", "mid_peg", "alt_mid_peg", "supplemental_peg", "rpi"])
+
+# Priority classes at one price, first to last: 11.12(a)(2)(A) to (G).
+DISPLAYED: Final = 0
+NON_DISPLAYED: Final = 1
+PEGGED: Final = 2
+MIDPOINT: Final = 3
+RESERVE: Final = 4
+DISCRETION: Final = 5
+SUPPLEMENTAL: Final = 6
+# RPI interest is outside that list: it ranks by time alone, and only for Retail Orders.
+RETAIL: Final = 7
+
+
+class Terms:
+    def __init__(self, command: NewOrder, firm: str) -> None:
+        kind: str = command.kind
+        handling: str = command.handling
+        self.hidden = command.hidden or kind in NEVER_SHOWN
+        self.pegged = kind in PEGS or (kind == "rpi" and command.peg_offset is not None)
+        self.priority_class = _priority_class(kind, self.hidden)
+        self.peg_offset = _amount(command.peg_offset)
+        self.discretion = _amount(command.discretion)
+        self.display_range = command.display_range
+        self.idle_when_locked = command.idle_when_locked
+        self.cancel_if_crossed = command.cancel_if_crossed
+        self.cancel_on_halt = command.cancel_on_halt
+        self.retail = command.retail
+        self.capacity: str = command.capacity or ""
+
+        self.passive = kind in ("supplemental_peg", "rpi")
+        self.post_only = handling == "post_only"
+        self.partial_post_only = handling == "partial_post_only"
+        self.max_remove_pct = command.max_remove_pct
+        # Never routed: 11.9(b)(6), (c)(8), (c)(9), (c)(16), (d); BYX 11.24(f)(1).
+        self.routable = handling == "route" and not (
+            command.tif == "fok" or command.iso or self.pegged or self.passive or command.retail == 1
+        )
+        self.strategy: str = (command.strategy or "ROUT").upper()
+        self.reroute: str = command.reroute or ""
+        # 11.9(c)(5): disregarded on any other order.
+        honoured = not self.routable and (self.hidden or command.tif == "ioc")
+        self.min_qty = command.min_qty if honoured else 0
+
+        self.slide: str = command.slide
+        self.adjusts = self.slide in ("adjust", "adjust_multi")
+        self.slides_again = self.slide in ("display_multi", "adjust_multi")
+
+        self.mtp: str = command.mtp or ""
+        self.mtp_always_decrement = command.mtp_always_decrement
+        owner = firm if command.mtp_scope == "firm" else command.member
+        self.unique_identifier = f"{command.mtp_scope}\n{owner}\n{command.mtp_group}" if self.mtp else ""
+
+
+def _amount(text: str | None) -> int:
+    return 0 if text is None else parse_price(text)
+
+
+def _priority_class(kind: str, hidden: bool) -> int:
+    if not hidden:
+        return DISPLAYED
+    if kind in ("mid_peg", "alt_mid_peg"):
+        return MIDPOINT
+    if kind == "supplemental_peg":
+        return SUPPLEMENTAL
+    if kind == "rpi":
+        return RETAIL
+    return PEGGED if kind in PEGS else NON_DISPLAYED
+
+
+_EXAMPLE: Final = NewOrder(symbol="", member="", id="", side="buy", qty=0)
+_INSTRUCTIONS: Final = slice(NewOrder.__struct_fields__.index("kind"), NewOrder.__struct_fields__.index("at"))
+_DEFAULTS: Final = astuple(_EXAMPLE)[_INSTRUCTIONS]
+PLAIN: Final = Terms(_EXAMPLE, "")
+
+
+def is_plain(command: NewOrder) -> bool:
+    """One tuple comparison costs a fraction of reading thirty fields."""
+    return astuple(command)[_INSTRUCTIONS] == _DEFAULTS

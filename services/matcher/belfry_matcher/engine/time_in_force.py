@@ -1,0 +1,155 @@
+"""When an order may be entered, when it starts to trade and when it expires: Rules 11.1(a) and 11.9(b)."""
+
+from dataclasses import dataclass
+from typing import Final
+
+from belfry_matcher.engine.book import Book
+from belfry_matcher.engine.day import AFTER_HOURS, CLOSED, EARLY, ORDER_ENTRY, OVERNIGHT, PRE_OPENING, REGULAR
+from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.system import Refusal, System
+from belfry_matcher.engine.validation import require
+from belfry_schemas.times import parse_time
+
+
+@dataclass(frozen=True)
+class Window:
+    first: int
+    last: int
+    rule: str
+    timed: bool = False
+    auction_only: bool = False
+
+
+WINDOWS: Final = {
+    "ioc": Window(EARLY, AFTER_HOURS, "11.9(b)(1)"),
+    "day": Window(EARLY, REGULAR, "11.9(b)(2)"),
+    "gtc": Window(EARLY, REGULAR, "11.9(b)(3)"),
+    "gtd": Window(EARLY, AFTER_HOURS, "11.9(b)(4)", timed=True),
+    "gtx": Window(EARLY, AFTER_HOURS, "11.9(b)(5)"),
+    "fok": Window(EARLY, AFTER_HOURS, "11.9(b)(6)"),
+    "rho": Window(REGULAR, REGULAR, "11.9(b)(7)"),
+    "pre": Window(PRE_OPENING, REGULAR, "11.9(b)(8)"),
+    "ptx": Window(PRE_OPENING, AFTER_HOURS, "11.9(b)(9)"),
+    "ptd": Window(PRE_OPENING, AFTER_HOURS, "11.9(b)(10)", timed=True),
+    "open": Window(REGULAR, REGULAR, "11.23(b)(3)", auction_only=True),
+    "late_open": Window(REGULAR, REGULAR, "11.23(b)(3)", auction_only=True),
+    "close": Window(REGULAR, REGULAR, "11.23(c)(3)", auction_only=True),
+    "late_close": Window(REGULAR, REGULAR, "11.23(c)(3)", auction_only=True),
+}
+# Whatever their time in force, these trade in Regular Trading Hours only.
+_REGULAR_ONLY: Final = frozenset(["market", "stop", "stop_limit", "market_maker_peg"])
+
+
+def holds_auctions(book: Book) -> bool:
+    return book.venue == "BZX" and book.listing.market == "BZX"
+
+
+def last_session(order: Order) -> int:
+    return REGULAR if order.kind in _REGULAR_ONLY else WINDOWS[order.tif].last
+
+
+def is_trading(system: System, order: Order) -> bool:
+    """The common case, in which nothing else in this file applies: a Day or IOC order in the open market."""
+    book = order.side.book
+    return (order.tif == "day" or order.tif == "ioc") and system.session(book) == REGULAR and not book.listing.halted
+
+
+def check_entry(system: System, order: Order) -> None:
+    book, terms = order.side.book, order.terms
+    session = system.session(book)
+    require(order.tif in WINDOWS, "WAIT is for options only", "11.9(b)")
+    window = WINDOWS[order.tif]
+    require(system.day.trading or session == REGULAR, "the market is closed today", "11.1(a)")
+    require(session != OVERNIGHT, "the market is closed: orders are taken from 06:00 Eastern", "11.1(a)")
+    require(session != CLOSED, "the market is closed: trading ended at 17:00 Eastern", "11.1(a)")
+    require(session <= last_session(order), "Regular Trading Hours are over, and this order needs them", window.rule)
+    takes_no_price = order.kind == "market" and order.tif != "rho" and not window.auction_only
+    if session == ORDER_ENTRY:
+        barred = (
+            terms.post_only
+            or terms.partial_post_only
+            or order.iso
+            or order.is_immediate()
+            or takes_no_price
+            or order.kind in ("rpi", "market_maker_peg")
+            or (terms.min_qty > 0 and order.tif == "rho")
+        )
+        require(not barred, "this kind of order is not accepted before 07:00 Eastern", "11.1(a)")
+    if session != REGULAR:
+        require(not takes_no_price, "market orders trade in Regular Trading Hours only", "11.9(a)(2)")
+    if book.listing.halted:
+        barred = order.is_immediate() or terms.post_only or terms.min_qty > 0
+        require(not barred, "trading is halted, and this kind of order cannot wait", "11.24(e)(1)")
+    if window.auction_only or order.tif == "rho":
+        _check_auction_entry(system, order)
+
+
+def _check_auction_entry(system: System, order: Order) -> None:
+    book, day, tif = order.side.book, system.day, order.tif
+    if tif == "rho":
+        too_late = order.kind == "market" and is_locked_in(system, order)
+        require(not too_late, "market orders for the Opening Auction close at 09:28", "11.23(b)(1)")
+        return
+    rule = "11.23(b)(1)" if tif in ("open", "late_open") else "11.23(c)(1)"
+    require(holds_auctions(book), "only BZX holds auctions, in the stocks that it lists", rule)
+    require(not book.rules.around_the_clock, "a venue that trades around the clock has no open or close", rule)
+    plain = not (order.terms.hidden or order.max_floor or order.terms.discretion or order.terms.min_qty)
+    kind_fits = order.kind == "limit" or (order.kind == "market" and tif in ("open", "close"))
+    require(plain and kind_fits, "an auction order is a plain limit order, or if not late a market order", rule)
+    auction = book.listing.auction
+    if tif == "close":
+        require(system.now < day.closing_cut_off_ns(), "on-close orders end five minutes before the close", rule)
+    elif tif == "late_close":
+        require(system.now >= day.closing_cut_off_ns(), "late orders start five minutes before the close", rule)
+    elif auction is None or auction.kind != "ipo":
+        in_time = system.now < day.opening_cut_off_ns()
+        if tif == "open":
+            require(in_time, "on-open orders end at 09:28", rule)
+        else:
+            require(not in_time and system.now < day.open_ns, "late orders run from 09:28 to 09:30", rule)
+
+
+def is_locked_in(system: System, order: Order) -> bool:
+    """Whether the cut-off has passed for an auction that this order is entered in."""
+    book, day = order.side.book, system.day
+    if not holds_auctions(book) or book.listing.halted or book.rules.around_the_clock:
+        return False
+    if order.tif in ("close", "late_close"):
+        return system.now >= day.closing_cut_off_ns()
+    in_opening = order.tif in ("open", "late_open", "rho") and order.kind not in ("stop", "stop_limit")
+    return in_opening and day.opening_cut_off_ns() <= system.now < day.open_ns
+
+
+def read_expiry(system: System, order: Order, expire_at: str | None) -> int:
+    window = WINDOWS[order.tif]
+    if expire_at is None:
+        require(not window.timed, "the order needs an expire_at", window.rule)
+        return 0
+    require(window.timed, "only a GTD or PTD order has an expire_at", "11.9(b)(4)")
+    try:
+        at_ns = parse_time(expire_at, system.now)
+    except ValueError:
+        raise Refusal("expire_at is not a time such as 15:30:00", window.rule) from None
+    day = system.day
+    latest = day.midnight_ns if order.side.book.rules.around_the_clock else day.after_hours_close_ns
+    require(system.now < at_ns <= latest, "expire_at must be later today, by the After Hours close", window.rule)
+    return at_ns
+
+
+def waits_for(system: System, order: Order) -> tuple[str, str]:
+    """What an order must wait for before it can trade, and the rule that says so. Empty if nothing."""
+    book = order.side.book
+    session = system.session(book)
+    window = WINDOWS[order.tif]
+    if window.auction_only:
+        if order.tif in ("open", "late_open"):
+            return "opening_auction", "11.23(b)(1)"
+        return "closing_auction", "11.23(c)(1)"
+    if session < window.first or (session < REGULAR and order.kind in _REGULAR_ONLY):
+        if order.tif != "rho":
+            return "session", "11.1(a)"
+    elif book.listing.halted:
+        return ("halt_auction", "11.23(d)(1)") if holds_auctions(book) else ("reopening", "11.24(e)")
+    elif order.tif != "rho" or book.listing.opened or book.rules.around_the_clock or holds_auctions(book):
+        return "", ""
+    return ("opening_auction", "11.23(b)(1)") if holds_auctions(book) else ("opening", "11.24(a)")

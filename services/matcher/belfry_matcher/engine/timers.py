@@ -1,0 +1,45 @@
+"""Things that fall due for one symbol. A timer is never withdrawn: it checks on firing that it still applies."""
+
+from heapq import heappop, heappush
+from typing import Final
+
+from belfry_matcher.engine.listing import Listing
+
+NEVER: Final = (1 << 62) - 1
+
+AUCTION_DUE: Final = 0
+AUCTION_UPDATE: Final = 1
+LISTING_QUOTE_STOOD: Final = 2
+CONTINGENT_REOPEN: Final = 3
+LIMIT_STATE_LASTED: Final = 4
+CIRCUIT_BREAKER_ENDS: Final = 5
+
+
+class Timer:
+    def __init__(self, kind: int, listing: Listing, subject: object) -> None:
+        self.kind = kind
+        self.listing = listing
+        # The auction or opening that it was set for.
+        self.subject = subject
+
+
+class Timers:
+    def __init__(self) -> None:
+        self._heap: list[tuple[int, int, int, Timer]] = []
+        self._count = 0
+        # No timer, step of the day or expiry is due before this.
+        self.horizon_ns = 0
+
+    def set(self, due_ns: int, kind: int, listing: Listing, subject: object) -> None:
+        self._count += 1
+        heappush(self._heap, (due_ns, kind, self._count, Timer(kind, listing, subject)))
+        self.expect(due_ns)
+
+    def expect(self, due_ns: int) -> None:
+        self.horizon_ns = min(self.horizon_ns, due_ns)
+
+    def next_ns(self) -> int:
+        return self._heap[0][0] if self._heap else NEVER
+
+    def pop(self) -> Timer:
+        return heappop(self._heap)[3]

@@ -1,0 +1,78 @@
+"""One partition, without I/O: command records in, answers out. Live running, recovery and replay all use it."""
+
+from typing import Any, Final
+from zlib import crc32
+
+import msgspec
+import structlog
+
+from belfry_matcher.engine.core import Engine
+from belfry_schemas.commands import BaseCommand, Command
+from belfry_schemas.records import Answer, Batch, CommandRecord, decode_record, encoder
+
+# How many sessions of each sender are remembered, so that one member cannot push out another's.
+SESSIONS_PER_SENDER: Final = 10_000
+_UNREADABLE: Final = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+_LATEST_NS: Final = 4_102_444_800 * 10**9
+
+_commands_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(list[Command])
+logger = structlog.get_logger()
+
+
+class Partition:
+    def __init__(self, index: int) -> None:
+        self.index = index
+        self.engine = Engine(index)
+        self.answered = 0
+        self.digest = 0
+        # By sender, then session: its latest number, and the answers to that request's parts. Oldest first.
+        self.sessions: dict[str, dict[str, tuple[int, list[int]]]] = {}
+
+    def apply(self, offset: int, data: bytes) -> list[tuple[Answer, bytes]]:
+        try:
+            record = decode_record(data, CommandRecord)
+            if not 0 < record.at_ns < _LATEST_NS:
+                raise msgspec.ValidationError("its time is outside this century")
+        except _UNREADABLE as error:
+            # No sequencer wrote this, so nobody awaits an answer. Every replay passes over it alike.
+            logger.error("unreadable_record_skipped", partition=self.index, offset=offset, error=str(error))
+            return []
+        return [self._answer(offset, record.at_ns, batch) for batch in record.batches]
+
+    def _answer(self, offset: int, at_ns: int, batch: Batch) -> tuple[Answer, bytes]:
+        self.answered += 1
+        repeat_of = self._earlier_answer(batch)
+        payload = b""
+        if not repeat_of:
+            payload = encoder.encode_lines(self.engine.apply_all(self._commands(offset, batch), at_ns))
+            self.digest = crc32(payload, self.digest)
+            for seq, error in self.engine.faults:
+                logger.error("engine_fault", partition=self.index, offset=offset, seq=seq, exc_info=error)
+            self.engine.faults.clear()
+        origin = (offset, batch.session, batch.number, batch.part)
+        due_ns = self.engine.next_due_ns()
+        return Answer(self.answered, *origin, self.engine.seq, self.digest, due_ns, repeat_of), payload
+
+    def _commands(self, offset: int, batch: Batch) -> list[BaseCommand]:
+        try:
+            commands: list[BaseCommand] = _commands_decoder.decode(batch.commands)
+        except _UNREADABLE as error:
+            logger.error("unreadable_batch_skipped", partition=self.index, offset=offset, error=str(error))
+            return []
+        return commands
+
+    def _earlier_answer(self, batch: Batch) -> int:
+        """Zero for a new batch, which is then remembered. This is what makes a sender's retry safe."""
+        sessions = self.sessions.setdefault(batch.session.partition("/")[0], {})
+        number, answers = sessions.get(batch.session, (batch.number, []))
+        if batch.number < number:
+            return -1
+        if batch.number > number:
+            answers = []
+        if 0 <= batch.part < len(answers):
+            return answers[batch.part]
+        sessions.pop(batch.session, None)
+        sessions[batch.session] = (batch.number, [*answers, self.answered])
+        if len(sessions) > SESSIONS_PER_SENDER:
+            del sessions[next(iter(sessions))]
+        return 0

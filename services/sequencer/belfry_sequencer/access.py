@@ -1,0 +1,94 @@
+"""Who is asking, and what they may send."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+from hmac import compare_digest
+from typing import Final, Literal
+
+from belfry_schemas import commands
+from belfry_schemas.commands import BaseCommand, command_type
+from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.records import Credential
+
+Role = Literal["member", "feed", "router", "operator"]
+
+_MEMBER_COMMANDS: Final = (
+    commands.NewOrder,
+    commands.Cancel,
+    commands.Replace,
+    commands.MassCancel,
+    commands.KillSwitch,
+    commands.ErroneousFiling,
+)
+_PERMITTED: Final[dict[str, tuple[type, ...]]] = {
+    "member": _MEMBER_COMMANDS,
+    "router": (*_MEMBER_COMMANDS, commands.RouteResult, commands.SelfHelp),
+    "feed": (
+        commands.AwayQuote,
+        commands.LastSale,
+        commands.Bands,
+        commands.ShortSaleRestriction,
+        commands.Halt,
+        commands.Resume,
+        commands.IndexValue,
+    ),
+}
+
+
+class Denied(Exception):
+    """A request that will not be sequenced. `status` is its HTTP status."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.detail = detail
+
+
+@dataclass(frozen=True)
+class Principal:
+    name: str
+    role: str
+
+
+OPERATOR: Final = Principal("operator", "operator")
+ROUTER: Final = Principal(ROUTER_MEMBER, "router")
+
+
+def digest(secret: str) -> str:
+    """Secrets are long and random, never chosen by a person, so a fast hash is enough."""
+    return sha256(secret.encode(errors="replace")).hexdigest()
+
+
+class Credentials:
+    def __init__(self, fixed_tokens: dict[str, Principal]) -> None:
+        self._by_token = {digest(token): principal for token, principal in fixed_tokens.items()}
+        self.issued: dict[str, Credential] = {}
+
+    def record(self, credential: Credential) -> None:
+        if previous := self.issued.get(credential.name):
+            self._by_token.pop(previous.token_digest, None)
+        self.issued[credential.name] = credential
+        if credential.token_digest:
+            self._by_token[credential.token_digest] = Principal(credential.name, credential.role)
+
+    def by_token(self, token: str) -> Principal | None:
+        return self._by_token.get(digest(token))
+
+    def by_password(self, name: str, password: str) -> Principal | None:
+        credential = self.issued.get(name)
+        if credential is None or not compare_digest(credential.password_digest, digest(password)):
+            return None
+        return Principal(name, credential.role)
+
+
+def authorize(principal: Principal, batch: list[BaseCommand]) -> None:
+    if principal.role == "operator":
+        return
+    permitted = _PERMITTED.get(principal.role, ())
+    for command in batch:
+        if type(command) not in permitted:
+            raise Denied(403, f"a {principal.role} may not send `{command_type(command)}`")
+        if type(command) in _MEMBER_COMMANDS and getattr(command, "member", None) != principal.name:
+            raise Denied(403, f"this token acts for {principal.name} only")
+        if type(command) is commands.KillSwitch and not command.on:
+            raise Denied(403, "only the operator may turn a kill switch off")

@@ -1,0 +1,96 @@
+"""The OpenAPI document. The routes read and write raw bytes for speed, so it is built from the schemas here."""
+
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import msgspec
+
+from belfry_schemas.commands import Command
+from belfry_schemas.events import Event
+
+Json = dict[str, Any]
+
+
+def _json(schema: Json) -> Json:
+    return {"content": {"application/json": {"schema": schema}}}
+
+
+def _operation(summary: str, answers: dict[int, str], schema: Json | None = None, **more: Any) -> Json:
+    responses: Json = {str(status): {"description": meaning} for status, meaning in answers.items()}
+    if schema is not None:
+        responses[str(min(answers))] |= _json(schema)
+    return {"summary": summary, "responses": responses, **more}
+
+
+def _parameter(name: str, place: str, description: str, kind: str = "string") -> Json:
+    return {
+        "name": name,
+        "in": place,
+        "description": description,
+        "required": place == "path",
+        "schema": {"type": kind},
+    }
+
+
+@cache
+def document() -> Json:
+    (command, event), schemas = msgspec.json.schema_components(
+        [Command, Event], ref_template="#/components/schemas/{name}"
+    )
+    events = {"type": "array", "items": event}
+    denied = {401: "No valid token", 403: "Not for this role or member"}
+    credential = {
+        "type": "object",
+        "required": ["name"],
+        "properties": {"name": {"type": "string"}, "role": {"enum": ["member", "feed"]}},
+    }
+    paths = {
+        "/v1/commands": {
+            "post": _operation(
+                "Send one command or a list, and get the events that they caused once those are durable",
+                {
+                    200: "The events that the sender may see",
+                    400: "Not a command; nothing was sequenced",
+                    **denied,
+                    409: "The session has moved on, or the clock cannot be moved",
+                    413: "Too large",
+                    503: "Not keeping up; try again",
+                    504: "No answer yet; the commands may still take effect",
+                },
+                events,
+                requestBody={"required": True, **_json({"oneOf": [command, {"type": "array", "items": command}]})},
+                parameters=[
+                    _parameter("Belfry-Session", "header", "With Belfry-Number, makes a retry safe"),
+                    _parameter("Belfry-Number", "header", "Higher for each request of a session", "integer"),
+                ],
+            )
+        },
+        "/v1/credentials": {
+            "post": _operation(
+                "Issue a token and FIX password, replacing any that the name had (operator)",
+                {201: "The secrets, which are shown only this once", 400: "A bad name or role", **denied},
+                requestBody={"required": True, **_json(credential)},
+            )
+        },
+        "/v1/credentials/{name}": {
+            "delete": _operation(
+                "Revoke a credential (operator)",
+                {204: "Revoked", **denied, 404: "No such name"},
+                parameters=[_parameter("name", "path", "The credential's name")],
+            )
+        },
+        "/healthz": {"get": _operation("Whether the process is alive", {200: "It is"}, security=[])},
+        "/readyz": {
+            "get": _operation("Whether every matcher answers", {200: "They do", 503: "One does not"}, security=[])
+        },
+        "/metrics": {"get": _operation("Prometheus metrics", {200: "In the text format"}, security=[])},
+        "/openapi.json": {"get": _operation("This document", {200: "OpenAPI 3.1"}, security=[])},
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Belfry", "version": version("belfry")},
+        "security": [{"token": []}],
+        "paths": paths,
+        "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+    }

@@ -1,0 +1,178 @@
+"""The sequencer's core: every way in ends at `submit`."""
+
+import asyncio
+import time
+from collections import Counter
+from contextlib import suppress
+from itertools import count
+from secrets import token_hex
+from typing import Final, cast
+
+import msgspec
+from msgspec import Raw
+from prometheus_client import Counter as Tally
+from prometheus_client import Histogram
+
+from belfry_runtime.answers import Answered, find_answer
+from belfry_runtime.config import check_configuration
+from belfry_runtime.log.interface import Log
+from belfry_runtime.market_calendar import calendar_for
+from belfry_runtime.service import run_together
+from belfry_schemas.commands import BaseCommand, Clock, Command
+from belfry_schemas.records import Batch, ClockMoved, Configured, decode_events, encoder
+from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
+from belfry_schemas.visibility import seen_by
+from belfry_sequencer.access import OPERATOR, Denied, Principal, authorize
+from belfry_sequencer.lane import MAX_BACKLOG, Lane
+from belfry_sequencer.registry import Registry, subject_of
+from belfry_sequencer.splitting import Share, deal, gather
+
+MAX_COMMANDS_PER_REQUEST: Final = 50_000
+_HEARTBEAT_NS: Final = 10 * SECOND
+_SILENCE_S: Final = 5
+_CONFIGURATION_CHUNK: Final = 500
+
+_COMMANDS: Final = Tally("belfry_commands", "Commands sequenced", ["role"])
+_LATENCY: Final = Histogram("belfry_request_seconds", "From a request's arrival until its events are durable")
+
+
+class Sequencer:
+    def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand]) -> None:
+        self.log = log
+        self.registry = registry
+        self.lanes = [Lane(log, index, registry.now_ns) for index in range(registry.charter.partitions)]
+        self.started = asyncio.Event()
+        self._configuration = configuration
+        # For requests that bring no session of their own.
+        self._session = f"/{token_hex(6)}"
+        self._numbers = count(1)
+        self._silent: set[int] = set()
+
+    async def run(self) -> None:
+        lanes = [work for lane in self.lanes for work in (lane.read(), lane.write())]
+        await run_together(self.registry.follow(), self._keep_time(), *lanes)
+
+    def is_ready(self) -> bool:
+        return self.started.is_set() and not self._silent
+
+    async def submit(
+        self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None = None
+    ) -> bytes:
+        """Sequence commands, and return as JSON Lines the events that the sender may see, once they are durable.
+
+        A request with the same `key`, a session and a number, as that session's last takes effect only once.
+        """
+        if len(commands) > MAX_COMMANDS_PER_REQUEST:
+            raise Denied(413, f"a request may hold {MAX_COMMANDS_PER_REQUEST:,} commands")
+        authorize(principal, commands)
+        if not self.started.is_set():
+            raise Denied(503, "the exchange is starting, and waits for its matchers")
+        _COMMANDS.labels(principal.role).inc(len(commands))
+        with _LATENCY.time():
+            payload = await self._sequence(principal, commands, key)
+        if principal.role == "operator":
+            return payload
+        return encoder.encode_lines(seen_by(principal.name, decode_events(payload)))
+
+    async def _sequence(self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None) -> bytes:
+        moves = self._clock_moves(commands)
+        parts: Counter[int] = Counter()
+        payloads = []
+        # What comes before a move of the clock must be stamped before it.
+        for start, stop in zip([0, *moves], [*moves, len(commands)], strict=True):
+            if start in moves and start < stop and moves[start] > self.registry.now_ns():
+                await self.registry.record(ClockMoved(moves[start] - time.time_ns()))
+                await self._configure()
+            if key is None:
+                session, number, parts = self._session, next(self._numbers), Counter()
+            else:
+                session, number = f"{principal.name}/{key[0]}", key[1]
+            payloads.append(await self._send(commands[start:stop], session, number, parts))
+        return b"".join(payloads)
+
+    def _clock_moves(self, commands: list[BaseCommand]) -> dict[int, int]:
+        """The times that `clock` commands ask for, by place. Any other command's `at` gives way to the stamp."""
+        moves = {}
+        now_ns = self.registry.now_ns()
+        for place in [place for place, command in enumerate(commands) if command.at is not None]:
+            if type(commands[place]) is Clock:
+                try:
+                    moves[place] = parse_time(commands[place].at or "", now_ns)
+                except ValueError as error:
+                    raise Denied(400, f"command {place + 1}: field `at`: {error}") from None
+                if moves[place] > now_ns and not self.registry.charter.simulated_clock:
+                    raise Denied(
+                        409,
+                        f"this exchange keeps real time, which is {time_text(now_ns)[:19]}; "
+                        "only one created with --clock can be moved forward",
+                    )
+                now_ns = max(now_ns, moves[place])
+            commands[place] = msgspec.structs.replace(commands[place], at=None)
+        return moves
+
+    async def _send(self, commands: list[BaseCommand], session: str, number: int, parts: Counter[int]) -> bytes:
+        shares = deal(commands, len(self.lanes))
+        for share in shares:
+            if self.lanes[share.partition].backlog > MAX_BACKLOG:
+                raise Denied(503, f"partition {share.partition} is not keeping up; nothing more was sequenced")
+        awaited = []
+        for share in shares:
+            batch = Batch(session, number, Raw(share.encoded), parts[share.partition])
+            awaited.append(self.lanes[share.partition].send(batch, len(share.places)))
+            parts[share.partition] += 1
+        # Shielded, since a retry may be waiting for the same answer.
+        answers = [await asyncio.shield(each) for each in awaited]
+        return gather([await self._original(share, answered) for share, answered in zip(shares, answers, strict=True)])
+
+    async def _original(self, share: Share, answered: Answered) -> tuple[Share, int, bytes]:
+        if repeat_of := answered.answer.repeat_of:
+            found = await find_answer(self.log, share.partition, repeat_of) if repeat_of > 0 else None
+            if found is None:
+                raise Denied(409, "this session has already sent a higher number")
+            answered = found
+        return share, answered.answer.seq, answered.payload
+
+    async def _configure(self) -> None:
+        """Send the configuration and the calendar, leaving out what an earlier start has already sent."""
+        year = eastern_date(self.registry.now_ns()).year
+        known = self.registry.configured
+        years = [each for each in (year, year + 1) if ("calendar", None, None, None, each) not in known]
+        wanted = [*map(calendar_for, years), *self._configuration]
+        fresh = [command for command in wanted if known.get(subject_of(command)) != command]
+        for start in range(0, len(fresh), _CONFIGURATION_CHUNK):
+            chunk = fresh[start : start + _CONFIGURATION_CHUNK]
+            check_configuration(decode_events(await self._sequence(OPERATOR, list(chunk), None)))
+            await self.registry.record(Configured(cast(list[Command], chunk)))
+
+    async def _keep_time(self) -> None:
+        await self.registry.catch_up()
+        for lane in self.lanes:
+            await lane.following.wait()
+        await self._configure()
+        await run_together(*[self._tick(lane) for lane in self.lanes])
+        self.started.set()
+        await run_together(*[self._keep_ticking(lane) for lane in self.lanes])
+
+    async def _tick(self, lane: Lane) -> None:
+        answer = lane.send(Batch(self._session, next(self._numbers), Raw(encoder.encode([Clock()]))), 1)
+        await asyncio.wait([answer], timeout=_SILENCE_S)
+        if not answer.done():
+            self._silent.add(lane.partition)
+        await answer
+        self._silent.discard(lane.partition)
+
+    async def _keep_ticking(self, lane: Lane) -> None:
+        """Tell a matcher the time when it has said that something falls due, and now and then to hear from it."""
+        beat_ns = self.registry.now_ns() + _HEARTBEAT_NS
+        while True:
+            wait_ns = min(beat_ns, lane.due_ns or beat_ns) - self.registry.now_ns()
+            if wait_ns > 0:
+                lane.changed.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(wait_ns / SECOND + 0.001):
+                        await lane.changed.wait()
+                continue
+            await self._tick(lane)
+            if lane.partition == 0:
+                await self._configure()
+            beat_ns = self.registry.now_ns() + _HEARTBEAT_NS

@@ -1,0 +1,37 @@
+"""Compiles the hot path with mypyc. Everything else about the package is in pyproject.toml."""
+
+import os
+import shutil
+import sys
+import sysconfig
+from glob import glob
+
+from setuptools import Extension, setup
+
+HOT_PATH = [
+    *sorted(glob("services/matcher/belfry_matcher/engine/[!_]*.py")),
+    "services/marketdata/belfry_marketdata/books.py",
+    "schemas/belfry_schemas/prices.py",
+    "schemas/belfry_schemas/times.py",
+]
+BUILDING = {"bdist_wheel", "build", "build_ext", "install"}
+
+
+def can_compile() -> bool:
+    compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+    headers = os.path.join(sysconfig.get_path("include"), "Python.h")
+    return shutil.which(compiler) is not None and os.path.exists(headers)
+
+
+def extensions() -> list[Extension]:
+    if not BUILDING & set(sys.argv) or os.environ.get("BELFRY_COMPILE") == "0":
+        return []
+    if not can_compile():
+        print("belfry: no C compiler or Python headers, so the engine will run interpreted", file=sys.stderr)
+        return []
+    from mypyc.build import mypycify
+
+    return mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
+
+
+setup(ext_modules=extensions())
