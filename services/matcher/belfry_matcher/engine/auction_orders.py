@@ -47,4 +47,4 @@ def start_publishing(system: System, listing: Listing, auction: Auction) -> None
     if not auction.publishing:
         auction.publishing = True
         wait_ns = (auction.due_ns - system.now) % UPDATE_INTERVAL_NS
-        system.timers.set(system.now + wait_ns, AUCTION_UPDATE, listing, auction)
+        system.timers.start(system.now + wait_ns, AUCTION_UPDATE, listing, auction)

@@ -75,7 +75,7 @@ def publish(system: System, listing: Listing, auction: Auction) -> None:
     report.add(replace(update, seq=report.seq, at=report.at))
     if update.indicative_price is not None and auction.due_ns - system.now <= _LAST_SECONDS_NS:
         auction.indicated.append((system.now, parse_price(update.indicative_price)))
-    system.timers.set(system.now + UPDATE_INTERVAL_NS, AUCTION_UPDATE, listing, auction)
+    system.timers.start(system.now + UPDATE_INTERVAL_NS, AUCTION_UPDATE, listing, auction)
 
 
 def reason_to_extend(system: System, listing: Listing, auction: Auction) -> str:

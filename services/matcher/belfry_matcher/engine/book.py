@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from belfry_matcher.engine.ladder import Ladder, Part
+from belfry_matcher.engine.ladder import Ladder, Part, Queue
 from belfry_matcher.engine.order import IDLE, INCOMING, QUEUED, RESTING, Order
 from belfry_matcher.engine.quotation import Quotation
 from belfry_matcher.engine.terms import DISCRETION, DISPLAYED, RESERVE, RETAIL, SUPPLEMENTAL
@@ -126,16 +126,25 @@ class Side:
                 part = part.after
         return best if best >= floor else NO_PRICE
 
+    def best_ranked(self) -> int:
+        return max(self.ladder.best, max(self.supplemental.best, self.retail.best))
+
+    def queues_down_to(self, price: int) -> list[Queue]:
+        queues = self.ladder.down_to(price) + self.supplemental.down_to(price) + self.retail.down_to(price)
+        return sorted(queues, key=_by_rank)
+
+    def orders_down_to(self, price: int) -> list[Order]:
+        """Each order once, by its highest-ranked part."""
+        return [
+            part.order for queue in self.queues_down_to(price) for part in queue.parts() if part is part.order.front
+        ]
+
     def orders(self) -> list[Order]:
-        """Each order once, by its highest-ranked part, and then the idle pegs."""
-        parts = self.ladder.parts_down_to(NO_PRICE)
-        parts += self.supplemental.parts_down_to(NO_PRICE) + self.retail.parts_down_to(NO_PRICE)
-        parts.sort(key=by_rank)
-        return [part.order for part in parts if part is part.order.front] + list(self.idle.values())
+        return self.orders_down_to(NO_PRICE) + list(self.idle.values())
 
 
-def by_rank(part: Part) -> int:
-    return -part.queue.rank
+def _by_rank(queue: Queue) -> int:
+    return -queue.rank
 
 
 class Book:

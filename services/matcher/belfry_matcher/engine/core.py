@@ -8,7 +8,7 @@ from belfry_matcher.engine.system import Refusal, System
 from belfry_matcher.engine.validation import positive_price
 from belfry_schemas import commands
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace, command_type
-from belfry_schemas.events import BaseEvent, Book, Rejected, TradingStatus
+from belfry_schemas.events import BaseEvent, Book, Rejected
 
 
 class Engine:
@@ -17,7 +17,7 @@ class Engine:
     def __init__(self, partition: int = 0) -> None:
         self.system = System(partition)
         # Errors in the engine itself, with the `seq` of each, for the shell to log.
-        self.faults: list[tuple[int, Exception]] = []
+        self.faults = self.system.faults
 
     @property
     def seq(self) -> int:
@@ -57,7 +57,8 @@ class Engine:
         except Refusal as refusal:
             self._reject(command, refusal.reason, refusal.rule)
         except Exception as error:
-            self._contain(command, error)
+            self._reject(command, "the exchange failed while handling this command", "2.11(a)(6)")
+            system.contain(reference.find_listing(system, getattr(command, "symbol", None) or ""), error)
 
     def _dispatch(self, command: BaseCommand) -> None:
         system = self.system
@@ -109,16 +110,6 @@ class Engine:
         if symbol is not None or self.system.partition == 0:
             report = self.system.report
             report.add(Rejected(report.seq, report.at, command_type(command), reason, rule, venue, symbol, member, id))
-
-    def _contain(self, command: BaseCommand, error: Exception) -> None:
-        """A bug must stop one symbol and not the partition, and do the same on replay."""
-        self.faults.append((self.seq, error))
-        self._reject(command, "the exchange failed while handling this command", "2.11(a)(6)")
-        listing = reference.find_listing(self.system, getattr(command, "symbol", None) or "")
-        if listing is not None:
-            listing.faulted = listing.halted = True
-            report = self.system.report
-            report.add(TradingStatus(report.seq, report.at, listing.symbol, "halted", "fault", "2.11(a)(6)"))
 
 
 def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> list[Order] | None:

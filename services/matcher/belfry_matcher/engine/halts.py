@@ -75,7 +75,7 @@ def resume(system: System, listing: Listing, at_once: bool) -> None:
 def _await_reopening(system: System, listing: Listing) -> None:
     # The filings give no end to this wait. Without one, a symbol with no away market would never re-open.
     until_ns = system.now + QUOTE_ONLY_NS
-    system.timers.set(until_ns, CONTINGENT_REOPEN, listing, opening.await_price(listing))
+    system.timers.start(until_ns, CONTINGENT_REOPEN, listing, opening.await_price(listing))
     _status(system, listing, "quote_only", "waiting for the listing market", "11.24(e)", until_ns)
 
 
@@ -104,7 +104,7 @@ def _quote_only(system: System, listing: Listing, kind: str, due_ns: int, reason
         kind, due_ns, rule = "volatility_close", system.day.close_ns, "11.23(e)(1)"
     auction = listing.auction = Auction(kind, due_ns, listing.halt_anchor)
     if kind != "volatility_close":
-        system.timers.set(due_ns, AUCTION_DUE, listing, auction)
+        system.timers.start(due_ns, AUCTION_DUE, listing, auction)
     _status(system, listing, "quote_only", reason, rule, due_ns)
     start_publishing(system, listing, auction)
     return auction
@@ -121,7 +121,7 @@ def extend(system: System, listing: Listing, reason: str) -> None:
         _quote_only(system, listing, auction.kind, system.day.close_ns, reason)
         return
     auction.due_ns = due_ns
-    system.timers.set(due_ns, AUCTION_DUE, listing, auction)
+    system.timers.start(due_ns, AUCTION_DUE, listing, auction)
     _status(system, listing, "quote_only", reason, "11.23(d)(2)(B)", due_ns)
 
 
@@ -162,7 +162,7 @@ def join_market_halt(system: System, listing: Listing) -> None:
     until_ns = system.market_halted_until_ns
     if system.circuit_breaker_level < len(_LEVELS):
         due_ns = max(system.now, until_ns - QUOTE_ONLY_NS) if listing.market == "BZX" else until_ns
-        system.timers.set(due_ns, CIRCUIT_BREAKER_ENDS, listing, system.circuit_breaker_level)
+        system.timers.start(due_ns, CIRCUIT_BREAKER_ENDS, listing, system.circuit_breaker_level)
 
 
 def end_market_halt(system: System, listing: Listing) -> None:

@@ -12,6 +12,7 @@ from belfry_matcher.engine import (
     post_only,
     posting,
     routing,
+    signals,
     tape,
     time_in_force,
 )
@@ -73,9 +74,13 @@ def work(system: System, order: Order, moved_by: str) -> None:
             posting.idle(system, order)
         return
     reach = order.limit + terms.discretion if terms.discretion else price
-    if not terms.passive:
-        _take(system, order, reach, moved_by)
+    met_others = not terms.passive and _take(system, order, reach, moved_by)
     if not order.leaves:
+        return
+    if terms.pegged and met_others and not order.is_immediate() and pegs.working_price(system, order) != price:
+        # Its own trades have moved its reference, so `settle` prices it afresh.
+        posting.idle(system, order)
+        signals.wake_now(order)
         return
     # 11.13(b)(4): an order that has been on the book leaves it again only if it re-routes.
     if terms.routable and not moved_by and routing.route(system, order, reach, ""):
@@ -96,10 +101,11 @@ def work(system: System, order: Order, moved_by: str) -> None:
             posting.show_with_iso(system, order)
 
 
-def _take(system: System, order: Order, price: int, moved_by: str) -> None:
+def _take(system: System, order: Order, price: int, moved_by: str) -> bool:
+    """Trade what the order can, up to `price`. Returns whether anything was within its reach."""
     terms, contra = order.terms, order.side.contra()
-    if -max(contra.ladder.best, contra.discretion.best, contra.supplemental.best, contra.retail.best) > price:
-        return
+    if -max(contra.best_ranked(), contra.discretion.best) > price:
+        return False
     plan = _plan(system, order, price)
     least = order.leaves if order.tif == "fok" else min(terms.min_qty, order.leaves)
     if plan.matches and plan.filled >= least:
@@ -110,6 +116,7 @@ def _take(system: System, order: Order, price: int, moved_by: str) -> None:
         swap = post_only.swap_plan(order, price)
         if swap.matches and swap.filled >= least:
             _execute(system, swap, price, moved_by, True)
+    return True
 
 
 def _plan(system: System, order: Order, price: int) -> Plan:
@@ -126,7 +133,7 @@ def _plan(system: System, order: Order, price: int) -> Plan:
 
 def _execute(system: System, plan: Plan, price: int, moved_by: str, resting_removes: bool) -> None:
     if moved_by:
-        system.report.repriced(plan.order, price, moved_by)
+        system.report.repriced(plan.order, min(price, plan.order.side.national.band), moved_by)
     execution.execute(system, plan, resting_removes)
 
 

@@ -49,7 +49,7 @@ def on_market_change(system: System, listing: Listing, opening: Opening, quoting
         if quoting_center in listing.buyers.quotes and quoting_center in listing.sellers.quotes:
             opening.quoted_midpoint = midpoint(listing)
         if opening.quoted_midpoint:
-            system.timers.set(system.now + SECOND, LISTING_QUOTE_STOOD, listing, opening)
+            system.timers.start(system.now + SECOND, LISTING_QUOTE_STOOD, listing, opening)
 
 
 def complete(system: System, listing: Listing, price: int) -> None:

@@ -37,13 +37,11 @@ def working_price(system: System, order: Order) -> int:
     if order.kind == "market_maker_peg":
         return min(order.limit, _market_maker_price(system, order, reference))
     price = reference + side.sign * order.terms.peg_offset
-    if order.terms.priority_class == RETAIL:
-        if abs(price) < ONE_DOLLAR:
-            return NO_PRICE
-    elif order.terms.priority_class != MIDPOINT:
+    retail = order.terms.priority_class == RETAIL
+    if not retail and order.terms.priority_class != MIDPOINT:
         price = side.book.listing.ticks.floor(price)
     price = min(price, order.limit)
-    return price if 0 < side.sign * price < MAX_PRICE else NO_PRICE
+    return price if (ONE_DOLLAR if retail else 1) <= side.sign * price < MAX_PRICE else NO_PRICE
 
 
 def _market_maker_price(system: System, order: Order, reference: int) -> int:

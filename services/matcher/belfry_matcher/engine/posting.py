@@ -78,8 +78,7 @@ def show_with_iso(system: System, iso: Order) -> None:
     side = iso.side
     if iso.state != RESTING or iso.shown < side.external() or not side.quotation().is_round_lot(iso.shown):
         return
-    locking = [part.order for part in side.ladder.parts_down_to(side.external()) if part is part.order.front]
-    for order in sorted(locking, key=by_time):
+    for order in sorted(side.orders_down_to(side.external()), key=by_time):
         if NO_PRICE < order.shown < order.ranked <= iso.shown and not order.terms.pegged:
             qty = order.shown_qty()
             side.lift(order)

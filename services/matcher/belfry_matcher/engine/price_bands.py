@@ -1,6 +1,8 @@
 """Limit Up-Limit Down: moving orders to the Price Bands, and the states that the bands define. Rule 11.18(e)."""
 
-from belfry_matcher.engine import pegs, repricing, sliding
+from typing import Final
+
+from belfry_matcher.engine import repricing, signals, sliding
 from belfry_matcher.engine.book import Side
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.system import System
@@ -9,7 +11,7 @@ from belfry_matcher.engine.timers import LIMIT_STATE_LASTED
 from belfry_schemas.events import BandState
 from belfry_schemas.times import SECOND
 
-LIMIT_STATE_NS = 15 * SECOND
+LIMIT_STATE_NS: Final = 15 * SECOND
 
 
 def apply_bands(system: System, listing: Listing) -> None:
@@ -26,20 +28,18 @@ def apply_bands(system: System, listing: Listing) -> None:
 
 
 def _pull_back(system: System, side: Side) -> None:
-    outside = side.national.band + 1
-    parts = side.ladder.parts_down_to(outside) + side.supplemental.parts_down_to(outside)
-    orders = [part.order for part in parts + side.retail.parts_down_to(outside) if part is part.order.front]
+    orders = side.orders_down_to(side.national.band + 1)
     # They keep their order among themselves and go ahead of all at the band, so their times are the earliest yet.
     system.last_stamp += len(orders)
     earliest = -system.last_stamp
     for turn, order in enumerate(orders):
-        wanted = pegs.working_price(system, order)
-        spot = sliding.place(order, max(wanted, order.ranked))
+        spot = sliding.place(order, order.ranked)
         if spot.refusal:
             system.cancel(order, spot.refusal, spot.rule)
         else:
             order.stamp = earliest + turn
             repricing.move(system, order, spot, False)
+            signals.wake_now(order)
 
 
 def band_state(listing: Listing) -> str:
@@ -61,4 +61,4 @@ def watch_band_state(system: System, listing: Listing) -> None:
         report.add(BandState(report.seq, report.at, listing.symbol, state, "11.18(e)(7)"))
         if state == "limit":
             listing.limit_state_ns = system.now
-            system.timers.set(system.now + LIMIT_STATE_NS, LIMIT_STATE_LASTED, listing, None)
+            system.timers.start(system.now + LIMIT_STATE_NS, LIMIT_STATE_LASTED, listing, None)

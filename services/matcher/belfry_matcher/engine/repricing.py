@@ -69,15 +69,16 @@ def _turn(order: Order) -> tuple[int, int]:
 
 def _collect_crossed(side: Side, woken: dict[int, Order]) -> None:
     """Find the orders ranked through another market's quote that are not themselves a Protected Quotation."""
-    if side.ladder.best == NO_PRICE and side.retail.best == NO_PRICE:
+    best = side.best_ranked()
+    if best == NO_PRICE:
         side.last_external = NO_LIMIT
         return
     locking = side.external()
     moved = locking != side.last_external
     side.last_external = locking
-    if side.ladder.best <= locking and side.retail.best <= locking:
+    if best <= locking:
         return
-    for queue in side.ladder.down_to(locking + 1) + side.retail.down_to(locking + 1):
+    for queue in side.queues_down_to(locking + 1):
         protected = queue.priority_class == DISPLAYED and side.quotation().is_round_lot(queue.price)
         if queue.priority_class != RESERVE and (moved or not protected):
             for part in queue.parts():

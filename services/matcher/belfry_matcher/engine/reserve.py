@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from belfry_matcher.engine import posting, sliding
+from belfry_matcher.engine import posting, signals, sliding
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.system import System
@@ -27,6 +27,8 @@ def refill(system: System, order: Order) -> None:
         return
     moved = spot.ranked != order.ranked or spot.shown != order.shown
     posting.rest(system, order, spot, qty)
+    if order.terms.pegged:
+        signals.wake_now(order)  # The trade may have taken away its reference.
     if moved and spot.rule:
         system.report.repriced(order, spot.ranked, spot.rule)
     else:

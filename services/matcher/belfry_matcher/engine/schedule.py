@@ -1,5 +1,8 @@
 """The passing of time. Whatever falls due happens at its own time and in order, however far the clock jumps."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 from belfry_matcher.engine import (
     amendment,
     auctions,
@@ -35,6 +38,8 @@ from belfry_matcher.engine.timers import NEVER, Timer
 from belfry_schemas.events import Session, TradingStatus
 from belfry_schemas.times import time_text
 
+T = TypeVar("T")
+
 
 def advance(system: System, now: int) -> None:
     if not system.now:
@@ -50,12 +55,28 @@ def advance(system: System, now: int) -> None:
             _take_step(system, system.day.steps.pop()[1])
         elif system.expiries.is_tripped(due_ns + 1):
             for order in sorted(system.expiries.trip(due_ns + 1), key=by_entry):
-                _expire(system, order)
-                after_change(system, order.side.book.listing)
+                _guarded(system, order.side.book.listing, _time_out, order)
         else:
-            _fire(system, system.timers.pop())
+            timer = system.timers.pop()
+            _guarded(system, timer.listing, _fire, timer)
     if now > system.now:
         system.now, system.report.at = now, time_text(now)
+
+
+def _guarded(system: System, listing: Listing, action: Callable[[System, Listing, T], None], subject: T) -> None:
+    """A fault here belongs to this symbol, not to the command that happened to move the clock."""
+    try:
+        if not listing.faulted:
+            action(system, listing, subject)
+    except Exception as error:
+        system.contain(listing, error)
+
+
+def _time_out(system: System, listing: Listing, order: Order) -> None:
+    # One expiry can set off a trade that finishes the next.
+    if order.leaves:
+        _expire(system, order)
+        after_change(system, listing)
 
 
 def next_due_ns(system: System) -> int:
@@ -102,8 +123,8 @@ def _announce(system: System, listing: Listing, kind: str, due_ns: int) -> None:
         auctions.announce(system, listing, kind, due_ns)
 
 
-def _fire(system: System, timer: Timer) -> None:
-    listing, kind = timer.listing, timer.kind
+def _fire(system: System, listing: Listing, timer: Timer) -> None:
+    kind = timer.kind
     auction, waiting = listing.auction, listing.opening
     if auction is not None and timer.subject is auction:
         if kind == timers.AUCTION_UPDATE:
@@ -127,10 +148,10 @@ def _fire(system: System, timer: Timer) -> None:
 
 def _take_step(system: System, step: int) -> None:
     day, report = system.day, system.report
-    listings = [listing for listing in system.listings.values() if not listing.faulted]
+    listings = list(system.listings.values())
     if step == AFTER_HOURS:
         for listing in listings:
-            _close(system, listing)
+            _guarded(system, listing, _close, step)
     if step <= CLOSED:
         day.session = step
         # Every partition keeps the same day, so one speaks for all.
@@ -139,16 +160,16 @@ def _take_step(system: System, step: int) -> None:
     if step == REGULAR:
         erroneous.lapse_filings(system)
     for listing in listings:
-        after_change(system, listing, _step_listing(system, listing, step))
+        _guarded(system, listing, _step_listing, step)
     if step == ROLL:
         system.circuit_breaker_level = 0
         system.executions = {}
         day.plan(system.now)
 
 
-def _step_listing(system: System, listing: Listing, step: int) -> list[Order] | None:
-    """Returns any orders that the step may have left at the wrong price."""
+def _step_listing(system: System, listing: Listing, step: int) -> None:
     day = system.day
+    disturbed: list[Order] | None = None
     if step in (EARLY, PRE_OPENING):
         opening.release(system, listing)
     elif step == OPENING_CUT_OFF:
@@ -161,14 +182,13 @@ def _step_listing(system: System, listing: Listing, step: int) -> list[Order] | 
         if step == CONTINGENT_OPEN and not listing.halted and not listing.opened:
             opening.complete(system, listing, 0)
         # The Designated Percentage changes at both.
-        return (
-            [order for order in listing.live_orders() if order.kind == "market_maker_peg"] if listing.watched else None
-        )
+        if listing.watched:
+            disturbed = [order for order in listing.live_orders() if order.kind == "market_maker_peg"]
     elif step in (AFTER_HOURS, CLOSED):
         _end_session(system, listing)
     elif step == ROLL:
         _roll(system, listing)
-    return None
+    after_change(system, listing, disturbed)
 
 
 def _open(system: System, listing: Listing) -> None:
@@ -187,7 +207,7 @@ def _open(system: System, listing: Listing) -> None:
         opening.await_price(listing)
 
 
-def _close(system: System, listing: Listing) -> None:
+def _close(system: System, listing: Listing, _step: int) -> None:
     auction = listing.auction
     if auction is not None and auction.kind in ("close", "volatility_close"):
         auctions.run(system, listing, auction)

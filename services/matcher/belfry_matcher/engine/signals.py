@@ -63,6 +63,11 @@ def wake_below(order: Order, signal: int, threshold: int) -> None:
     _wire(order.side, -signal).arm(order, -threshold)
 
 
+def wake_now(order: Order) -> None:
+    """Have an order looked at again before this command is over."""
+    wake_above(order, BAND, NO_PRICE)
+
+
 def _wire(side: Side, key: int) -> Tripwire:
     wire = side.wires.get(key)
     if wire is None:

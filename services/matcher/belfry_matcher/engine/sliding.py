@@ -39,8 +39,11 @@ def place(order: Order, price: int) -> Placement:
     spot = Placement(price, order.target)
     slides = terms.slide != "cancel"
     once = not (terms.pegged or (terms.slides_again and not terms.hidden))
-    # The price at which the market already sees the order.
+    locking = side.external()
+    # The price at which the market already sees the order. An odd lot that is crossed has no claim to it.
     standing = order.shown if order.state == RESTING else NO_PRICE
+    if standing > locking and not side.quotation().is_round_lot(standing):
+        standing = NO_PRICE
 
     if price > side.national.band:
         if order.kind == "market":
@@ -57,7 +60,6 @@ def place(order: Order, price: int) -> Placement:
         permitted = max(ticks.behind(national_contra(order)), standing)
         spot.hold(permitted, "11.9(g)(5)", not (terms.pegged or terms.slides_again))
 
-    locking = side.external()
     if terms.hidden:
         if spot.ranked > locking:
             if not slides:
@@ -68,7 +70,7 @@ def place(order: Order, price: int) -> Placement:
     spot.shown = spot.ranked
     if spot.ranked < locking or order.iso:
         return spot
-    if standing == locking or (standing > locking and side.quotation().is_round_lot(standing)):
+    if standing >= locking:
         # The other market did the locking, so the order holds its displayed price and its place there.
         if spot.ranked > standing:
             spot.hold(standing, "11.9(g)(1)(C)", once)

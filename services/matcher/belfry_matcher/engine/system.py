@@ -8,7 +8,7 @@ from belfry_matcher.engine.report import Report
 from belfry_matcher.engine.timers import Timers
 from belfry_matcher.engine.tripwire import Tripwire
 from belfry_matcher.engine.venues import DEFAULT_RULES
-from belfry_schemas.events import Trade
+from belfry_schemas.events import Trade, TradingStatus
 
 
 class Refusal(Exception):
@@ -56,6 +56,7 @@ class System:
         self.list_on_first_use = True
         self.admit_on_first_use = True
         self.seed = 0
+        self.faults: list[tuple[int, Exception]] = []
 
         self.day = Day()
         self.timers = Timers()
@@ -72,6 +73,14 @@ class System:
     def in_regular_hours(self) -> bool:
         """For what belongs to a symbol rather than a venue, such as its bands."""
         return self.day.session == REGULAR or self.day.around_the_clock
+
+    def contain(self, listing: Listing | None, error: Exception) -> None:
+        """A bug must stop one symbol and not the partition, and do the same on replay."""
+        report = self.report
+        self.faults.append((report.seq, error))
+        if listing is not None:
+            listing.faulted = listing.halted = True
+            report.add(TradingStatus(report.seq, report.at, listing.symbol, "halted", "fault", "2.11(a)(6)"))
 
     def stamp(self, order: Order) -> None:
         """Give an order a new time, behind all others."""

@@ -30,7 +30,7 @@ class Timers:
         # No timer, step of the day or expiry is due before this.
         self.horizon_ns = 0
 
-    def set(self, due_ns: int, kind: int, listing: Listing, subject: object) -> None:
+    def start(self, due_ns: int, kind: int, listing: Listing, subject: object) -> None:
         self._count += 1
         heappush(self._heap, (due_ns, kind, self._count, Timer(kind, listing, subject)))
         self.expect(due_ns)

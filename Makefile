@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := $(notdir $(wildcard app/belfry */belfry_* services/*/belfry_*))
+SOURCES := $(shell find app protocols runtime schemas services -type f -not -name '*.pyc' -not -path '*.egg-info/*')
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint schemas bench clean
+
+demo: .venv/installed
+	$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0
+
+test: lint
+	$(BIN)/python scripts/kafka.py --fetch-only
+	$(BIN)/pytest -q
+
+lint: .venv/test-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy $(addprefix -p ,$(PACKAGES))
+	$(BIN)/lint-imports
+
+schemas: .venv/installed
+	$(BIN)/python -m belfry_schemas.json_schema schemas/json
+
+bench: .venv/installed
+	$(PIP) lightmatchingengine pyorderbook
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv build *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Belfry needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# The tests run the installed, compiled package, so it is built again whenever its source changes.
+.venv/installed: $(SOURCES) pyproject.toml setup.py constraints.txt | $(BIN)/pip
+	@echo "Installing Belfry into .venv; compiling its engine takes a minute or two."
+	rm -rf build/lib.* build/bdist.*
+	$(PIP) .
+	@touch $@
+
+.venv/test-tools: .venv/installed
+	$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["test"])')
+	@touch $@

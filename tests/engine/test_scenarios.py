@@ -1,0 +1,47 @@
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.engine.scenario import load, play
+
+ROOT = Path(__file__).parents[2]
+ENGINE = ROOT / "services/matcher/belfry_matcher/engine"
+CASES = load()
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_scenario(case):
+    assert play(case)[0] == case.lines
+
+
+def cited():
+    """Every paragraph that an event can cite, with the files that do."""
+    found = {}
+    for path in ENGINE.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            text = node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else ""
+            if re.fullmatch(r"([A-Z]+ )?\d+\.\d+(\(\w+\))*", text):
+                found.setdefault(text, set()).add(path.name)
+    return found
+
+
+def documented():
+    rows = [line.split("|")[1:] for line in (ROOT / "docs/rulebook.md").read_text().splitlines() if line[:3] == "| `"]
+    return [(re.findall(r"`([^`]+)`", row[0]), re.findall(r"`(\w+\.py)`", row[2])) for row in rows if len(row) > 4]
+
+
+def test_the_rulebook_page_has_every_paragraph_that_the_engine_cites():
+    assert set(cited()) - {paragraph for paragraphs, _ in documented() for paragraph in paragraphs} == set()
+
+
+def test_the_rulebook_page_names_files_that_exist():
+    files = {path.name for path in ROOT.glob("services/**/*.py")}
+    assert {name for _, names in documented() for name in names} - files == set()
+
+
+def test_a_scenario_reaches_every_paragraph_that_the_engine_cites():
+    reached = {getattr(event, "rule", None) for case in CASES for event in play(case)[1]}
+    # Only a fault in the engine cites this one; test_faults.py plants one.
+    assert set(cited()) - reached == {"2.11(a)(6)"}

@@ -1,0 +1,94 @@
+"""One suite for both logs."""
+
+import asyncio
+from contextlib import aclosing
+from secrets import token_hex
+
+import pytest
+
+from belfry_runtime.charter import found_exchange, read_charter
+from belfry_runtime.errors import BadInput
+from belfry_runtime.log import open_log
+from belfry_runtime.log.interface import MAX_RECORD_BYTES, LogDamaged
+
+
+@pytest.fixture(params=["sqlite", "kafka"])
+def hosts(request):
+    return request.getfixturevalue("kafka") if request.param == "kafka" else None
+
+
+@pytest.fixture
+async def connect(hosts, tmp_path):
+    name, logs = f"test-{token_hex(4)}", []
+
+    async def another():
+        logs.append(await open_log(hosts, tmp_path, name))
+        return logs[-1]
+
+    yield another
+    for log in logs:
+        await log.close()
+
+
+@pytest.fixture
+async def log(connect):
+    log = await connect()
+    await log.create("topic", 2)
+    return log
+
+
+async def everything(log, partition=0, start=0):
+    return [each async for each in log.read("topic", partition, start, await log.end("topic", partition))]
+
+
+async def test_a_topic_keeps_its_first_partition_count(log):
+    await log.create("topic", 5)
+    assert (await log.partitions("topic"), await log.partitions("other"), await log.end("topic", 1)) == (2, 0, 0)
+
+
+async def test_each_partition_numbers_its_own_records(log):
+    offsets = [
+        await log.append("topic", partition, record) for partition, record in [(0, b"a"), (1, b"b"), (0, b"\0\n")]
+    ]
+    assert offsets == [0, 0, 1]
+    assert await everything(log) == [(0, b"a"), (1, b"\0\n")]
+    assert await everything(log, start=1) == [(1, b"\0\n")]
+    assert await everything(log, 1) == [(0, b"b")]
+
+
+async def test_two_writers_get_the_offsets_that_readers_see(log, connect):
+    writers = [log, await connect()]
+    records = [str(number).encode() for number in range(60)]
+    offsets = await asyncio.gather(*[writers[n % 2].append("topic", 0, record) for n, record in enumerate(records)])
+    assert await everything(await connect()) == sorted(zip(offsets, records, strict=True))
+    assert sorted(offsets) == list(range(60))
+
+
+async def test_a_follower_at_the_end_gets_what_another_client_appends(log, connect):
+    await log.append("topic", 0, b"old")
+    async with aclosing((await connect()).follow("topic", 0, 1)) as arrivals:
+        waiting = asyncio.ensure_future(anext(arrivals))
+        await log.append("topic", 0, b"new")
+        assert await waiting == [(1, b"new")]
+
+
+async def test_the_largest_record_fits_and_a_larger_one_is_refused(log):
+    for _ in range(3):
+        await log.append("topic", 0, b"x" * MAX_RECORD_BYTES)
+    with pytest.raises(ValueError, match="over the limit"):
+        await log.append("topic", 0, b"x" * (MAX_RECORD_BYTES + 1))
+    assert [len(record) for _, record in await everything(log)] == [MAX_RECORD_BYTES] * 3
+
+
+async def test_a_missing_offset_stops_the_reader(log):
+    async with aclosing(log.follow("topic", 0, 7)) as arrivals:
+        with pytest.raises(LogDamaged, match="offset 7"):
+            await anext(arrivals)
+
+
+async def test_an_exchange_is_created_once(log):
+    assert await read_charter(log) is None
+    charter = await found_exchange(log, 3, None)
+    assert await found_exchange(log, None, 10**18) == charter
+    with pytest.raises(BadInput, match="3 partitions"):
+        await found_exchange(log, 4, None)

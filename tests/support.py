@@ -1,0 +1,136 @@
+"""Starting real processes, and waiting for things without timing them."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import asyncpg
+import httpx
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BELFRY = str(Path(sys.executable).with_name("belfry"))
+CLOCK = "2016-06-01T10:00:00"
+
+
+def shared(path):
+    """A file that is not ours to ship. CI has it."""
+    found = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"), path)
+    if not found.exists():
+        pytest.skip(f"{found} is not on this machine")
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(look, explain=lambda: ""):
+    """The first true result of `look`. The limit only keeps a failure from hanging."""
+    give_up = time.monotonic() + 120
+    while not (result := look()):
+        assert time.monotonic() < give_up, f"it never happened\n{explain()}"
+        time.sleep(0.05)
+    return result
+
+
+def belfry(*args, stdin=b"", check=True):
+    done = subprocess.run([BELFRY, *map(str, args)], input=stdin, capture_output=True)
+    assert not check or done.returncode == 0, done.stderr.decode()
+    return done
+
+
+def json_lines(data):
+    return [json.loads(line) for line in data.splitlines()]
+
+
+def query(dsn, sql, *args):
+    async def ask():
+        connection = await asyncpg.connect(dsn)
+        try:
+            return [tuple(row) for row in await connection.fetch(sql, *args)]
+        finally:
+            await connection.close()
+
+    return asyncio.run(ask())
+
+
+def order(id, side, qty, price, **fields):
+    return {
+        "type": "order",
+        "symbol": "ZVZZT",
+        "member": "AAAA",
+        "id": id,
+        "side": side,
+        "qty": qty,
+        "price": price,
+    } | fields
+
+
+class Process:
+    def __init__(self, output, *command):
+        self.command = list(map(str, command))
+        self.output = output
+        self.start()
+
+    def start(self):
+        with self.output.open("ab") as output:
+            self.popen = subprocess.Popen(self.command, stdout=output, stderr=output, stdin=subprocess.DEVNULL)
+
+    def said(self):
+        return self.output.read_text()
+
+    def wait_until(self, look):
+        def alive_and_true():
+            assert self.popen.poll() is None, self.said()[-3000:]
+            return look()
+
+        return eventually(alive_and_true, lambda: self.said()[-3000:])
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+    def stop(self):
+        self.popen.send_signal(signal.SIGINT)
+        try:
+            return self.popen.wait(60)
+        finally:
+            self.kill()
+
+
+class Exchange(Process):
+    """`belfry up`."""
+
+    def __init__(self, folder, *flags):
+        self.data = folder / "data"
+        super().__init__(folder / "up.log", BELFRY, "up", "--data", self.data, "--http-port", 0, *flags)
+
+    def start(self):
+        file = self.data / "endpoints.json"
+        file.unlink(missing_ok=True)
+        super().start()
+        self.wait_until(file.exists)
+        self.endpoints = json.loads(file.read_text())
+
+    def token(self, who):
+        return self.endpoints["operator_token"] if who == "operator" else self.endpoints["members"][who]["token"]
+
+    def request(self, method, path, who="operator", token=None, headers=None, **more):
+        headers = {"Authorization": f"Bearer {token or self.token(who)}"} | (headers or {})
+        return httpx.request(
+            method, self.endpoints["http"] + path, headers=headers, timeout=60, trust_env=False, **more
+        )
+
+    def post(self, commands, who="operator", **more):
+        return self.request("POST", "/v1/commands", who, json=commands, **more)
+
+    def sql(self, sql, *args):
+        return query(self.endpoints["postgres"], sql, *args)
