@@ -8,7 +8,7 @@ from belfry_matcher.engine.ladder import Ladder, Part, Queue
 from belfry_matcher.engine.order import IDLE, INCOMING, QUEUED, RESTING, Order
 from belfry_matcher.engine.quotation import Quotation
 from belfry_matcher.engine.terms import DISCRETION, DISPLAYED, RESERVE, RETAIL, SUPPLEMENTAL
-from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.ticks import NO_PRICE
 from belfry_matcher.engine.tripwire import Tripwire, disarm
 from belfry_matcher.engine.venues import VenueRules
 
@@ -32,7 +32,8 @@ class Side:
         self.idle: dict[int, Order] = {}
         # Keyed by signal: see `signals.py`.
         self.wires: dict[int, Tripwire] = {}
-        self.last_external = NO_LIMIT
+        # The locking price when `settle` last looked.
+        self.last_external = NO_PRICE
         self.retail_liquidity = False
         self._quotation: Quotation | None = None
 
@@ -70,8 +71,16 @@ class Side:
             order.reserve = ladder.add(order, order.leaves - front_qty, ranked, RESERVE)
         if terms.discretion:
             order.reach = self.discretion.add(order, 0, order.limit + terms.discretion, DISCRETION)
-        if self._quotation is not None and shown != NO_PRICE:
-            self._quotation.change(shown, front_qty, terms.pegged)
+        if shown != NO_PRICE:
+            self._show(order, front_qty)
+        if ranked > self.last_external:
+            self.book.listing.market_moved = True
+
+    def _show(self, order: Order, qty: int) -> None:
+        quotation = self._quotation
+        if quotation is not None and quotation.change(order.shown, qty, order.terms.pegged):
+            # Behind the away quote, a price is no part of the NBBO, and matters only if it is crossed.
+            self.book.listing.market_moved |= order.shown > min(self.national.away, self.last_external)
 
     def lift(self, order: Order) -> None:
         """Take an order off the book, with all its shares."""
@@ -92,8 +101,8 @@ class Side:
     def shrink(self, part: Part, qty: int) -> None:
         order = part.order
         part.qty -= qty
-        if self._quotation is not None and part.queue.priority_class == DISPLAYED:
-            self._quotation.change(order.shown, -qty, order.terms.pegged)
+        if part.queue.priority_class == DISPLAYED:
+            self._show(order, -qty)
         if part.qty == 0:
             part.queue.ladder.remove(part)
             if part is order.front:

@@ -83,6 +83,7 @@ def decide(system: System, listing: Listing, command: ErroneousRuling) -> None:
     system.filings.pop(command.exec_id, None)
     system.executions.pop(command.exec_id, None)
     listing.tape.strike(command.exec_id, execution.reference)
+    listing.market_moved = True
     report = system.report
     event = TradeBreak(
         report.seq, report.at, trade.venue, trade.symbol, trade.exec_id, trade.price, trade.qty, trade.at,

@@ -124,6 +124,8 @@ class Listing:
         self.orders: dict[str, dict[str, Order]] = {}
         # False while nothing but plain limit orders on one venue has happened, so nothing can need re-pricing.
         self.watched = False
+        # Whether any price that resting orders depend on may have changed since they were last settled.
+        self.market_moved = True
         self.version = 0
         self.faulted = False
         self.tape = Tape()
@@ -164,6 +166,7 @@ class Listing:
             self.books.append(book)
             self.buyers.sides.append(book.bids)
             self.sellers.sides.append(book.asks)
+            self.market_moved = True
             self.watched = self.watched or len(self.books) > 1
         return book
 

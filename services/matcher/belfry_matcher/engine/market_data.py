@@ -50,6 +50,7 @@ def protect(system: System, national: NationalSide) -> None:
     for center, (price, qty) in national.quotes.items():
         if price > best and qty >= national.listing.round_lot and center not in system.self_help:
             best = price
+    national.listing.market_moved |= national.away != best
     national.away = best
 
 

@@ -22,6 +22,7 @@ def apply_bands(system: System, listing: Listing) -> None:
     in_force = upper > 0 and system.in_regular_hours()
     listing.buyers.band = listing.ticks.floor(upper) if in_force else NO_LIMIT
     listing.sellers.band = listing.ticks.floor(-lower) if in_force and lower else NO_LIMIT
+    listing.market_moved = True
     for book in listing.books:
         for side in book.sides:
             _pull_back(system, side)

@@ -13,7 +13,8 @@ class Quotation:
         self.pegged_sizes: dict[int, int] = {}
         self.round_lot_prices: list[int] = []
 
-    def change(self, price: int, qty: int, pegged: bool) -> None:
+    def change(self, price: int, qty: int, pegged: bool) -> bool:
+        """Returns whether this may have changed what is protected at that price."""
         if pegged:
             _tally(self.pegged_sizes, price, qty)
         size = _tally(self.sizes, price, qty)
@@ -24,6 +25,8 @@ class Quotation:
             else:
                 prices.pop(bisect_left(prices, price))
             self.best = prices[-1] if prices else NO_PRICE
+            return True
+        return pegged or price in self.pegged_sizes
 
     def is_round_lot(self, price: int) -> bool:
         return self.sizes.get(price, 0) >= self.round_lot

@@ -25,7 +25,7 @@ from belfry_matcher.engine.protection import executable_limit, is_restricted_sho
 from belfry_matcher.engine.sliding import Placement
 from belfry_matcher.engine.system import System
 from belfry_matcher.engine.terms import DISPLAYED, RESERVE
-from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.ticks import NO_PRICE
 from belfry_matcher.engine.tripwire import disarm
 from belfry_matcher.engine.validation import KIND_RULES, RPI_STEP
 from belfry_schemas.events import PriceTest, RetailLiquidity
@@ -35,15 +35,17 @@ def settle(system: System, listing: Listing, disturbed: list[Order] | None = Non
     """`disturbed` are orders to look at again although none of their wires has tripped."""
     if listing.halted:
         return  # 11.18(f): orders stay as they were shown.
-    woken = {order.order_id: order for order in disturbed or []}
+    woken = {} if disturbed is None else {order.order_id: order for order in disturbed}
     advancing: list[Order] = []
     while True:
         if listing.price_test_triggered:
             _trigger_price_test(system, listing, woken)
-        for book in listing.books:
-            for side in book.sides:
-                _collect_crossed(side, woken)
-                signals.collect_tripped(side, woken)
+        if listing.market_moved:
+            listing.market_moved = False
+            for book in listing.books:
+                for side in book.sides:
+                    _collect_crossed(side, woken)
+                    signals.collect_tripped(side, woken)
         if woken:
             advancing += [order for order in sorted(woken.values(), key=_turn) if _give_ground(system, order)]
             advancing.sort(key=_turn, reverse=True)
@@ -69,14 +71,10 @@ def _turn(order: Order) -> tuple[int, int]:
 
 def _collect_crossed(side: Side, woken: dict[int, Order]) -> None:
     """Find the orders ranked through another market's quote that are not themselves a Protected Quotation."""
-    best = side.best_ranked()
-    if best == NO_PRICE:
-        side.last_external = NO_LIMIT
-        return
     locking = side.external()
     moved = locking != side.last_external
     side.last_external = locking
-    if best <= locking:
+    if side.best_ranked() <= locking:
         return
     for queue in side.queues_down_to(locking + 1):
         protected = queue.priority_class == DISPLAYED and side.quotation().is_round_lot(queue.price)

@@ -252,6 +252,7 @@ def _roll(system: System, listing: Listing) -> None:
         sales.official_close or sales.last_on_listing_market or sales.last_regular or listing.prev_close
     )
     listing.tape = Tape()
+    listing.market_moved = True
     listing.bands = None
     listing.opened = listing.duties_begun = False
     listing.duties = []

@@ -66,6 +66,7 @@ def wake_below(order: Order, signal: int, threshold: int) -> None:
 def wake_now(order: Order) -> None:
     """Have an order looked at again before this command is over."""
     wake_above(order, BAND, NO_PRICE)
+    order.side.book.listing.market_moved = True
 
 
 def _wire(side: Side, key: int) -> Tripwire:

@@ -17,6 +17,7 @@ def record_sale(system: System, listing: Listing, center: str, price: int, qty: 
     if qty < listing.round_lot:
         return
     tape = listing.tape
+    listing.market_moved |= price != tape.last
     tape.last = price
     tape.last_exec_id = exec_id
     if not system.in_regular_hours():
