@@ -7,7 +7,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint const
 .PHONY: demo test lint schemas bench clean
 
 demo: .venv/installed
-	$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0
+	$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0 --fix-port 0
 
 test: lint
 	$(BIN)/python scripts/kafka.py --fetch-only
@@ -21,6 +21,7 @@ lint: .venv/test-tools
 
 schemas: .venv/installed
 	$(BIN)/python -m belfry_schemas.json_schema schemas/json
+	$(BIN)/python -m belfry_protocols.fix.bats > docs/fix/belfry-fix42.xml
 
 bench: .venv/installed
 	$(PIP) lightmatchingengine pyorderbook

@@ -11,6 +11,10 @@ from setuptools import Extension, setup
 HOT_PATH = [
     *sorted(glob("services/matcher/belfry_matcher/engine/[!_]*.py")),
     "services/marketdata/belfry_marketdata/books.py",
+    "services/sequencer/belfry_sequencer/blotter.py",
+    "protocols/belfry_protocols/fix/codec.py",
+    "protocols/belfry_protocols/fix/dictionary.py",
+    "protocols/belfry_protocols/fix/session.py",
     "schemas/belfry_schemas/prices.py",
     "schemas/belfry_schemas/times.py",
 ]

@@ -3,15 +3,14 @@
 import gc
 import os
 import sys
-from pathlib import Path
 
 from belfry.build import version_text
 from belfry.importers import read_commands
 from benchmarks import day, engine, pipeline, workloads
-from tests.support import ROOT
+from tests.support import SHARED
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
-LOBSTER = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"), "data/lobster")
+LOBSTER = SHARED / "data/lobster"
 
 
 def engine_report():

@@ -40,7 +40,7 @@ def exchange(hosts):
         folder = Path(name)
         (folder / "belfry.toml").write_text(f'[exchange]\nname = "bench-{token_hex(4)}"\npartitions = 1\n')
         log = ["--data", folder, "--config", folder / "belfry.toml", *(["--kafka", hosts] if hosts else [])]
-        for service in (["matcher"], ["sequencer", "--clock", CLOCK, "--http-port", 0]):
+        for service in (["matcher"], ["sequencer", "--clock", CLOCK, "--http-port", 0, "--fix-port", 0]):
             process = Process(folder / f"{service[0]}.txt", BELFRY, *service, *log)
             stack.callback(process.kill)
         process.wait_until((folder / "endpoints.json").exists)

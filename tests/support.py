@@ -15,13 +15,15 @@ import httpx
 import pytest
 
 ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"))
 BELFRY = str(Path(sys.executable).with_name("belfry"))
+PORT_FLAGS = ("--http-port", "--fix-port")
 CLOCK = "2016-06-01T10:00:00"
 
 
 def shared(path):
     """A file that is not ours to ship. CI has it."""
-    found = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"), path)
+    found = SHARED / path
     if not found.exists():
         pytest.skip(f"{found} is not on this machine")
     return found
@@ -111,7 +113,8 @@ class Exchange(Process):
 
     def __init__(self, folder, *flags):
         self.data = folder / "data"
-        super().__init__(folder / "up.log", BELFRY, "up", "--data", self.data, "--http-port", 0, *flags)
+        ports = [each for flag in PORT_FLAGS if flag not in flags for each in (flag, 0)]
+        super().__init__(folder / "up.log", BELFRY, "up", "--data", self.data, *ports, *flags)
 
     def start(self):
         file = self.data / "endpoints.json"

@@ -1,1 +1,28 @@
-"""Belfry: an event-sourced exchange that trades by the 2016 Bats rulebooks."""
+"""Belfry: an event-sourced exchange that trades by the 2016 Bats rulebooks.
+
+The names here, with `belfry.commands` and `belfry.events`, are the whole Python interface. Each is imported on
+first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from belfry.client import Client
+    from belfry.exchange import Exchange
+    from belfry_runtime.errors import Fatal as BelfryError
+
+__all__ = ["BelfryError", "Client", "Exchange"]
+
+_HOMES = {
+    "BelfryError": ("belfry_runtime.errors", "Fatal"),
+    "Client": ("belfry.client", "Client"),
+    "Exchange": ("belfry.exchange", "Exchange"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'belfry' has no attribute {name!r}")
+    module, attribute = _HOMES[name]
+    return getattr(import_module(module), attribute)

@@ -8,7 +8,7 @@ from typing import Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from belfry.build import version_text
-from belfry.options import ConfigFile, Entrance, File, FileFormat, Postgres, Url, Where
+from belfry.options import Ca, ConfigFile, Entrance, File, FileFormat, Postgres, Url, Where
 from belfry_runtime.errors import Fatal
 
 app = App(
@@ -55,6 +55,7 @@ def send(
     data: Annotated[Path | None, Parameter(help="The running exchange's data folder.")] = None,
     url: Url = None,
     token: Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")] = None,
+    ca: Ca = None,
     format: FileFormat = None,
     patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
 ) -> None:
@@ -63,8 +64,11 @@ def send(
     from belfry.send import send_file
     from belfry.services import operator_locator
     from belfry_runtime import service
+    from belfry_runtime.gateway import Gateway
 
-    service.run(send_file(file, format, operator_locator(DataFolder(data) if data else None, url, token), patience))
+    folder = DataFolder(data) if data else None
+    gateway = Gateway(operator_locator(folder, url, token), patience, ca or (folder.certificate() if folder else None))
+    service.run(send_file(file, format, gateway))
 
 
 @app.command(sort_key=3)
@@ -112,12 +116,12 @@ def matcher(
 
 
 @app.command(group="Services")
-def router(*, where: Where | None = None, url: Url = None) -> None:
+def router(*, where: Where | None = None, url: Url = None, ca: Ca = None) -> None:
     """Check the routes that the matchers ask for, and send them."""
     from belfry import services
     from belfry_runtime import service
 
-    service.run(services.router(where or Where(), url), until_stopped=True)
+    service.run(services.router(where or Where(), url, ca), until_stopped=True)
 
 
 @app.command(group="Services")

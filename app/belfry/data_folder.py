@@ -56,6 +56,9 @@ class DataFolder:
             raise FileNotFoundError(f"{self.endpoints} names no sequencer yet")
         return endpoints["http"], endpoints["operator_token"]
 
+    def certificate(self) -> str | None:
+        return _read(self.endpoints).get("certificate") if self.endpoints.exists() else None
+
     def _write(self, file: Path, content: dict[str, Any]) -> None:
         with tempfile.NamedTemporaryFile("w", dir=self.path, delete=False) as draft:
             json.dump(content, draft, indent=2)

@@ -12,6 +12,7 @@ File = Annotated[str, Parameter(allow_leading_hyphen=True, help="A file of comma
 FileFormat = Annotated[Format | None, Parameter(help="The file's format. Guessed when absent.")]
 ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A TOML configuration file.")]
 Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]
+Ca = Annotated[str | None, Parameter(env_var="BELFRY_CA", help="A PEM file of the certificates to trust for https.")]
 Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
 
 
@@ -32,6 +33,7 @@ class Entrance:
 
     host: Annotated[str, Parameter(help="The address to listen on.")] = "127.0.0.1"
     http_port: Annotated[int, Parameter(help="0 picks a free port.")] = 8080
+    fix_port: Annotated[int, Parameter(help="For FIX 4.2 order entry.")] = 9001
     clock: Annotated[
         str | None, Parameter(help="A new exchange's Eastern time, such as 2016-06-01T10:00:00. It then runs on.")
     ] = None

@@ -1,7 +1,6 @@
 """`belfry send`: a file to a running exchange, exactly once even if the exchange restarts on the way."""
 
 import asyncio
-from collections.abc import Callable
 from secrets import token_hex
 from typing import Final
 
@@ -14,8 +13,7 @@ from belfry_schemas.times import DEFAULT_START_NS, parse_time
 _COMMANDS_PER_REQUEST: Final = 5000
 
 
-async def send_file(file: str, format: Format | None, locate: Callable[[], tuple[str, str]], patience_s: float) -> None:
-    gateway = Gateway(locate, patience_s)
+async def send_file(file: str, format: Format | None, gateway: Gateway) -> None:
     session, number = f"send-{token_hex(8)}", 0
     blocks = read_commands(file, format, wants_progress())
     try:

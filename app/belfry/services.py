@@ -55,7 +55,7 @@ async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site
 
 class SequencerService:
     def __init__(self, site: Site, flags: Entrance) -> None:
-        from belfry_runtime.listening import address_of, listen
+        from belfry_runtime.listening import address_of, listen, tls_context
 
         self._site = site
         self._flags = flags
@@ -69,7 +69,14 @@ class SequencerService:
         except ValueError as error:
             raise BadInput(f"--clock: {error}") from None
         self._http = site.stack.enter_context(listen(flags.host, flags.http_port, "--http-port"))
-        self.endpoints: dict[str, Any] = {"http": f"http://{address_of(self._http)}", "operator_token": self._tokens[0]}
+        self._fix = site.stack.enter_context(listen(flags.host, flags.fix_port, "--fix-port"))
+        self._tls = tls_context(site.config.tls)
+        self.endpoints: dict[str, Any] = {
+            "http": f"{'https' if self._tls else 'http'}://{address_of(self._http)}",
+            "fix": address_of(self._fix),
+            "operator_token": self._tokens[0],
+            "certificate": site.config.tls.certificate if site.config.tls else None,
+        }
 
     async def open(self) -> None:
         from belfry_sequencer.access import OPERATOR, ROUTER, Credentials
@@ -80,14 +87,15 @@ class SequencerService:
         self.charter = await found_exchange(log, self._flags.partitions or exchange.partitions, self._clock_ns)
         exchange.around_the_clock |= self._flags.around_the_clock
         credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))
-        self.sequencer = Sequencer(log, Registry(log, self.charter, credentials), self._site.config.commands())
+        self.sequencer = Sequencer(
+            log, Registry(log, self.charter, credentials), self._site.config.commands(), self._site.config.access
+        )
 
     async def run(self) -> None:
-        from belfry_runtime.listening import serve_http
-        from belfry_sequencer.http_api import make_app
+        from belfry_sequencer.service import serve
 
-        logger.info("sequencer_listening", http=self.endpoints["http"], partitions=self.charter.partitions)
-        await run_together(self.sequencer.run(), serve_http(make_app(self.sequencer), self._http))
+        logger.info("sequencer_listening", http=self.endpoints["http"], fix=self.endpoints["fix"])
+        await serve(self.sequencer, self._http, self._fix, self._tls)
 
 
 async def start_postgres(site: Site) -> "EmbeddedPostgres":
@@ -122,13 +130,15 @@ async def matcher(where: Where, index: int, count: int) -> None:
         await run_matcher(site.log, list(range(index, charter.partitions, count)))
 
 
-async def router(where: Where, url: str | None) -> None:
+async def router(where: Where, url: str | None, ca: str | None) -> None:
     from belfry_router.worker import run_router
     from belfry_runtime.gateway import Gateway
 
     async with open_site(where) as site:
-        token = site.token("router")
-        gateway = Gateway(partial(_find_sequencer, url, token, site.folder), float("inf"))
+        token, tls = site.token("router"), site.config.tls
+        gateway = Gateway(
+            partial(_find_sequencer, url, token, site.folder), float("inf"), ca or (tls.certificate if tls else None)
+        )
         site.stack.push_async_callback(gateway.close)
         if url is None and site.folder is None:
             raise BadInput("say where the sequencer is: --url URL, or --data DIR")

@@ -9,7 +9,7 @@ from typing import Final
 import structlog
 
 from belfry_runtime.errors import BadInput
-from belfry_runtime.log.interface import COMMANDS, EVENTS, EXCHANGE, ROUTES, Log, LogDamaged
+from belfry_runtime.log.interface import COMMANDS, EVENTS, EXCHANGE, ROUTES, SESSIONS, Log, LogDamaged
 from belfry_schemas.records import FORMAT_VERSION, Charter, ExchangeEntry, ExchangeRecord, decode_record, encoder
 
 DEFAULT_PARTITIONS: Final = 4
@@ -53,7 +53,8 @@ async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None)
     charter = await read_charter(log)
     if charter is None:
         count = partitions or await log.partitions(COMMANDS) or DEFAULT_PARTITIONS
-        await asyncio.gather(log.create(EXCHANGE, 1), *[log.create(topic, count) for topic in _PARTITIONED])
+        topics = {EXCHANGE: 1, SESSIONS: 1} | dict.fromkeys(_PARTITIONED, count)
+        await asyncio.gather(*[log.create(*each) for each in topics.items()])
         offset_ns = 0 if clock_ns is None else clock_ns - time.time_ns()
         await record_entry(log, Charter(token_hex(8), count, _HASH, clock_ns is not None, offset_ns))
         charter = await await_charter(log)

@@ -38,7 +38,33 @@ class RouterConfig(Section):
     credit_limits: dict[str, Dollars] = {}
 
 
+class Access(Section):
+    """What a member may do through a sequencer."""
+
+    commands_per_second: Annotated[int, Meta(ge=1)] = 100_000
+    max_qty: Annotated[int, Meta(ge=1)] = 999_999
+    max_open_orders: Annotated[int, Meta(ge=0)] = 1_000_000
+    cancel_on_disconnect: bool = False
+
+
+class AccessConfig(Access):
+    members: dict[str, dict[str, Any]] = {}
+
+    def of(self, member: str) -> Access:
+        defaults = {name: getattr(self, name) for name in Access.__struct_fields__}
+        return msgspec.convert(defaults | self.members.get(member, {}), Access)
+
+
+class Tls(Section):
+    """PEM files. With them, every listener speaks TLS."""
+
+    certificate: str
+    key: str
+
+
 class Config(Section):
+    access: AccessConfig = field(default_factory=AccessConfig)
+    tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)
     # Each table holds the fields of a `venue`, `member` or `instrument` command.
@@ -89,6 +115,14 @@ def load_config(path: Path | None) -> Config:
         _check_keys(tables, Config, "")
         config = msgspec.convert(tables, Config)
         config.commands()
+        for member, table in config.access.members.items():
+            _check_keys(table, Access, f"access.members.{member}.")
+            config.access.of(member)
+        if config.tls:
+            config.tls = Tls(
+                certificate=str(path.resolve().parent / config.tls.certificate),
+                key=str(path.resolve().parent / config.tls.key),
+            )
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None
     except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError) as error:

@@ -1,13 +1,14 @@
 """Sending commands to a sequencer over HTTP, so that each request takes effect once however often it is tried."""
 
 import asyncio
+import ssl
 from collections.abc import Callable
 from typing import Final
 
 import httpx
 import structlog
 
-from belfry_runtime.errors import Fatal
+from belfry_runtime.errors import BadInput, Fatal
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.records import encoder
 
@@ -33,29 +34,37 @@ def refusal(response: httpx.Response) -> Refused:
         return Refused(response.status_code, response.text[:200])
 
 
+def trusting(ca: str | None) -> ssl.SSLContext:
+    """Trust the system's authorities, or only the certificates in the PEM file `ca`."""
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        raise BadInput(f"cannot load the certificates in {ca}: {error}") from None
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    return context
+
+
 class Gateway:
-    def __init__(self, locate: Callable[[], tuple[str, str]], patience_s: float) -> None:
+    def __init__(self, locate: Callable[[], tuple[str, str]], patience_s: float, ca: str | None = None) -> None:
         """`locate` gives the URL and token, and is asked again at each try: a restart may move the port."""
         self._locate = locate
         self._patience_s = patience_s
-        self._http = httpx.AsyncClient(timeout=httpx.Timeout(45, connect=3), trust_env=False)
+        self._http = httpx.AsyncClient(timeout=httpx.Timeout(45, connect=3), trust_env=False, verify=trusting(ca))
 
     async def submit(self, session: str, number: int, commands: list[BaseCommand]) -> bytes:
         """Returns the events as JSON Lines. Within a session, each request needs a higher number than the last."""
-        body = encoder.encode(commands)
+        headers = {"Accept": JSON_LINES, "Belfry-Session": session, "Belfry-Number": str(number)}
+        return await self.request("POST", "/v1/commands", headers, encoder.encode(commands))
+
+    async def request(self, method: str, path: str, headers: dict[str, str], body: bytes = b"") -> bytes:
+        """Keep trying a request that is safe to repeat."""
         give_up = asyncio.get_running_loop().time() + self._patience_s
         warned = False
         while True:
             try:
                 url, token = self._locate()
-                headers = {
-                    "Authorization": f"Bearer {token}",
-                    "Content-Type": "application/json",
-                    "Accept": JSON_LINES,
-                    "Belfry-Session": session,
-                    "Belfry-Number": str(number),
-                }
-                response = await self._http.post(f"{url.rstrip('/')}/v1/commands", content=body, headers=headers)
+                headers["Authorization"] = f"Bearer {token}"
+                response = await self._http.request(method, url.rstrip("/") + path, content=body, headers=headers)
                 if response.is_success:
                     return response.content
                 if response.status_code not in _TRY_AGAIN:
@@ -65,6 +74,8 @@ class Gateway:
                 raise Fatal("the URL must look like http://127.0.0.1:8080, and the token be one word") from None
             except (httpx.TransportError, FileNotFoundError) as error:
                 problem = str(error) or type(error).__name__
+                if "CERTIFICATE_VERIFY_FAILED" in problem:
+                    raise Fatal(f"the exchange's certificate is not trusted: {problem}") from None
             if asyncio.get_running_loop().time() > give_up:
                 raise Fatal(f"the exchange did not answer for {self._patience_s:.0f} s: {problem}")
             if not warned:

@@ -2,30 +2,127 @@
 
 import asyncio
 import socket
-from collections.abc import Iterator
+import ssl
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Final
 
+import structlog
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from belfry_runtime.errors import Fatal
+from belfry_runtime.config import Tls
+from belfry_runtime.errors import BadInput, Fatal
+
+# How long a client may be silent before it has said who it is, or leave what we send unread.
+PATIENCE_S: Final = 10
+MAX_CONNECTIONS: Final = 2000
+MAX_MESSAGE_BYTES: Final = 16 << 20
+
+Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
+logger = structlog.get_logger()
 
 
 def listen(host: str, port: int, flag: str) -> socket.socket:
     """Bind now, so that a port that is taken stops the start before anything else has begun."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=1024)
     except (OSError, OverflowError) as error:
         raise Fatal(
             f"cannot listen on {host}:{port} ({error}); choose another port with {flag}, or 0 for any"
         ) from None
+    # Connections inherit this: the kernel drops a peer that has stopped reading.
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, PATIENCE_S * 3000)
+    return listener
+
+
+def tls_context(tls: Tls | None) -> ssl.SSLContext | None:
+    if tls is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(tls.certificate, tls.key, password="")
+    except OSError as error:
+        raise BadInput(f"`tls`: cannot load {tls.certificate} with the key {tls.key}: {error}") from None
+    return context
+
+
+async def serve_tcp(handle: Handler, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+    """One task for each connection. A failure in one is logged and closes only that one."""
+    connections: set[asyncio.Task[None]] = set()
+
+    async def guarded(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            await handle(reader, writer)
+        except (OSError, asyncio.IncompleteReadError):
+            pass
+        except Exception:
+            logger.exception("connection_failed")
+        finally:
+            writer.close()
+
+    def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(connections) >= MAX_CONNECTIONS:
+            writer.close()
+            return
+        task = asyncio.create_task(guarded(reader, writer))
+        connections.add(task)
+        task.add_done_callback(connections.discard)
+
+    server = await asyncio.start_server(
+        accept, sock=listener.dup(), ssl=tls, ssl_handshake_timeout=PATIENCE_S if tls else None
+    )
+    try:
+        await asyncio.Future()
+    finally:
+        server.close()
+        for task in connections:
+            task.cancel()
+        await asyncio.gather(*connections, return_exceptions=True)
+
+
+async def write_or_drop(writer: asyncio.StreamWriter, data: bytes) -> None:
+    """Raises TimeoutError, with the connection cut, if the peer will not take it."""
+    if writer.is_closing():
+        raise ConnectionResetError
+    writer.write(data)
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            await writer.drain()
+    except TimeoutError:
+        writer.transport.abort()
+        raise
 
 
 def address_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class _ImpatientHttp(HttpToolsProtocol):
+    """Uvicorn would wait for ever for a request's headers."""
+
+    _deadline: asyncio.TimerHandle | None = None
+
+    def _await_headers(self) -> None:
+        self._deadline = self._deadline or self.loop.call_later(PATIENCE_S, self.transport.abort)
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._await_headers()
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._await_headers()
+
+    def on_headers_complete(self) -> None:
+        if self._deadline is not None:
+            self._deadline.cancel()
+        self._deadline = None
+        super().on_headers_complete()
 
 
 class _Server(uvicorn.Server):
@@ -35,10 +132,13 @@ class _Server(uvicorn.Server):
         yield
 
 
-async def serve_http(app: Any, listener: socket.socket) -> None:
-    server = _Server(
-        uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=1)
-    )
+async def serve_http(app: Any, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+    quiet: dict[str, Any] = {"log_config": None, "access_log": False, "lifespan": "off", "timeout_graceful_shutdown": 1}
+    limits: dict[str, Any] = {"limit_concurrency": MAX_CONNECTIONS, "ws_max_size": MAX_MESSAGE_BYTES}
+    config = uvicorn.Config(app, http=_ImpatientHttp, ws_per_message_deflate=False, **quiet, **limits)
+    config.load()
+    config.ssl = tls
+    server = _Server(config)
     serving = asyncio.ensure_future(server.serve([listener]))
     try:
         await asyncio.shield(serving)

@@ -22,6 +22,7 @@ from belfry_schemas.fields import (
     Slide,
     Time,
     TimeInForce,
+    Unfilled,
     Venue,
 )
 
@@ -70,9 +71,21 @@ class NewOrder(SymbolCommand, tag="order"):
     mtp_group: Name | None = None
     mtp_always_decrement: bool = False
     strategy: Name | None = None
+    route_to_fill: bool = False
+    bypass_book: bool = False
+    lit_only: bool = False
+    unfilled: Unfilled | None = None
+    post_away: Name | None = None
     reroute: Reroute | None = None
+    reroute_odd_lot_only: bool = False
     expire_at: Time | None = None
     directed_to: Name | None = None
+    position: Literal["open", "close"] | None = None
+    attributed: bool | None = None
+    clearing_member: Name | None = None
+    account: Name | None = None
+    # The session that entered it, which is where its reports go.
+    origin: Name | None = None
 
 
 class Cancel(SymbolCommand, tag="cancel"):
@@ -81,6 +94,9 @@ class Cancel(SymbolCommand, tag="cancel"):
     member: Name
     id: Name
     venue: Venue = "BZX"
+    # The sender's name for this request, echoed in its answer.
+    request_id: Name | None = None
+    origin: Name | None = None
 
 
 class Replace(SymbolCommand, tag="replace"):
@@ -96,6 +112,23 @@ class Replace(SymbolCommand, tag="replace"):
     max_floor: Count | None = None
     stop_price: Price | None = None
     kind: Literal["limit", "market"] | None = None
+    cancel_if_rejected: bool = False
+    origin: Name | None = None
+
+
+class Refused(SymbolCommand, tag="refused"):
+    """A member's request that the sequencer turned down. It is logged so that its `rejected` is, too."""
+
+    member: Name
+    id: Name
+    command: Literal["order", "cancel", "replace"]
+    reason: Note
+    rule: Name
+    venue: Venue = "BZX"
+    side: Marking | None = None
+    qty: Count | None = None
+    request_id: Name | None = None
+    origin: Name | None = None
 
 
 class MassCancel(BaseCommand, tag="mass_cancel"):
@@ -105,6 +138,8 @@ class MassCancel(BaseCommand, tag="mass_cancel"):
     symbol: Name | None = None
     venue: Venue | None = None
     side: Literal["buy", "sell"] | None = None
+    # Only this session's orders, and not those for an auction: cancel on disconnect.
+    origin: Name | None = None
 
 
 class KillSwitch(BaseCommand, tag="kill_switch"):
@@ -272,6 +307,7 @@ Command = (
     NewOrder
     | Cancel
     | Replace
+    | Refused
     | MassCancel
     | KillSwitch
     | RouteResult

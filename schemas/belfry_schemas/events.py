@@ -35,6 +35,9 @@ class Accepted(OrderEvent, tag="accepted"):
     tif: str = "day"
     shown_qty: int = 0
     shown_price: str | None = None
+    capacity: str | None = None
+    account: str | None = None
+    origin: str | None = None
 
 
 class Replaced(OrderEvent, tag="replaced"):
@@ -83,6 +86,7 @@ class Pending(OrderEvent, tag="pending"):
     """A cancel or replace is held until the order's routed shares are back."""
 
     request: str
+    request_id: str | None = None
 
 
 class Cancelled(OrderEvent, tag="cancelled"):
@@ -91,6 +95,7 @@ class Cancelled(OrderEvent, tag="cancelled"):
     qty: int
     reason: str
     leaves: int = 0
+    request_id: str | None = None
 
 
 class Route(OrderEvent, tag="route"):
@@ -112,6 +117,19 @@ class RouteFill(OrderEvent, tag="route_fill"):
     price: str
     qty: int
     leaves: int
+    exec_id: int
+
+
+class RouteBust(OrderEvent, tag="route_bust"):
+    """The trading center broke a fill that it had reported. The shares do not go back on the order."""
+
+    route_id: int
+    center: str
+    side: str
+    price: str
+    qty: int
+    exec_id: int
+    traded_at: str
 
 
 class RouteReturn(OrderEvent, tag="route_return"):
@@ -133,6 +151,11 @@ class Rejected(BaseEvent, tag="rejected"):
     symbol: str | None = None
     member: str | None = None
     id: str | None = None
+    side: str | None = None
+    qty: int | None = None
+    # A cancel's `request_id`, or a replace's `new_id`.
+    request_id: str | None = None
+    origin: str | None = None
 
 
 class Trade(BaseEvent, tag="trade"):
@@ -329,6 +352,7 @@ Event = (
     | Cancelled
     | Route
     | RouteFill
+    | RouteBust
     | RouteReturn
     | Rejected
     | Trade

@@ -61,6 +61,7 @@ Handling = Literal["book_only", "post_only", "partial_post_only", "route"]
 Slide = Literal["display", "display_multi", "lock_only", "adjust", "adjust_multi", "cancel"]
 Mtp = Literal["mcn", "mco", "mdc", "mcb", "mcs"]
 Reroute = Literal["aggressive", "super_aggressive"]
+Unfilled = Literal["repeat", "cancel", "post", "once_at_limit"]
 Capacity = Literal[
     "principal", "agency", "riskless", "customer", "professional", "firm", "broker_dealer", "market_maker"
 ]

@@ -60,6 +60,8 @@ class Batch(Struct, omit_defaults=True):
     number: int
     commands: Raw
     part: int = 0
+    # A FIX session numbers each command, since a resend may group them differently.
+    numbers: list[int] = []
 
 
 class CommandRecord(Versioned):

@@ -62,7 +62,7 @@ def parse_time(text: str, now_ns: int) -> int:
     whole, _, fraction = text.partition(".")
     if len(fraction) > 9 or not (fraction.isascii() and fraction.isdigit()):
         whole, fraction = text, "0"
-    key = whole if len(whole) > 18 else _second_text(now_ns)[0][:10] + whole
+    key = whole if whole[4:5] == "-" else _second_text(now_ns)[0][:10] + whole
     at_ns = _parsed.get(key)
     if at_ns is None:
         at_ns = _parse(text, now_ns) - int(fraction.ljust(9, "0"))

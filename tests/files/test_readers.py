@@ -84,9 +84,11 @@ def test_a_json_number_is_read_exactly(read):
         (SAMPLES["pitch"].replace("000300", "0003x0"), "line 1: field `shares`"),
         (SAMPLES["lobster"] + "34201,1,8,many,100000,1", "line 5: field `size`"),
         (gzip.compress(SAMPLES["jsonl"].encode())[:-12], "gzip data stops"),
+        (SAMPLES["lobster"].replace("34200.1", "n/a"), "line 1: field `time`"),
+        ("symbol;member;id;side;qty;price\nZ;A;b;buy;100;1.200", "line 2: field `price`.*could be"),
         ("Dear diary\n", "line 1: not JSON Lines, CSV"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_what_cannot_be_understood_is_named(read, text, message):
     with pytest.raises(BadInput, match=message):

@@ -15,7 +15,17 @@ class Cluster:
         file.write_text(f'[exchange]\nname = "test-{token_hex(4)}"\npartitions = 4\n{config}')
         self.log = ["--kafka", kafka, "--config", file]
         flags = {
-            "sequencer": ["sequencer", "--data", self.data, "--clock", CLOCK, "--http-port", free_port()],
+            "sequencer": [
+                "sequencer",
+                "--data",
+                self.data,
+                "--clock",
+                CLOCK,
+                "--http-port",
+                free_port(),
+                "--fix-port",
+                free_port(),
+            ],
             "matcher-0": ["matcher", "--index", 0, "--count", 2],
             "matcher-1": ["matcher", "--index", 1, "--count", 2],
             "router": ["router", "--data", self.data],

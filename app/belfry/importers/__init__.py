@@ -65,7 +65,7 @@ def _format_of(line: str) -> Format | None:
         return "jsonl"
     if _PITCH_LINE.match(line):
         return "pitch"
-    if lobster.ROW.fullmatch(line):
+    if lobster.looks_like_a_row(line):
         return "lobster"
     header = table.header_in(line)
     return "csv" if header and "direction" not in header[1] else None

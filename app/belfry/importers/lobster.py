@@ -29,6 +29,12 @@ class _Row(NamedTuple):
     buying: bool
 
 
+def looks_like_a_row(line: str) -> bool:
+    """Loosely, so that a damaged first row is reported and not passed over as a title."""
+    cells = re.split(r"\s*[,;\t|]\s*", line.replace('"', ""))
+    return ROW.fullmatch(line) is not None or sum(cell.lstrip("-").isdigit() for cell in cells) >= 4
+
+
 def _parse(line: str) -> _Row:
     found = ROW.fullmatch(line)
     if found is None:
@@ -76,7 +82,7 @@ class _Replay:
         self.begun = False
 
     def read(self, _: int, line: str) -> list[BaseCommand]:
-        if line.startswith("#") or not (self.begun or line.lstrip('" ')[:1].isdigit()):
+        if not self.begun and not looks_like_a_row(line):
             return []  # a title or a header
         row = _parse(line)
         at, symbol, orders = self.date + row.at, self.symbol, self.orders

@@ -17,7 +17,11 @@ class _Replay:
 
     def read(self, _: int, line: str) -> list[BaseCommand]:
         # SOUP's heartbeats and debug packets, and a title above the first message.
-        if line == "H" or line.startswith(("+", "#")) or not (self.begun or line.removeprefix("S")[:8].isdigit()):
+        if (
+            line == "H"
+            or line.startswith(("+", "#"))
+            or not (self.begun or sum(map(str.isdigit, line)) > 15 or line[1:8].isdigit())
+        ):
             return []
         self.begun = True
         millis, message = ascii_pitch.decode(line)

@@ -46,7 +46,7 @@ class _Table:
             self._find_header(line)
             return []
         cells = split(line, self.separator)
-        if line.startswith("#") or [field_name(cell) for cell in cells] == self.names:
+        if (line.startswith("#") and len(cells) == 1) or [field_name(cell) for cell in cells] == self.names:
             return []
         if any(cells[len(self.names) :]) or any(
             cell and not name for name, cell in zip(self.names, cells, strict=False)
@@ -79,11 +79,9 @@ class _Table:
         if _AMBIGUOUS.fullmatch(cell):
             if whole_number and (self.separator != "," or "," in cell):
                 return re.sub(r"[.,]", "", cell)
-            if whole_number or "," in cell:
+            if whole_number or "," in cell or self.separator == ";":
                 digits = re.sub(r"[.,]", "", cell)
-                raise ValueError(
-                    f"field `{name}`: {cell} could be {digits} or a fraction; write it without a separator"
-                )
+                raise ValueError(f"field `{name}`: {cell} could be {digits} or a fraction; give it 0, 2 or 4 decimals")
         elif _DECIMAL_COMMA.fullmatch(cell) and not whole_number:
             return cell.replace(".", "").replace(",", ".")
         return cell

@@ -13,6 +13,7 @@ from belfry_runtime.errors import Fatal
 COMMANDS: Final = "commands"
 EVENTS: Final = "events"
 ROUTES: Final = "routes"
+SESSIONS: Final = "sessions"
 EXCHANGE: Final = "exchange"
 
 MAX_RECORD_BYTES: Final = 1_000_000

@@ -27,6 +27,7 @@ class Partition:
         self.digest = 0
         # By sender, then session: its latest number, and the answers to that request's parts. Oldest first.
         self.sessions: dict[str, dict[str, tuple[int, list[int]]]] = {}
+        self.numbered: dict[str, int] = {}
 
     def apply(self, offset: int, data: bytes) -> list[tuple[Answer, bytes]]:
         try:
@@ -41,10 +42,10 @@ class Partition:
 
     def _answer(self, offset: int, at_ns: int, batch: Batch) -> tuple[Answer, bytes]:
         self.answered += 1
-        repeat_of = self._earlier_answer(batch)
+        repeat_of = 0 if batch.numbers else self._earlier_answer(batch)
         payload = b""
         if not repeat_of:
-            payload = encoder.encode_lines(self.engine.apply_all(self._commands(offset, batch), at_ns))
+            payload = encoder.encode_lines(self.engine.apply_all(self._unseen(offset, batch), at_ns))
             self.digest = crc32(payload, self.digest)
             for seq, error in self.engine.faults:
                 logger.error("engine_fault", partition=self.index, offset=offset, seq=seq, exc_info=error)
@@ -53,13 +54,17 @@ class Partition:
         due_ns = self.engine.next_due_ns()
         return Answer(self.answered, *origin, self.engine.seq, self.digest, due_ns, repeat_of), payload
 
-    def _commands(self, offset: int, batch: Batch) -> list[BaseCommand]:
+    def _unseen(self, offset: int, batch: Batch) -> list[BaseCommand]:
         try:
             commands: list[BaseCommand] = _commands_decoder.decode(batch.commands)
         except _UNREADABLE as error:
             logger.error("unreadable_batch_skipped", partition=self.index, offset=offset, error=str(error))
             return []
-        return commands
+        if not batch.numbers:
+            return commands
+        seen = self.numbered.get(batch.session, 0)
+        self.numbered[batch.session] = max(seen, batch.numbers[-1])
+        return [command for command, number in zip(commands, batch.numbers, strict=False) if number > seen]
 
     def _earlier_answer(self, batch: Batch) -> int:
         """Zero for a new batch, which is then remembered. This is what makes a sender's retry safe."""

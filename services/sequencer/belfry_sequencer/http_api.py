@@ -1,30 +1,33 @@
 """The sequencer's HTTP routes."""
 
 import asyncio
-import re
+from collections import OrderedDict
 from secrets import token_urlsafe
 from typing import Annotated, Any, Final, Literal
+from zlib import crc32
 
 import msgspec
 from litestar import Litestar, Request, Response, delete, get, post
-from litestar.connection import ASGIConnection
 from litestar.params import PathParameter
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from belfry_runtime.gateway import JSON_LINES
+from belfry_runtime.listening import MAX_MESSAGE_BYTES, PATIENCE_S
+from belfry_schemas.events import RouteFill
 from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.queries import Fill, OpenOrder
 from belfry_schemas.reading import BadCommand, read_json_list
 from belfry_schemas.records import Credential
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
+from belfry_sequencer.blotter import Account
 from belfry_sequencer.openapi import document
+from belfry_sequencer.requests import NAME, answer, as_array, authenticate, request_key, sequencer_of
 from belfry_sequencer.sequencer import Sequencer
+from belfry_sequencer.stream import stream
 
-MAX_BODY_BYTES: Final = 16 << 20
-ANSWER_TIMEOUT_S: Final = 30
-_NAME: Final = re.compile(r"[A-Za-z0-9_.-]{1,64}")
+_KEYS_REMEMBERED: Final = 100_000
 
 AnyRequest = Request[Any, Any, Any]
-AnyConnection = ASGIConnection[Any, Any, Any, Any]
 
 
 class CredentialRequest(msgspec.Struct, forbid_unknown_fields=True):
@@ -32,55 +35,93 @@ class CredentialRequest(msgspec.Struct, forbid_unknown_fields=True):
     role: Literal["member", "feed"] = "member"
 
 
-def sequencer_of(connection: AnyConnection) -> Sequencer:
-    sequencer: Sequencer = connection.app.state.sequencer
-    return sequencer
+async def _body(request: AnyRequest) -> bytes:
+    try:
+        async with asyncio.timeout(3 * PATIENCE_S):
+            return await request.body()
+    except TimeoutError:
+        raise Denied(408, "the request's body did not arrive") from None
 
 
-def authenticate(connection: AnyConnection, role: str | None = None) -> Principal:
-    scheme, _, token = connection.headers.get("authorization", "").partition(" ")
-    principal = sequencer_of(connection).registry.credentials.by_token(token.strip())
-    if principal is None or scheme.lower() != "bearer":
-        raise Denied(401, "send a valid token as `Authorization: Bearer TOKEN`")
-    if role not in (None, principal.role):
-        raise Denied(403, f"this is for the {role} only")
-    return principal
-
-
-def _request_key(request: AnyRequest) -> tuple[str, int] | None:
-    session, number = request.headers.get("belfry-session"), request.headers.get("belfry-number")
-    if session is None and number is None:
-        return None
-    if not _NAME.fullmatch(session or "") or not re.fullmatch(r"[0-9]{1,18}", number or ""):
-        raise Denied(400, "Belfry-Session is 1 to 64 letters, digits or `_.-`, and Belfry-Number a whole number")
-    return session or "", int(number or "")
+def _key(request: AnyRequest, principal: Principal, body: bytes) -> tuple[str, int] | None:
+    headers = request.headers
+    if "idempotency-key" in headers:
+        session = f"key:{digest(headers['idempotency-key'])[:32]}"
+        bodies = request.app.state.keyed_bodies
+        if bodies.setdefault((principal.name, session), crc32(body)) != crc32(body):
+            raise Denied(422, "this Idempotency-Key was used for a different request")
+        if len(bodies) > _KEYS_REMEMBERED:
+            bodies.popitem(last=False)
+        return session, 1
+    if "belfry-session" in headers or "belfry-number" in headers:
+        return request_key(headers.get("belfry-session", ""), headers.get("belfry-number", ""))
+    return None
 
 
 @post("/v1/commands", status_code=200)
 async def post_commands(request: AnyRequest) -> Response[bytes]:
     principal = authenticate(request)
+    body = await _body(request)
     try:
-        commands = read_json_list(await request.body())
+        commands = read_json_list(body)
     except BadCommand as error:
         raise Denied(400, str(error)) from None
-    try:
-        async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            lines = await sequencer_of(request).submit(principal, commands, _request_key(request))
-    except TimeoutError:
-        raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
+    lines = await answer(sequencer_of(request), principal, commands, _key(request, principal, body))
     if request.headers.get("accept") == JSON_LINES:
         return Response(lines, media_type=JSON_LINES)
-    return Response(b"[" + lines[:-1].replace(b"\n", b",") + b"]", media_type="application/json")
+    return Response(as_array(lines), media_type="application/json")
+
+
+def _account(request: AnyRequest) -> tuple[Account, str | None]:
+    """The account asked about, and the symbol if the query names one."""
+    principal, sequencer = authenticate(request), sequencer_of(request)
+    member = request.query_params.get("member", principal.name)
+    if principal.role != "operator" and (member != principal.name or principal.role != "member"):
+        raise Denied(403, "a member may ask about itself only")
+    if not sequencer.started.is_set():
+        raise Denied(503, "the exchange is starting")
+    return sequencer.blotter.accounts.get(member) or Account(), request.query_params.get("symbol", "").upper() or None
+
+
+@get("/v1/orders")
+async def open_orders(request: AnyRequest) -> list[OpenOrder]:
+    account, symbol = _account(request)
+    return [
+        OpenOrder(
+            first.venue, first.symbol, ticket.id, ticket.order_id, ticket.side, first.kind, first.tif, ticket.price,
+            ticket.qty, ticket.filled, ticket.leaves, first.at,
+        )
+        for ticket in account.open.values()
+        if symbol in (None, (first := ticket.accepted).symbol)
+    ]  # fmt: skip
+
+
+@get("/v1/fills")
+async def fills(request: AnyRequest) -> list[Fill]:
+    account, symbol = _account(request)
+    found = []
+    for fill in account.fills:
+        event, ticket = fill.event, fill.ticket
+        if isinstance(event, RouteFill):
+            how: tuple[str, str | None, str] = ("X", None, event.center)
+        elif ticket.side == "buy":
+            how = (event.buy_liquidity or "", event.buy_fee, event.venue)
+        else:
+            how = (event.sell_liquidity or "", event.sell_fee, event.venue)
+        if symbol in (None, event.symbol):
+            order = (event.venue, event.symbol, fill.id, ticket.order_id, ticket.side)
+            found.append(Fill(event.exec_id, event.at, *order, event.price, event.qty, *how, fill.broken))
+    return found
 
 
 @post("/v1/credentials")
 async def issue_credential(request: AnyRequest) -> dict[str, str]:
     authenticate(request, "operator")
     try:
-        wanted = msgspec.json.decode(await request.body(), type=CredentialRequest)
+        wanted = msgspec.json.decode(await _body(request), type=CredentialRequest)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Denied(400, str(error)) from None
-    if not _NAME.fullmatch(wanted.name) or wanted.name in (ROUTER_MEMBER, OPERATOR.name):
+    if not NAME.fullmatch(wanted.name) or wanted.name in (ROUTER_MEMBER, OPERATOR.name):
         raise Denied(400, f"a name is 1 to 64 letters, digits or `_.-`, and not {ROUTER_MEMBER} or {OPERATOR.name}")
     token, password = token_urlsafe(32), token_urlsafe(24)
     await sequencer_of(request).registry.record(Credential(wanted.name, wanted.role, digest(token), digest(password)))
@@ -126,11 +167,23 @@ def _explain(_: AnyRequest, denied: Denied) -> Response[dict[str, object]]:
 
 def make_app(sequencer: Sequencer) -> Litestar:
     app = Litestar(
-        [post_commands, issue_credential, revoke_credential, healthz, readyz, metrics, openapi],
+        [
+            post_commands,
+            stream,
+            open_orders,
+            fills,
+            issue_credential,
+            revoke_credential,
+            healthz,
+            readyz,
+            metrics,
+            openapi,
+        ],
         exception_handlers={Denied: _explain},
-        request_max_body_size=MAX_BODY_BYTES,
+        request_max_body_size=MAX_MESSAGE_BYTES,
         openapi_config=None,
         logging_config=None,
     )
     app.state.sequencer = sequencer
+    app.state.keyed_bodies = OrderedDict()
     return app

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import aclosing
 from typing import Final
 
-from belfry_runtime.answers import Answered, follow_answers
-from belfry_runtime.log.interface import COMMANDS, EVENTS, Log
+from belfry_runtime.answers import Answered, Position, find_answer, follow_answers
+from belfry_runtime.log.interface import COMMANDS, Log
 from belfry_schemas.records import FORMAT_VERSION, MAX_PAYLOAD_BYTES, Batch, CommandRecord, encoder
 
 # Unanswered commands, past which new ones are refused: a few seconds of a matcher's work.
@@ -18,6 +18,7 @@ class Lane:
     def __init__(self, log: Log, partition: int, now_ns: Callable[[], int]) -> None:
         self.partition = partition
         self.backlog = 0
+        self.position = Position()
         self.due_ns: int | None = None
         self.changed = asyncio.Event()
         self.following = asyncio.Event()
@@ -53,13 +54,19 @@ class Lane:
             record = encoder.encode(CommandRecord(FORMAT_VERSION, self._now_ns(), batches))
             await self._log.append(COMMANDS, self.partition, record)
 
-    async def read(self) -> None:
-        end = await self._log.end(EVENTS, self.partition)
-        self.following.set()
-        async with aclosing(follow_answers(self._log, self.partition, end, None)) as arrivals:
+    async def read(self, observe: Callable[[int, Answered], None]) -> None:
+        """From the beginning, since `observe` rebuilds the members' orders. It sees an answer before its sender."""
+        latest = await find_answer(self._log, self.partition, None)
+        if latest is None:
+            self.following.set()
+        async with aclosing(follow_answers(self._log, self.partition, 0, 0)) as arrivals:
             async for answers in arrivals:
                 for answered in answers:
+                    self.position = answered.position
+                    observe(self.partition, answered)
                     self._deliver(answered)
+                if latest is None or self.position.n >= latest.answer.n:
+                    self.following.set()
 
     def _deliver(self, answered: Answered) -> None:
         answer = answered.answer

@@ -8,6 +8,7 @@ import msgspec
 
 from belfry_schemas.commands import Command
 from belfry_schemas.events import Event
+from belfry_schemas.queries import Fill, OpenOrder
 
 Json = dict[str, Any]
 
@@ -35,11 +36,12 @@ def _parameter(name: str, place: str, description: str, kind: str = "string") ->
 
 @cache
 def document() -> Json:
-    (command, event), schemas = msgspec.json.schema_components(
-        [Command, Event], ref_template="#/components/schemas/{name}"
+    (command, event, order, fill), schemas = msgspec.json.schema_components(
+        [Command, Event, OpenOrder, Fill], ref_template="#/components/schemas/{name}"
     )
     events = {"type": "array", "items": event}
     denied = {401: "No valid token", 403: "Not for this role or member"}
+    whose = [_parameter("member", "query", "For the operator: whose"), _parameter("symbol", "query", "Only this one")]
     credential = {
         "type": "object",
         "required": ["name"],
@@ -55,15 +57,41 @@ def document() -> Json:
                     **denied,
                     409: "The session has moved on, or the clock cannot be moved",
                     413: "Too large",
+                    422: "The Idempotency-Key was used for a different request",
+                    429: "Over the member's rate; nothing was sequenced",
                     503: "Not keeping up; try again",
                     504: "No answer yet; the commands may still take effect",
                 },
                 events,
                 requestBody={"required": True, **_json({"oneOf": [command, {"type": "array", "items": command}]})},
                 parameters=[
+                    _parameter("Idempotency-Key", "header", "Any text; a request with the same one takes effect once"),
                     _parameter("Belfry-Session", "header", "With Belfry-Number, makes a retry safe"),
                     _parameter("Belfry-Number", "header", "Higher for each request of a session", "integer"),
                 ],
+            )
+        },
+        "/v1/stream": {
+            "get": _operation(
+                "A WebSocket: send {commands, number, session}; get {number, answer} and {events, cursor}",
+                {101: "Open. It closes with 4000 plus an HTTP status if it is refused"},
+                parameters=[_parameter("cursor", "query", "The last cursor received, or `start`; else from now")],
+            )
+        },
+        "/v1/orders": {
+            "get": _operation(
+                "A member's open orders",
+                {200: "Oldest first", **denied},
+                {"type": "array", "items": order},
+                parameters=whose,
+            )
+        },
+        "/v1/fills": {
+            "get": _operation(
+                "A member's latest fills",
+                {200: "Oldest first", **denied},
+                {"type": "array", "items": fill},
+                parameters=whose,
             )
         },
         "/v1/credentials": {

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from itertools import count
-from secrets import token_hex
+from secrets import randbits, token_hex
 from typing import Final, cast
 
 import msgspec
@@ -14,16 +14,19 @@ from prometheus_client import Counter as Tally
 from prometheus_client import Histogram
 
 from belfry_runtime.answers import Answered, find_answer
-from belfry_runtime.config import check_configuration
+from belfry_runtime.config import AccessConfig, check_configuration
 from belfry_runtime.log.interface import Log
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, Clock, Command
+from belfry_schemas.events import Rejected
 from belfry_schemas.records import Batch, ClockMoved, Configured, decode_events, encoder
 from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
 from belfry_schemas.visibility import seen_by
 from belfry_sequencer.access import OPERATOR, Denied, Principal, authorize
+from belfry_sequencer.blotter import Blotter
 from belfry_sequencer.lane import MAX_BACKLOG, Lane
+from belfry_sequencer.limits import RATE_LIMIT, Limits
 from belfry_sequencer.registry import Registry, subject_of
 from belfry_sequencer.splitting import Share, deal, gather
 
@@ -37,20 +40,29 @@ _LATENCY: Final = Histogram("belfry_request_seconds", "From a request's arrival 
 
 
 class Sequencer:
-    def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand]) -> None:
+    def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand], access: AccessConfig) -> None:
         self.log = log
         self.registry = registry
         self.lanes = [Lane(log, index, registry.now_ns) for index in range(registry.charter.partitions)]
         self.started = asyncio.Event()
+        self.blotter = Blotter()
+        self.limits = Limits(access, self.blotter)
+        # The partition and answer whose events the blotter is going through.
+        self.reading = (0, 0)
         self._configuration = configuration
         # For requests that bring no session of their own.
         self._session = f"/{token_hex(6)}"
-        self._numbers = count(1)
+        # From anywhere, so that another sequencer's batch for the same FIX session is not taken for ours.
+        self._numbers = count(randbits(48))
         self._silent: set[int] = set()
 
     async def run(self) -> None:
-        lanes = [work for lane in self.lanes for work in (lane.read(), lane.write())]
+        lanes = [work for lane in self.lanes for work in (lane.read(self._observe), lane.write())]
         await run_together(self.registry.follow(), self._keep_time(), *lanes)
+
+    def _observe(self, partition: int, answered: Answered) -> None:
+        self.reading = (partition, answered.answer.n)
+        self.blotter.apply_all(decode_events(answered.payload))
 
     def is_ready(self) -> bool:
         return self.started.is_set() and not self._silent
@@ -67,12 +79,40 @@ class Sequencer:
         authorize(principal, commands)
         if not self.started.is_set():
             raise Denied(503, "the exchange is starting, and waits for its matchers")
+        if principal.role == "member":
+            if len(commands) > self.limits.of(principal.name).commands_per_second:
+                raise Denied(413, f"this one request is {RATE_LIMIT}")
+            if self.limits.take(principal.name, len(commands), True) < len(commands):
+                raise Denied(429, RATE_LIMIT)
+            commands = self.limits.screen(principal.name, commands)
         _COMMANDS.labels(principal.role).inc(len(commands))
         with _LATENCY.time():
             payload = await self._sequence(principal, commands, key)
         if principal.role == "operator":
             return payload
-        return encoder.encode_lines(seen_by(principal.name, decode_events(payload)))
+        events = decode_events(payload)
+        if principal.role == "feed":
+            return encoder.encode_lines([event for event in events if isinstance(event, Rejected) and not event.member])
+        return encoder.encode_lines(seen_by(principal.name, events))
+
+    async def submit_numbered(self, session: str, commands: list[BaseCommand], numbers: list[int]) -> None:
+        """For a session that numbers each command. The matchers drop any number that they have passed."""
+        shares = self._deal(commands)
+        _COMMANDS.labels("member").inc(len(commands))
+        awaited = []
+        for share in shares:
+            own = [numbers[place] for place in share.places]
+            batch = Batch(session, next(self._numbers), Raw(share.encoded), numbers=own)
+            awaited.append(self.lanes[share.partition].send(batch, len(own)))
+        for each in awaited:
+            await asyncio.shield(each)
+
+    def _deal(self, commands: list[BaseCommand]) -> list[Share]:
+        shares = deal(commands, len(self.lanes))
+        for share in shares:
+            if self.lanes[share.partition].backlog > MAX_BACKLOG:
+                raise Denied(503, f"partition {share.partition} is not keeping up; nothing more was sequenced")
+        return shares
 
     async def _sequence(self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None) -> bytes:
         moves = self._clock_moves(commands)
@@ -111,10 +151,7 @@ class Sequencer:
         return moves
 
     async def _send(self, commands: list[BaseCommand], session: str, number: int, parts: Counter[int]) -> bytes:
-        shares = deal(commands, len(self.lanes))
-        for share in shares:
-            if self.lanes[share.partition].backlog > MAX_BACKLOG:
-                raise Denied(503, f"partition {share.partition} is not keeping up; nothing more was sequenced")
+        shares = self._deal(commands)
         awaited = []
         for share in shares:
             batch = Batch(session, number, Raw(share.encoded), parts[share.partition])

@@ -7,7 +7,7 @@ from belfry_matcher.engine.system import Refusal, System
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.tripwire import disarm
 from belfry_matcher.engine.validation import MAX_QTY, check_name, require, valid_price
-from belfry_schemas.commands import Replace
+from belfry_schemas.commands import Cancel, Replace
 
 
 def find(system: System, listing: Listing | None, member: str, id: str, venue: str) -> Order:
@@ -28,7 +28,17 @@ def withdraw(system: System, order: Order, reason: str, rule: str) -> None:
         system.cancel(order, reason, rule)
     elif not journey.cancel_rule:
         journey.cancel_reason, journey.cancel_rule = reason, rule
-        system.report.pending(order, "cancel")
+        system.report.pending(order, "cancel", None)
+
+
+def cancel(system: System, order: Order, command: Cancel) -> None:
+    journey = order.journey
+    if order.state != AWAY or journey is None:
+        system.cancel(order, "requested", "11.9(e)", command.request_id)
+        return
+    require(not journey.cancel_rule, "a cancel is already pending", "11.13(b)(5)")
+    journey.cancel_reason, journey.cancel_rule, journey.cancel = "requested", "11.9(e)", command
+    system.report.pending(order, "cancel", command.request_id)
 
 
 class Change:
@@ -67,21 +77,31 @@ class Change:
             require(waiting, "the order is not waiting for a stop price", "11.9(e)")
 
 
-def replace(system: System, order: Order, command: Replace) -> list[Order] | None:
+def try_replace(system: System, order: Order, command: Replace) -> list[Order] | None:
     """Returns the order if it stayed where it was, but may now need re-pricing."""
+    try:
+        return _replace(system, order, command)
+    except Refusal as refusal:
+        system.report.rejected(command, refusal.reason, refusal.rule)
+        if command.cancel_if_rejected:
+            withdraw(system, order, "its replace was rejected", "11.9(e)")
+        return None
+
+
+def _replace(system: System, order: Order, command: Replace) -> list[Order] | None:
     change = Change(order, command)
     journey = order.journey
     if order.state == AWAY and journey is not None:
         busy = journey.cancel_rule != "" or journey.replace is not None
         require(not busy and not order.is_immediate(), "the order is away, and cannot be replaced now", "11.9(e)")
         journey.replace = command
-        system.report.pending(order, "replace")
+        system.report.pending(order, "replace", command.new_id)
         return None
     if change.kind != order.kind:
         _check_as_market_order(system, order)
     cut = order.qty - change.qty
     if cut >= order.leaves:
-        system.cancel(order, "replaced to no more than its filled size", "11.9(e)")
+        system.cancel(order, "replaced to no more than its filled size", "11.9(e)", command.new_id)
         return None
 
     previous_id, remarked = order.id, change.marking != order.marking

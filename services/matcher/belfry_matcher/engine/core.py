@@ -7,8 +7,8 @@ from belfry_matcher.engine.report import book_entries
 from belfry_matcher.engine.system import Refusal, System
 from belfry_matcher.engine.validation import positive_price
 from belfry_schemas import commands
-from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace, command_type
-from belfry_schemas.events import BaseEvent, Book, Rejected
+from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace
+from belfry_schemas.events import BaseEvent, Book
 
 
 class Engine:
@@ -69,17 +69,19 @@ class Engine:
         elif type(command) is Cancel:
             order = amendment.find(system, self._known(command.symbol), command.member, command.id, command.venue)
             listing = order.side.book.listing
-            amendment.withdraw(system, order, "requested", "11.9(e)")
+            amendment.cancel(system, order, command)
         elif type(command) is Replace:
             order = amendment.find(system, self._known(command.symbol), command.member, command.id, command.venue)
             listing = order.side.book.listing
-            disturbed = amendment.replace(system, order, command)
+            disturbed = amendment.try_replace(system, order, command)
         elif type(command) is commands.AwayQuote:
             listing = self._listing(command.symbol, False)
             market_data.on_away_quote(system, listing, command)
         elif type(command) is commands.BookQuery:
             self._answer(command)
             return
+        elif type(command) is commands.Refused:
+            raise Refusal(command.reason, command.rule)
         elif isinstance(command, commands.SymbolCommand):
             listing = self._listing(command.symbol, isinstance(command, commands.Instrument | commands.Ipo))
             disturbed = _apply_to_symbol(system, listing, command)
@@ -105,11 +107,9 @@ class Engine:
         report.add(Book(report.seq, report.at, query.venue, query.symbol.strip().upper(), bids, asks))
 
     def _reject(self, command: BaseCommand, reason: str, rule: str) -> None:
-        venue, symbol, member, id = (getattr(command, name, None) for name in ("venue", "symbol", "member", "id"))
         # A command without a symbol goes to every partition, and one answer is enough.
-        if symbol is not None or self.system.partition == 0:
-            report = self.system.report
-            report.add(Rejected(report.seq, report.at, command_type(command), reason, rule, venue, symbol, member, id))
+        if getattr(command, "symbol", None) is not None or self.system.partition == 0:
+            self.system.report.rejected(command, reason, rule)
 
 
 def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> list[Order] | None:

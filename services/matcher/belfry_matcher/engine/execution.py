@@ -74,7 +74,9 @@ def trade(system: System, one: Fill, other: Fill, price: int, qty: int, rule: st
     report.add(event)
     reference = book.listing.tape.last or book.listing.prev_close
     system.executions[report.last_exec_id] = Execution(event, system.now, reference, system.session(book) == REGULAR)
-    system.executions.pop(report.last_exec_id - REVIEWABLE_TRADES, None)
+    while len(system.executions) > REVIEWABLE_TRADES:
+        system.oldest_exec_id += 1
+        system.executions.pop(system.oldest_exec_id, None)
     if buy.order.leaves == 0:
         system.retire(buy.order)
     if sell.order.leaves == 0:

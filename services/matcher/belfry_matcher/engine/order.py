@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Final
 
 from belfry_matcher.engine.terms import Terms
 from belfry_matcher.engine.ticks import NO_PRICE
-from belfry_schemas.commands import Replace
+from belfry_schemas.commands import Cancel, Replace
 
 if TYPE_CHECKING:
     from belfry_matcher.engine.book import Side
@@ -89,6 +89,7 @@ class Journey:
         # 11.13(b)(5): a cancel or replace waits until the shares are back.
         self.cancel_reason = ""
         self.cancel_rule = ""
+        self.cancel: Cancel | None = None
         self.replace: Replace | None = None
 
 

@@ -6,6 +6,7 @@ from belfry_matcher.engine import amendment, market_data, opening, price_bands, 
 from belfry_matcher.engine.listing import Listing, by_entry
 from belfry_matcher.engine.market_makers import assign_duties
 from belfry_matcher.engine.system import Membership, System
+from belfry_matcher.engine.time_in_force import WINDOWS
 from belfry_matcher.engine.validation import check_name, positive_price, require
 from belfry_schemas.commands import Calendar, Instrument, MassCancel, Member, SelfHelp, Settings, VenueSettings
 from belfry_schemas.times import eastern_date
@@ -117,6 +118,9 @@ def mass_cancel(system: System, command: MassCancel, kill: bool) -> None:
             continue
         for order in sorted(orders.values(), key=by_entry):
             chosen = command.venue in (None, order.side.book.venue) and command.side in (None, order.side.name)
+            if command.origin is not None:
+                chosen = chosen and order.terms.origin == command.origin and not WINDOWS[order.tif].auction_only
             if chosen and (kill or not time_in_force.is_locked_in(system, order)):
-                amendment.withdraw(system, order, "kill switch" if kill else "mass cancel", "11.9(e)")
+                reason = "kill switch" if kill else "mass cancel" if command.origin is None else "disconnected"
+                amendment.withdraw(system, order, reason, "11.9(e)")
         schedule.after_change(system, listing)

@@ -4,7 +4,9 @@ from typing import Final
 
 from belfry_matcher.engine.book import Side
 from belfry_matcher.engine.order import RESTING, Leg, Order
+from belfry_matcher.engine.terms import PLAIN
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_schemas.commands import BaseCommand, Refused, command_type
 from belfry_schemas.events import (
     Accepted,
     AwaySale,
@@ -68,12 +70,15 @@ class Report:
 
     def accepted(self, order: Order, rule: str) -> None:
         book = order.side.book
-        self._ack = Accepted(
+        ack = Accepted(
             self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id, rule,
             order.marking, order.qty, text_or_none(order.limit), order.kind, order.tif,
         )  # fmt: skip
-        self.events.append(self._ack)
-        self._acked = order
+        terms = order.terms
+        if terms is not PLAIN:
+            ack.capacity, ack.account, ack.origin = terms.capacity, terms.account, terms.origin
+        self.events.append(ack)
+        self._ack, self._acked = ack, order
 
     def replaced(self, order: Order, previous_id: str, kept_priority: bool) -> None:
         book = order.side.book
@@ -86,11 +91,11 @@ class Report:
         self.events.append(self._ack)
         self._acked = None if kept_priority else order
 
-    def cancelled(self, order: Order, qty: int, reason: str, rule: str) -> None:
+    def cancelled(self, order: Order, qty: int, reason: str, rule: str, request_id: str | None = None) -> None:
         book = order.side.book
         event = Cancelled(
             self.seq, self.at, book.venue, book.listing.symbol, order.member, order.id, order.order_id, rule,
-            qty, reason, order.leaves,
+            qty, reason, order.leaves, request_id,
         )  # fmt: skip
         self.add(event)
 
@@ -113,15 +118,17 @@ class Report:
     def elected(self, order: Order, rule: str) -> None:
         self.add(Elected(*self._about(order, rule)))
 
-    def pending(self, order: Order, request: str) -> None:
-        self.add(Pending(*self._about(order, "11.13(b)(5)"), request))
+    def pending(self, order: Order, request: str, request_id: str | None) -> None:
+        self.add(Pending(*self._about(order, "11.13(b)(5)"), request, request_id))
 
-    def rejected_request(self, order: Order, request: str, reason: str, rule: str) -> None:
-        """Refuse a cancel or replace that had been held."""
-        book = order.side.book
-        self.add(
-            Rejected(self.seq, self.at, request, reason, rule, book.venue, book.listing.symbol, order.member, order.id)
-        )
+    def rejected(self, command: BaseCommand, reason: str, rule: str) -> None:
+        """Echoes whichever of these the command has, so that its sender can tell which one this answers."""
+        echo = {
+            name: getattr(command, name, None) for name in ("venue", "symbol", "member", "id", "side", "qty", "origin")
+        }
+        request_id = getattr(command, "request_id", None) or getattr(command, "new_id", None)
+        kind = command.command if isinstance(command, Refused) else command_type(command)
+        self.add(Rejected(self.seq, self.at, kind, reason, rule, request_id=request_id, **echo))
 
     def away_sale(self, symbol: str, center: str, price: int, qty: int) -> None:
         self.add(AwaySale(self.seq, self.at, symbol, center, text(price), qty))
@@ -131,7 +138,10 @@ class Report:
 
     def route_fill(self, order: Order, center: str, leg: Leg, price: int, qty: int) -> None:
         about = self._about(order, "11.13(b)(2)")
-        self.add(RouteFill(*about, leg.route_id, center, order.marking, text(price), qty, order.leaves))
+        self.last_exec_id += 1
+        self.add(
+            RouteFill(*about, leg.route_id, center, order.marking, text(price), qty, order.leaves, self.last_exec_id)
+        )
 
     def route_return(self, order: Order, center: str, leg: Leg, reason: str) -> None:
         self.add(RouteReturn(*self._about(order, "11.13(b)(5)"), leg.route_id, center, leg.qty - leg.filled, reason))

@@ -41,20 +41,17 @@ def _come_home(system: System, order: Order, journey: Journey) -> None:
     order.state = INCOMING
     order.target = order.limit
     order.ranked = order.shown = NO_PRICE
+    stamp, cancel = order.stamp, journey.cancel
     if not order.leaves:
         system.retire(order)
-        if journey.cancel_rule == "11.9(e)":
-            system.report.rejected_request(order, "cancel", "the order was filled while it was away", "11.13(b)(5)")
+        if cancel is not None:
+            system.report.rejected(cancel, "the order was filled while it was away", "11.13(b)(5)")
     elif journey.cancel_rule:
-        system.cancel(order, journey.cancel_reason, journey.cancel_rule)
-    if request is not None:
-        try:
-            require(order.leaves > 0, "the order ended while it was away", "11.13(b)(5)")
-            stamp = order.stamp
-            amendment.replace(system, order, request)
-            if order.stamp != stamp:
-                return
-        except Refusal as refusal:
-            system.report.rejected_request(order, "replace", refusal.reason, refusal.rule)
-    if order.leaves:
+        system.cancel(order, journey.cancel_reason, journey.cancel_rule, None if cancel is None else cancel.request_id)
+    if request is not None and order.leaves:
+        amendment.try_replace(system, order, request)
+    elif request is not None:
+        system.report.rejected(request, "the order ended while it was away", "11.13(b)(5)")
+    # A replace that cost the order its priority has already set it to work.
+    if order.leaves and order.stamp == stamp:
         handling.enter(system, order)

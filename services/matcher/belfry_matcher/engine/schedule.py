@@ -163,7 +163,7 @@ def _take_step(system: System, step: int) -> None:
         _guarded(system, listing, _step_listing, step)
     if step == ROLL:
         system.circuit_breaker_level = 0
-        system.executions = {}
+        system.executions, system.oldest_exec_id = {}, report.last_exec_id
         day.plan(system.now)
 
 

@@ -65,6 +65,7 @@ class System:
         self.market_halted_until_ns = 0
         # Recent trades by execution id, kept for review under Rule 11.17.
         self.executions: dict[int, Execution] = {}
+        self.oldest_exec_id = self.report.last_exec_id
         self.filings: dict[int, Execution] = {}
 
     def session(self, book: Book) -> int:
@@ -95,8 +96,8 @@ class System:
             self.expiries.discard(order, order.expires_ns)
         del order.side.book.listing.orders[order.member][order.id]
 
-    def cancel(self, order: Order, reason: str, rule: str) -> None:
+    def cancel(self, order: Order, reason: str, rule: str, request_id: str | None = None) -> None:
         qty = order.leaves
         order.leaves = 0
         self.retire(order)
-        self.report.cancelled(order, qty, reason, rule)
+        self.report.cancelled(order, qty, reason, rule, request_id)

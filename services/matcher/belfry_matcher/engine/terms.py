@@ -39,7 +39,9 @@ class Terms:
         self.cancel_if_crossed = command.cancel_if_crossed
         self.cancel_on_halt = command.cancel_on_halt
         self.retail = command.retail
-        self.capacity: str = command.capacity or ""
+        self.capacity: str | None = command.capacity
+        self.account = command.account
+        self.origin = command.origin
 
         self.passive = kind in ("supplemental_peg", "rpi")
         self.post_only = handling == "post_only"

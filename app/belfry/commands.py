@@ -1,0 +1,3 @@
+"""The commands, as types. docs/messages.md describes them."""
+
+from belfry_schemas.commands import *  # noqa: F403

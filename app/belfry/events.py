@@ -1,0 +1,3 @@
+"""The events, as types. docs/messages.md describes them."""
+
+from belfry_schemas.events import *  # noqa: F403

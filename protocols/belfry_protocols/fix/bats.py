@@ -1,0 +1,113 @@
+"""Belfry's FIX dictionary: FIX 4.2 with the Bats tags. `python -m belfry_protocols.fix.bats` prints it for QuickFIX."""
+
+from typing import Final
+
+from belfry_protocols.fix.dictionary import Dictionary, Layout
+
+# A tag, its name, its type, and any values that it is limited to.
+_FIELDS: Final = """
+1 Account STRING | 6 AvgPx PRICE | 7 BeginSeqNo INT | 8 BeginString STRING | 9 BodyLength INT | 10 CheckSum STRING
+11 ClOrdID STRING | 14 CumQty QTY | 16 EndSeqNo INT | 17 ExecID STRING | 19 ExecRefID STRING
+18 ExecInst MULTIPLEVALUESTRING f P R Q U M m L r o c a | 20 ExecTransType CHAR 0 1 2 3 | 21 HandlInst CHAR 1 2 3
+31 LastPx PRICE | 32 LastShares QTY | 34 MsgSeqNum INT | 35 MsgType STRING | 36 NewSeqNo INT | 37 OrderID STRING
+38 OrderQty QTY | 39 OrdStatus CHAR 0 1 2 3 4 5 6 8 A C E | 40 OrdType CHAR 1 2 3 4 P | 41 OrigClOrdID STRING
+42 OrigTime UTCTIMESTAMP | 43 PossDupFlag BOOLEAN | 44 Price PRICE | 45 RefSeqNum INT
+47 Rule80A CHAR A P R C U F B M N J | 49 SenderCompID STRING | 50 SenderSubID STRING | 52 SendingTime UTCTIMESTAMP
+54 Side CHAR 1 2 5 6 | 55 Symbol STRING | 56 TargetCompID STRING | 57 TargetSubID STRING | 58 Text STRING
+59 TimeInForce CHAR 0 1 2 3 4 5 6 7 R E X T W | 60 TransactTime UTCTIMESTAMP | 65 SymbolSfx STRING
+77 OpenClose CHAR O C N | 95 RawDataLength LENGTH | 96 RawData DATA | 97 PossResend BOOLEAN | 98 EncryptMethod INT 0
+99 StopPx PRICE | 100 ExDestination STRING | 102 CxlRejReason INT | 103 OrdRejReason INT | 108 HeartBtInt INT
+110 MinQty QTY | 111 MaxFloor QTY | 112 TestReqID STRING | 114 LocateReqd BOOLEAN | 115 OnBehalfOfCompID STRING
+116 OnBehalfOfSubID STRING | 122 OrigSendingTime UTCTIMESTAMP | 123 GapFillFlag BOOLEAN | 126 ExpireTime UTCTIMESTAMP
+128 DeliverToCompID STRING | 129 DeliverToSubID STRING | 141 ResetSeqNumFlag BOOLEAN | 142 SenderLocationID STRING
+143 TargetLocationID STRING | 144 OnBehalfOfLocationID STRING | 145 DeliverToLocationID STRING
+150 ExecType CHAR 0 1 2 3 4 5 6 8 A C D E | 151 LeavesQty QTY | 167 SecurityType STRING
+200 MaturityMonthYear STRING | 201 PutOrCall INT 0 1 | 202 StrikePrice PRICE | 205 MaturityDay INT
+211 PegDifference PRICEOFFSET | 369 LastMsgSeqNumProcessed INT | 371 RefTagID INT | 372 RefMsgType STRING
+373 SessionRejectReason INT | 375 ContraBroker STRING | 378 ExecRestatementReason INT | 380 BusinessRejectReason INT
+382 NoContraBrokers INT | 383 MaxMessageSize INT | 434 CxlRejResponseTo CHAR 1 2 | 439 ClearingFirm STRING
+440 ClearingAccount STRING | 553 Username STRING | 554 Password STRING | 7928 PreventMemberMatch STRING
+8013 CancelOnDisconnect BOOLEAN | 8020 DisplayRange QTY | 9303 RoutingInst STRING
+9350 RouteDeliveryMethod STRING RTI RTF | 9400 RoutStrategy STRING | 9416 ExtendedExecInst CHAR N R P T
+9479 DisplayIndicator CHAR V S L M P m R r I v N | 9618 MaxRemovePct INT | 9619 CancelOrigOnReject BOOLEAN
+9621 AccessFee AMT | 9622 DiscretionAmount PRICEOFFSET | 9690 WorkingPrice PRICE | 9691 InitialDisplayPrice PRICE
+9730 TradeLiquidityIndicator STRING | 9732 AttributedQuote CHAR N Y R
+"""
+_INSTRUMENT: Final = "55 65 167 200 205 201 202"
+# A star marks a required tag, and `382(375)` a repeating group.
+_HEADER: Final = "8 9 35* 49* 56* 34* 52* 50 57 142 143 115 116 144 128 129 145 43 97 122 369"
+_MESSAGES: Final = {
+    "0 Heartbeat": "112",
+    "1 TestRequest": "112*",
+    "2 ResendRequest": "7* 16*",
+    "3 Reject": "45* 371 372 373 58",
+    "4 SequenceReset": "123 36*",
+    "5 Logout": "58",
+    "A Logon": "98* 108* 95 96 141 383 553 554 8013",
+    "D NewOrderSingle": "11* 55* 54* 38* 40* 65 167 200 205 201 202 1 18 21 44 47 58 59 60 77 99 100 110 111 114 126 "
+    "211 439 440 7928 8020 9303 9350 9400 9416 9479 9618 9622 9732",
+    "F OrderCancelRequest": f"11* 41* {_INSTRUMENT} 37 38 54 58 60",
+    "G OrderCancelReplaceRequest": f"11* 41* {_INSTRUMENT} 1 18 21 37 38 40 44 47 54 58 59 60 99 111 9619",
+    "H OrderStatusRequest": f"11* {_INSTRUMENT} 37 54",
+    "8 ExecutionReport": "37* 17* 20* 150* 39* 55* 54* 151* 14* 6* 65 167 200 205 201 202 1 11 19 31 32 38 41 44 58 "
+    "60 103 378 382(375) 9621 9690 9691 9730",
+    "9 OrderCancelReject": "37* 11* 41* 39* 434* 1 58 60 102",
+    "j BusinessMessageReject": "372* 380* 45 58",
+    "UCC TradeCancelCorrect": f"17* 19* 20* 37* 11* 54* 31* 32* 42* 60* {_INSTRUMENT} 58",
+}
+ADMINISTRATIVE: Final = frozenset("012345A")
+
+_ROWS: Final = {
+    int(words[0]): words[1:] for line in _FIELDS.strip().splitlines() for words in map(str.split, line.split("|"))
+}
+
+
+def _entries(spec: str) -> list[tuple[int, bool, list[int]]]:
+    """Each tag, whether it is required, and the members of its group if it counts one."""
+    words = [word.rstrip("*)").split("(") for word in spec.split()]
+    return [
+        (int(tag), word[-1] == "*", [*map(int, group)]) for (tag, *group), word in zip(words, spec.split(), strict=True)
+    ]
+
+
+def _layout(spec: str, tolerant: bool) -> Layout:
+    entries = _entries(spec)
+    allowed = frozenset(each for tag, _, group in entries for each in (tag, *group))
+    groups = {tag: group for tag, _, group in entries if group}
+    return Layout([tag for tag, required, _ in entries if required], allowed, groups, tolerant)
+
+
+DICTIONARY: Final = Dictionary(
+    {tag: row[1] for tag, row in _ROWS.items()},
+    {tag: frozenset(row[2:]) for tag, row in _ROWS.items() if row[2:]},
+    _layout(_HEADER, False),
+    {name.split()[0]: _layout(spec, name.split()[0] not in ADMINISTRATIVE) for name, spec in _MESSAGES.items()},
+)
+
+
+def quickfix_xml() -> str:
+    def members(spec: str, indent: str) -> list[str]:
+        lines = []
+        for tag, required, group in _entries(spec):
+            attributes = f'name="{_ROWS[tag][0]}" required="{"Y" if required else "N"}"'
+            inside = "".join(members(" ".join(map(str, group)), ""))
+            lines.append(f"{indent}<group {attributes}>{inside}</group>" if group else f"{indent}<field {attributes}/>")
+        return lines
+
+    lines = ['<fix type="FIX" major="4" minor="2" servicepack="0">', " <header>", *members(_HEADER, "  "), " </header>"]
+    lines += [" <trailer>", *members("10*", "  "), " </trailer>", " <messages>"]
+    for name, spec in _MESSAGES.items():
+        kind, title = name.split()
+        lines.append(
+            f'  <message name="{title}" msgtype="{kind}" msgcat="{"admin" if kind in ADMINISTRATIVE else "app"}">'
+        )
+        lines += [*members(spec, "   "), "  </message>"]
+    lines += [" </messages>", " <components/>", " <fields>"]
+    for tag, (name, kind, *values) in sorted(_ROWS.items()):
+        listed = "".join(f'<value enum="{value}" description="V{place}"/>' for place, value in enumerate(values))
+        lines.append(f'  <field number="{tag}" name="{name}" type="{kind}">{listed}</field>')
+    return "\n".join([*lines, " </fields>", "</fix>"])
+
+
+if __name__ == "__main__":
+    print(quickfix_xml())

@@ -1,0 +1,146 @@
+"""FIX messages to and from bytes."""
+
+import time
+from calendar import timegm
+from typing import Final
+from zlib import adler32
+
+BEGIN_STRING: Final = "FIX.4.2"
+MAX_BODY_BYTES: Final = 16_384
+SOH: Final = "\x01"
+
+# A data field may hold any byte, so the field before it gives its length.
+_DATA_LENGTHS: Final = frozenset([90, 93, 95, 212, 348, 350, 352, 354, 356, 358, 360, 362, 364, 445])
+_TRAILER_BYTES: Final = len(b"10=000\x01")
+_MAX_PREFIX_BYTES: Final = 32
+
+
+class Message:
+    def __init__(self, begin_string: str, tags: list[int], values: list[str]) -> None:
+        self.begin_string = begin_string
+        # In the order received, from MsgType on, without the checksum.
+        self.tags = tags
+        self.values = values
+        self.fields = dict(zip(tags, values, strict=True))
+        self.type = values[0]
+        self.seq = whole_number(self.fields.get(34, ""))
+
+    def get(self, tag: int) -> str:
+        return self.fields.get(tag, "")
+
+
+class Oversized(Exception):
+    """The peer announced a message that we will not hold."""
+
+
+def whole_number(text: str) -> int:
+    """-1 if it is not one."""
+    return int(text) if 0 < len(text) < 10 and text.isascii() and text.isdigit() else -1
+
+
+def checksum(data: bytes) -> int:
+    # Adler-32's low half is one more than the sum of the bytes, until that sum can wrap; and it runs in C.
+    total = 0
+    for start in range(0, len(data), 256):
+        total += (adler32(data[start : start + 256]) & 0xFFFF) - 1
+    return total % 256
+
+
+class Framer:
+    """Finds messages in a stream. A garbled one comes out as None, and FIX says to ignore it."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[Message | None]:
+        buffer = self._buffer + data
+        found: list[Message | None] = []
+        position = 0
+        while True:
+            start = buffer.find(b"8=FIX", position)
+            if start < 0:
+                position = max(position, len(buffer) - 4)
+                break
+            position = start
+            prefix = buffer[start : start + _MAX_PREFIX_BYTES].split(b"\x01", 2)
+            if len(prefix) < 3 and len(buffer) - start < _MAX_PREFIX_BYTES:
+                break
+            if len(prefix) < 3 or not prefix[1].startswith(b"9=") or not prefix[1][2:].isdigit():
+                found.append(None)
+                position = start + 1
+                continue
+            body, length = start + len(prefix[0]) + len(prefix[1]) + 2, int(prefix[1][2:])
+            trailer = -1 if length > MAX_BODY_BYTES else buffer.find(b"\x0110=", body + length - 1) + 1
+            if trailer < 0 or (trailer or len(buffer)) - body > 2 * MAX_BODY_BYTES:
+                raise Oversized(f"a message may be {MAX_BODY_BYTES} bytes long")
+            if not trailer or len(buffer) < trailer + _TRAILER_BYTES:
+                break
+            sound = trailer == body + length
+            if sound and buffer[trailer + 3 : trailer + _TRAILER_BYTES] == b"%03d\x01" % checksum(
+                buffer[start:trailer]
+            ):
+                found.append(_parse(prefix[0][2:].decode("latin-1"), buffer[body : trailer - 1].decode("latin-1")))
+            else:
+                found.append(None)
+            position = trailer + 3
+        self._buffer = buffer[position:]
+        return found
+
+
+def _parse(begin_string: str, body: str) -> Message | None:
+    tags: list[int] = []
+    values: list[str] = []
+    wanted = 0
+    for field in body.split(SOH):
+        if len(values) > 1 and len(values[-1]) < wanted:
+            values[-1] += SOH + field
+            continue
+        wanted = whole_number(values[-1]) if tags and tags[-1] in _DATA_LENGTHS else 0
+        equals = field.find("=")
+        negative = field.startswith("-")
+        tag = whole_number(field[1 if negative else 0 : equals]) if equals > 0 else -1
+        if tag < 0:
+            return None
+        tags.append(-tag if negative else tag)
+        values.append(field[equals + 1 :])
+    return Message(begin_string, tags, values) if tags[0] == 35 else None
+
+
+def join_fields(fields: list[tuple[int, str]]) -> str:
+    """Leaves out empty values. A separator inside a value would let text become fields, so it is replaced."""
+    return "".join([f"{tag}={value.replace(SOH, '?')}{SOH}" for tag, value in fields if value])
+
+
+def frame(body: str) -> bytes:
+    data = f"8={BEGIN_STRING}{SOH}9={len(body)}{SOH}{body}".encode("latin-1", "replace")
+    return data + b"10=%03d\x01" % checksum(data)
+
+
+_printed: Final[dict[int, str]] = {}
+_parsed: Final[dict[str, int]] = {}
+
+
+def timestamp(at_ms: int) -> str:
+    second = at_ms // 1000
+    if second not in _printed:
+        if len(_printed) > 16:
+            _printed.clear()
+        _printed[second] = time.strftime("%Y%m%d-%H:%M:%S.", time.gmtime(second))
+    return _printed[second] + str(1000 + at_ms % 1000)[1:]
+
+
+def parse_timestamp(text: str) -> int:
+    """Milliseconds since the epoch, or -1 if this is not a UTCTimestamp."""
+    second, fraction = text[:17], text[18:]
+    if len(text) > 17 and (text[17] != "." or whole_number(fraction) < 0):
+        return -1
+    if second not in _parsed:
+        if len(_parsed) > 16:
+            _parsed.clear()
+        try:
+            _parsed[second] = (
+                timegm(time.strptime(second, "%Y%m%d-%H:%M:%S")) if len(second) == 17 and second < "22" else -1
+            )
+        except ValueError:
+            return -1
+    return -1 if _parsed[second] < 0 else _parsed[second] * 1000 + int(fraction[:3].ljust(3, "0"))

@@ -1,0 +1,27 @@
+"""Option symbols, as the Options Symbology Initiative spells them: `ZVZZT 160617C00010000`."""
+
+import re
+from datetime import date
+from typing import Final, NamedTuple
+
+from belfry_schemas.prices import ONE_DOLLAR
+
+_OSI: Final = re.compile(r"([A-Z0-9.]{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
+
+
+class Series(NamedTuple):
+    root: str
+    expiry: date
+    is_call: bool
+    strike: int
+
+
+def parse_osi(symbol: str) -> Series | None:
+    found = _OSI.fullmatch(symbol) if len(symbol) > 15 else None
+    if found is None:
+        return None
+    try:
+        expiry = date(2000 + int(found[2]), int(found[3]), int(found[4]))
+    except ValueError:
+        return None
+    return Series(found[1], expiry, found[5] == "C", int(found[6]) * (ONE_DOLLAR // 1000))

@@ -1,0 +1,1 @@
+"""The FIX 4.2 acceptor. docs/connecting.md lists its tags."""

@@ -1,0 +1,140 @@
+"""FIX sessions' state, kept in the log's `sessions` topic and followed by every sequencer.
+
+A connection claims its session, and the latest claim in the log holds it. Each write to the socket is recorded
+first and read back: if another claim came between, the record is void and the write never happens. So a
+session is live in one place, and whoever takes it over knows every number that the member may have seen.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import aclosing
+from itertools import islice
+from secrets import token_hex
+from typing import Final
+
+from msgspec import Struct
+
+from belfry_protocols.fix.session import Stored
+from belfry_runtime.log.interface import SESSIONS, Log
+from belfry_schemas.records import FORMAT_VERSION, Versioned, decode_record, encoder
+
+# A sequencer that holds a session and says nothing for this long is taken to be dead.
+LEASE_S: Final = 3.0
+# How many of a session's latest application messages can be sent again.
+RESEND_LIMIT: Final = 200_000
+
+
+class Key(Struct, frozen=True, array_like=True):
+    member: str
+    venue: str
+    drop_copy: bool
+
+
+class Claim(Struct, tag="claim"):
+    key: Key
+    claim: str
+    # The claim that this one means to succeed. If that has changed, someone else was quicker.
+    after: str
+    cancel_on_disconnect: bool
+    reset: bool
+    # Where a new session's reports start.
+    reported: dict[int, int]
+
+
+class Progress(Struct, tag="progress"):
+    key: Key
+    claim: str
+    next_in: int
+    next_out: int
+    sent: list[tuple[int, Stored]]
+    # By partition, the last event whose report is among the messages sent so far.
+    reported: dict[int, int]
+
+
+class Release(Struct, tag="release"):
+    key: Key
+    claim: str
+
+
+class SessionRecord(Versioned):
+    sequencer: str
+    # None only says that the sequencer is alive.
+    entry: Claim | Progress | Release | None
+
+
+class State:
+    def __init__(self, reported: dict[int, int]) -> None:
+        self.claim = ""
+        self.sequencer = ""
+        self.cancel_on_disconnect = False
+        # How often its numbers have been reset. With a message's number, this identifies its command.
+        self.epoch = 0
+        self.next_in = 1
+        self.next_out = 1
+        self.stored: dict[int, Stored] = {}
+        self.reported = reported
+
+
+class Journal:
+    def __init__(self, log: Log) -> None:
+        self.id = token_hex(6)
+        self.states: dict[Key, State] = {}
+        self.on_change: Callable[[Key, State], None] = lambda key, state: None
+        self.caught_up = asyncio.Event()
+        self._log = log
+        self._heard: dict[str, float] = {}
+        self._next_offset = 0
+        self._progress = asyncio.Condition()
+
+    def silence_s(self, sequencer: str) -> float:
+        return time.monotonic() - self._heard[sequencer]
+
+    async def follow(self) -> None:
+        end = await self._log.end(SESSIONS, 0)
+        if not end:
+            self.caught_up.set()
+        async with aclosing(self._log.follow(SESSIONS, 0, 0)) as arrivals:
+            async for records in arrivals:
+                for _, data in records:
+                    self._apply(decode_record(data, SessionRecord))
+                async with self._progress:
+                    self._next_offset = records[-1][0] + 1
+                    self._progress.notify_all()
+                if self._next_offset >= end:
+                    self.caught_up.set()
+
+    def _apply(self, record: SessionRecord) -> None:
+        self._heard[record.sequencer] = time.monotonic()
+        entry = record.entry
+        if entry is None:
+            return
+        if isinstance(entry, Claim):
+            state = self.states.setdefault(entry.key, State(entry.reported))
+            if state.claim == entry.after:
+                state.claim, state.sequencer = entry.claim, record.sequencer
+                state.cancel_on_disconnect = entry.cancel_on_disconnect
+                if entry.reset:
+                    state.epoch, state.next_in, state.next_out, state.stored = state.epoch + 1, 1, 1, {}
+        elif (state := self.states[entry.key]).claim != entry.claim:
+            return
+        elif isinstance(entry, Release):
+            state.claim = ""
+        elif entry.next_out >= state.next_out:
+            state.next_in, state.next_out = max(state.next_in, entry.next_in), entry.next_out
+            state.stored.update(entry.sent)
+            state.reported = entry.reported
+            forget_oldest(state.stored)
+        self.on_change(entry.key, state)
+
+    async def record(self, entry: Claim | Progress | Release | None) -> None:
+        """Returns once `states` shows what became of the entry."""
+        offset = await self._log.append(SESSIONS, 0, encoder.encode(SessionRecord(FORMAT_VERSION, self.id, entry)))
+        async with self._progress:
+            await self._progress.wait_for(lambda: self._next_offset > offset)
+
+
+def forget_oldest(stored: dict[int, Stored]) -> None:
+    if len(stored) > RESEND_LIMIT * 1.1:
+        for seq in list(islice(stored, len(stored) - RESEND_LIMIT)):
+            del stored[seq]

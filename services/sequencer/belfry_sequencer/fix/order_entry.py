@@ -1,0 +1,188 @@
+"""The application behind members' FIX sessions: requests become commands, and events become reports."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Final, NamedTuple, cast, get_args
+
+import structlog
+
+from belfry_protocols.fix.codec import Message
+from belfry_protocols.fix.instruments import symbol_in
+from belfry_runtime.fix_link import Link
+from belfry_schemas import events
+from belfry_schemas.commands import BaseCommand, MassCancel
+from belfry_schemas.events import BaseEvent
+from belfry_schemas.fields import Venue
+from belfry_schemas.records import Credential, ExchangeEntry
+from belfry_sequencer.access import OPERATOR, Denied
+from belfry_sequencer.blotter import Ticket
+from belfry_sequencer.fix import orders, reports
+from belfry_sequencer.fix.journal import Journal, Key, State
+from belfry_sequencer.fix.reports import Report, base36
+from belfry_sequencer.limits import RATE_LIMIT
+from belfry_sequencer.sequencer import Sequencer
+
+# Reports kept for a session that is away. Only a drop copy that never returns should come near this.
+MAX_UNSENT: Final = 1_000_000
+# Each write is one record in the journal, so it must stay small enough to be one.
+_REPORTS_PER_WRITE: Final = 300
+_VENUES: Final = {venue: venue for venue in get_args(Venue)} | {"BATS": "BZX", "BYXX": "BYX"}
+
+logger = structlog.get_logger()
+
+
+class Unsent(NamedTuple):
+    partition: int
+    # Its answer and its place there, as one number that rises through the partition.
+    mark: int
+    report: Report
+
+
+class OrderEntry:
+    def __init__(self, sequencer: Sequencer, journal: Journal) -> None:
+        self._sequencer = sequencer
+        self._journal = journal
+        self._unsent: dict[Key, deque[Unsent]] = {}
+        self._links: dict[Key, Link] = {}
+        # Reports given to a link and not yet in the journal, which a failed connection must not lose.
+        self._in_flight: dict[Key, deque[Unsent]] = {}
+        journal.on_change = self._on_session
+        sequencer.registry.watchers.append(self._on_entry)
+
+    def identify(self, logon: Message) -> Key | None:
+        principal = self._sequencer.registry.credentials.by_password(logon.get(49), logon.get(554))
+        venue = _VENUES.get(logon.get(56))
+        if principal is None or principal.role != "member" or venue is None:
+            return None
+        return Key(principal.name, venue, logon.get(57) == "DROP")
+
+    def cancels_on_disconnect(self, key: Key, logon: Message) -> bool:
+        by_default = self._sequencer.limits.of(key.member).cancel_on_disconnect
+        return not key.drop_copy and {"Y": True, "N": False}.get(logon.get(8013), by_default)
+
+    def position(self) -> dict[int, int]:
+        return {lane.partition: (lane.position.n + 1) << 32 for lane in self._sequencer.lanes}
+
+    def _on_entry(self, entry: ExchangeEntry) -> None:
+        for key, link in self._links.items():
+            if isinstance(entry, Credential) and entry.name == key.member:
+                link.end("the credentials have been replaced or revoked")
+
+    def _on_session(self, key: Key, state: State) -> None:
+        self._sequencer.blotter.watched[key.member] = self._on_event
+        for queue in (self._unsent.setdefault(key, deque(maxlen=MAX_UNSENT)), self._in_flight.get(key, deque())):
+            while queue and queue[0].mark <= state.reported.get(queue[0].partition, 0):
+                queue.popleft()
+
+    def _on_event(self, member: str, place: int, event: BaseEvent, ticket: Ticket | None) -> None:
+        partition, n = self._sequencer.reading
+        mark = (n << 32) + place + 1
+        venue = getattr(event, "venue", None) or ""
+        origin = ticket.origin if ticket is not None else getattr(event, "origin", orders.ORIGIN)
+        keys = [Key(member, venue, True), *([Key(member, venue, False)] if origin == orders.ORIGIN else [])]
+        keys = [
+            key for key in keys if key in self._unsent and mark > self._journal.states[key].reported.get(partition, 0)
+        ]
+        if keys and (report := self._report(member, event, ticket, f"{partition}.{base36(mark)}", place % 2 == 1)):
+            for key in keys:
+                self._unsent[key].append(Unsent(partition, mark, report))
+                if key in self._links:
+                    self._links[key].wake.set()
+
+    def _report(
+        self, member: str, event: BaseEvent, ticket: Ticket | None, exec_id: str, selling: bool
+    ) -> Report | None:
+        if isinstance(event, events.Rejected):
+            known = None if event.command == "order" else self._find(member, event.venue or "", event.id or "")
+            return reports.rejection_for(event, known, exec_id)
+        if isinstance(event, events.TradeBreak):
+            if not selling:
+                return reports.break_for(event, event.buy_order_id or 0, event.buy_id or "", "buy", exec_id)
+            marking = ticket.side if ticket else "sell"
+            return reports.break_for(event, event.sell_order_id or 0, event.sell_id or "", marking, exec_id)
+        if isinstance(event, events.RouteBust):
+            return reports.break_for(event, event.order_id, event.id, event.side, exec_id)
+        return None if ticket is None else reports.report_for(event, ticket, exec_id)
+
+    def _find(self, member: str, venue: str, id: str) -> Ticket | None:
+        return self._sequencer.blotter.account(member).find(venue, id)
+
+    def attach(
+        self, key: Key, state: State, link: Link, reported: dict[int, int]
+    ) -> Callable[[list[Message]], Awaitable[None]]:
+        self._links[key] = link
+        self._in_flight[key] = deque()
+        link.top_up = partial(self._top_up, key, link, reported)
+        return partial(self._handle, key, state.epoch, link)
+
+    def detach(self, key: Key, link: Link) -> None:
+        del self._links[key]
+        self._unsent[key].extendleft(reversed(self._in_flight.pop(key)))
+
+    def _top_up(self, key: Key, link: Link, reported: dict[int, int]) -> None:
+        unsent = self._unsent[key]
+        for _ in range(min(len(unsent), _REPORTS_PER_WRITE - len(link.session.outbox))):
+            each = unsent.popleft()
+            if each.mark > reported.get(each.partition, 0):
+                reported[each.partition] = each.mark
+                self._in_flight[key].append(each)
+                link.session.send(*each.report)
+        if unsent:
+            link.wake.set()
+
+    async def _handle(self, key: Key, epoch: int, link: Link, messages: list[Message]) -> None:
+        requests = [each for each in messages if each.type in ("D", "F", "G") and not key.drop_copy]
+        # One that is sent again under a new number has been dealt with if its ClOrdID is known.
+        requests = [
+            each for each in requests if each.get(97) != "Y" or not self._find(key.member, key.venue, each.get(11))
+        ]
+        if requests:
+            numbers = [(epoch << 32) + each.seq for each in requests]
+            commands = self._commands(key, requests)
+            await self._persistently(
+                lambda: self._sequencer.submit_numbered(f"{key.member}/fix/{key.venue}", commands, numbers)
+            )
+        for message in messages:
+            while len(link.session.outbox) >= _REPORTS_PER_WRITE:  # noqa: ASYNC110
+                await asyncio.sleep(0.001)
+            if message.type == "H":
+                link.top_up()
+                link.send(*reports.status_for(message, self._find(key.member, key.venue, message.get(11))))
+            elif key.drop_copy or message.type not in ("D", "F", "G"):
+                link.session.refuse_type(message)
+                link.wake.set()
+
+    def _commands(self, key: Key, requests: list[Message]) -> list[BaseCommand]:
+        limits, (member, venue) = self._sequencer.limits, (key.member, key.venue)
+        symbols: dict[str, str] = {}
+
+        def symbol_of(id: str) -> str:
+            known = None if id in symbols else self._find(member, venue, id)
+            return symbols.get(id) or (known.accepted.symbol if known else "NONE")
+
+        allowed = limits.take(member, len(requests), False)
+        commands: list[BaseCommand] = []
+        for place, request in enumerate(requests):
+            # A cancel is always let through, so that a member over its rate can still get out.
+            if place < allowed or request.type == "F":
+                commands.append(orders.command_for(request, member, venue, symbol_of))
+            else:
+                commands.append(orders.refusal_for(request, member, venue, symbol_in(request) or "NONE", RATE_LIMIT))
+            symbols[request.get(11)] = getattr(commands[-1], "symbol", "")
+        return limits.screen(member, commands)
+
+    async def cancel_orders(self, key: Key) -> None:
+        command = MassCancel(key.member, venue=cast(Venue, key.venue), origin=orders.ORIGIN)
+        await self._persistently(lambda: self._sequencer.submit(OPERATOR, [command]))
+
+    async def _persistently(self, submit: Callable[[], Awaitable[object]]) -> None:
+        """While the matchers are behind, the session waits, and TCP holds the member back."""
+        while True:
+            try:
+                await submit()
+            except Denied:
+                await asyncio.sleep(0.05)
+            else:
+                return

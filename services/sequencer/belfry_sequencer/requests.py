@@ -1,0 +1,55 @@
+"""What the HTTP routes and the WebSocket have in common."""
+
+import asyncio
+import re
+from typing import Any, Final
+
+from litestar.connection import ASGIConnection
+
+from belfry_schemas.commands import BaseCommand
+from belfry_sequencer.access import Denied, Principal
+from belfry_sequencer.sequencer import Sequencer
+
+ANSWER_TIMEOUT_S: Final = 30
+NAME: Final = re.compile(r"[A-Za-z0-9_.-]{1,64}")
+
+AnyConnection = ASGIConnection[Any, Any, Any, Any]
+
+
+def sequencer_of(connection: AnyConnection) -> Sequencer:
+    sequencer: Sequencer = connection.app.state.sequencer
+    return sequencer
+
+
+def token_of(connection: AnyConnection) -> str:
+    scheme, _, token = connection.headers.get("authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else ""
+
+
+def authenticate(connection: AnyConnection, role: str | None = None) -> Principal:
+    principal = sequencer_of(connection).registry.credentials.by_token(token_of(connection))
+    if principal is None:
+        raise Denied(401, "send a valid token as `Authorization: Bearer TOKEN`")
+    if role not in (None, principal.role):
+        raise Denied(403, f"this is for the {role} only")
+    return principal
+
+
+def request_key(session: str, number: str) -> tuple[str, int]:
+    if not NAME.fullmatch(session) or not re.fullmatch(r"[0-9]{1,18}", number):
+        raise Denied(400, "a session is 1 to 64 letters, digits or `_.-`, and goes with a whole number")
+    return session, int(number)
+
+
+async def answer(
+    sequencer: Sequencer, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None
+) -> bytes:
+    try:
+        async with asyncio.timeout(ANSWER_TIMEOUT_S):
+            return await sequencer.submit(principal, commands, key)
+    except TimeoutError:
+        raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
+
+
+def as_array(lines: bytes) -> bytes:
+    return b"[" + lines[:-1].replace(b"\n", b",") + b"]"
