@@ -3,13 +3,16 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
 from belfry.build import version_text
-from belfry.options import Ca, ConfigFile, Entrance, File, FileFormat, Postgres, Url, Where
+from belfry.options import Ca, Conditions, ConfigFile, Data, Entrance, File, FileFormat, Postgres, Token, Url, Where
 from belfry_runtime.errors import Fatal
+
+if TYPE_CHECKING:
+    from belfry_runtime.gateway import Gateway
 
 app = App(
     name="belfry",
@@ -52,23 +55,18 @@ def send(
     file: File,
     /,
     *,
-    data: Annotated[Path | None, Parameter(help="The running exchange's data folder.")] = None,
+    data: Data = None,
     url: Url = None,
-    token: Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")] = None,
+    token: Token = None,
     ca: Ca = None,
     format: FileFormat = None,
     patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
 ) -> None:
     """Send a file to a running exchange, and print the events that it causes."""
-    from belfry.data_folder import DataFolder
     from belfry.send import send_file
-    from belfry.services import operator_locator
     from belfry_runtime import service
-    from belfry_runtime.gateway import Gateway
 
-    folder = DataFolder(data) if data else None
-    gateway = Gateway(operator_locator(folder, url, token), patience, ca or (folder.certificate() if folder else None))
-    service.run(send_file(file, format, gateway))
+    service.run(send_file(file, format, _gateway(data, url, token, ca, patience)))
 
 
 @app.command(sort_key=3)
@@ -131,6 +129,38 @@ def marketdata(*, where: Where | None = None, postgres: Postgres = None) -> None
     from belfry_runtime import service
 
     service.run(services.marketdata(where or Where(), postgres), until_stopped=True)
+
+
+@app.command(sort_key=5)
+def away_market(
+    center: Annotated[str, Parameter(help="The market's name, such as NYSE.")],
+    /,
+    *,
+    quote: Annotated[list[str], Parameter(help="A symbol and the price to wander around, such as ZVZZT=10.00.")],
+    port: Annotated[int, Parameter(help="For the router's FIX session, on loopback.")] = 9101,
+    data: Data = None,
+    url: Url = None,
+    token: Token = None,
+    conditions: Conditions | None = None,
+) -> None:
+    """Simulate another market: send its quotes to the exchange, and fill what the router sends it.
+
+    The router must log on with the password in BELFRY_AWAY_PASSWORD.
+    """
+    from belfry.away_market import simulate
+    from belfry_runtime import service
+
+    gateway = _gateway(data, url, token, None, float("inf"))
+    service.run(simulate(center.upper(), quote, port, conditions or Conditions(), gateway), until_stopped=True)
+
+
+def _gateway(data: Path | None, url: str | None, token: str | None, ca: str | None, patience_s: float) -> "Gateway":
+    from belfry.data_folder import DataFolder
+    from belfry.services import operator_locator
+    from belfry_runtime.gateway import Gateway
+
+    folder = DataFolder(data) if data else None
+    return Gateway(operator_locator(folder, url, token), patience_s, ca or (folder.certificate() if folder else None))
 
 
 def main() -> None:

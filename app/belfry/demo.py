@@ -1,16 +1,23 @@
 """`belfry up --demo`: simulated away markets and traders, and a tape of their trades on standard output."""
 
 import asyncio
+import os
 import random
 from collections import deque
+from collections.abc import Coroutine
 from contextlib import aclosing, suppress
 from secrets import token_hex
 from typing import Any, Final
 
+from belfry.away_market import AwayMarket
+from belfry.options import Conditions
+from belfry.services import Site
 from belfry_runtime.answers import follow_answers
+from belfry_runtime.config import Center
+from belfry_runtime.listening import address_of, listen, serve_tcp
 from belfry_runtime.log.interface import EVENTS
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, Instrument, MassCancel, Member, NewOrder
+from belfry_schemas.commands import BaseCommand, Cancel, Instrument, MassCancel, Member, NewOrder, RiskLimits
 from belfry_schemas.events import Trade
 from belfry_schemas.fields import STOCK_VENUES
 from belfry_schemas.prices import CENT, price_text
@@ -20,6 +27,7 @@ from belfry_sequencer.sequencer import Sequencer
 
 # Test symbols, with their starting prices in cents.
 SYMBOLS: Final = {"ZVZZT": 1000, "ZXZZT": 4250, "ZWZZT": 11800, "ZJZZT": 2675}
+CENTERS: Final = ("NYSE", "NASDAQ")
 TRADERS: Final = ("SIMA", "SIMB", "SIMC", "SIMD")
 _RESTING_PER_SYMBOL: Final = 60
 
@@ -27,7 +35,8 @@ _RESTING_PER_SYMBOL: Final = 60
 class Stock:
     """A fair price that wanders, quoted by two away markets and traded around."""
 
-    def __init__(self, symbol: str, cents: int, chance: random.Random) -> None:
+    def __init__(self, symbol: str, cents: int, chance: random.Random, markets: list[AwayMarket]) -> None:
+        self.markets = markets
         self.symbol = symbol
         self.start = self.fair = cents
         self.chance = chance
@@ -38,9 +47,7 @@ class Stock:
         commands: list[BaseCommand] = []
         if not self.entered or chance.random() < 0.15:
             self.fair += chance.choice((-1, 1, 1 if self.fair < self.start else -1, 0))
-            for center in ("NYSE", "NASDAQ"):
-                bid, ask = self._price(-chance.randint(2, 4)), self._price(chance.randint(2, 4))
-                commands.append(AwayQuote(self.symbol, center, bid, self._size(), ask, self._size()))
+            commands += [market.wander(self.symbol, self.fair) for market in self.markets]
         commands.append(self._order(taking=chance.random() < 0.25))
         if len(self.entered) > _RESTING_PER_SYMBOL:
             oldest = self.entered.popleft()
@@ -58,7 +65,7 @@ class Stock:
         sign = chance.choice((1, -1))
         fields: dict[str, Any] = {"venue": chance.choice(STOCK_VENUES), "qty": self._size()}
         if taking:
-            fields |= {"price": self._price(sign * 2), "tif": "ioc", "handling": "route"}
+            fields |= {"price": self._price(sign * chance.randint(1, 4)), "tif": "ioc", "handling": "route"}
         else:
             fields |= {"price": self._price(-sign * chance.randint(1, 6))}
             styles: list[dict[str, Any]] = [{}, {"hidden": True}, {"kind": "mid_peg", "price": None}]
@@ -69,20 +76,40 @@ class Stock:
         return order
 
 
-async def run(sequencer: Sequencer) -> None:
-    ends = [await sequencer.log.end(EVENTS, lane.partition) for lane in sequencer.lanes]
-    await run_together(_trade(sequencer), *[_print_tape(sequencer, *each) for each in enumerate(ends)])
+def prepare(sequencer: Sequencer, site: Site) -> Coroutine[None, None, None]:
+    """Give the router a FIX session with each simulated market, and return the work of running them all."""
+    markets, listeners = [], []
+    for center in [each for each in CENTERS if each not in site.config.router.centers]:
+        variable = f"BELFRY_DEMO_{center}"
+        os.environ[variable] = token_hex(16)
+        markets.append(AwayMarket(center, os.environ[variable], Conditions(delay_ms=2, fade_pct=10)))
+        listeners.append(site.stack.enter_context(listen("127.0.0.1", 0, "--demo")))
+        site.config.router.centers[center] = Center(address=address_of(listeners[-1]), password_variable=variable)
+
+    async def run() -> None:
+        ends = [await sequencer.log.end(EVENTS, lane.partition) for lane in sequencer.lanes]
+        serving = [
+            serve_tcp(market.connect, listener, None) for market, listener in zip(markets, listeners, strict=True)
+        ]
+        await run_together(
+            _trade(sequencer, markets), *serving, *[_print_tape(sequencer, *each) for each in enumerate(ends)]
+        )
+
+    return run()
 
 
-async def _trade(sequencer: Sequencer) -> None:
+async def _trade(sequencer: Sequencer, markets: list[AwayMarket]) -> None:
     chance = random.Random()
-    stocks = [Stock(symbol, cents, chance) for symbol, cents in SYMBOLS.items()]
+    stocks = [Stock(symbol, cents, chance, markets) for symbol, cents in SYMBOLS.items()]
     setup: list[BaseCommand] = [Instrument(symbol) for symbol in SYMBOLS]
     setup += [command for trader in TRADERS for command in (Member(trader), MassCancel(trader))]
+    # The traders never stop, and would use up any day's credit.
+    setup += [RiskLimits(trader, credit_limit=10**12, net_limit=10**12) for trader in TRADERS]
     await sequencer.submit(OPERATOR, setup)
     while True:
         with suppress(Denied):
-            await sequencer.submit(OPERATOR, [command for stock in stocks for command in stock.step()])
+            news = [command for market in markets for command in market.take_news()]
+            await sequencer.submit(OPERATOR, news + [command for stock in stocks for command in stock.step()])
         await asyncio.sleep(0.1)
 
 

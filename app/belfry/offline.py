@@ -49,6 +49,6 @@ class OfflineEngine:
         self._year = today.year
         self._calendar_ends_ns = eastern_ns(today.replace(today.year + 1, 1, 1), 0, 0)
         if starting:
-            for command in self._config.commands():
+            for command in self._config.commands(with_router=False):
                 engine.configure(command, now_ns)
             check_configuration(engine.take_events())

@@ -12,6 +12,8 @@ File = Annotated[str, Parameter(allow_leading_hyphen=True, help="A file of comma
 FileFormat = Annotated[Format | None, Parameter(help="The file's format. Guessed when absent.")]
 ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A TOML configuration file.")]
 Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]
+Data = Annotated[Path | None, Parameter(help="The running exchange's data folder.")]
+Token = Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")]
 Ca = Annotated[str | None, Parameter(env_var="BELFRY_CA", help="A PEM file of the certificates to trust for https.")]
 Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
 
@@ -39,3 +41,16 @@ class Entrance:
     ] = None
     partitions: Annotated[int | None, Parameter(help="A new exchange's partition count. 4 unless configured.")] = None
     around_the_clock: Annotated[bool, Parameter(help="Trade at all hours, as if it were always midday.")] = False
+
+
+@Parameter(name="*")
+@dataclass
+class Conditions:
+    """How badly a simulated market behaves."""
+
+    delay_ms: Annotated[int, Parameter(help="How long it takes over each answer.")] = 0
+    fade_pct: Annotated[int, Parameter(help="How often its quote is gone by the time an order arrives.")] = 0
+    outage: Annotated[
+        tuple[float, float] | None,
+        Parameter(help="Two numbers of seconds: it runs for the first, is down for the second, and repeats."),
+    ] = None

@@ -143,7 +143,7 @@ async def router(where: Where, url: str | None, ca: str | None) -> None:
         if url is None and site.folder is None:
             raise BadInput("say where the sequencer is: --url URL, or --data DIR")
         charter = await await_charter(site.log)
-        await run_router(site.log, charter.partitions, site.config.router, gateway.submit)
+        await run_router(site.log, charter, site.config.router, gateway.submit)
 
 
 def _find_sequencer(url: str | None, token: str, folder: DataFolder | None) -> tuple[str, str]:

@@ -14,6 +14,7 @@ from belfry_marketdata.projection import run_projection
 from belfry_matcher.engine.day import CLOSED, EARLY, Day
 from belfry_matcher.worker import run_matcher
 from belfry_router.worker import run_router
+from belfry_runtime.gateway import Refused
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, VenueSettings
@@ -52,8 +53,9 @@ async def _run(folder: DataFolder, where: Where, flags: Entrance, dsn: str | Non
             members = await _issue_credentials(sequencer, folder, list(site.config.members) or list(STARTER_MEMBERS))
             folder.publish(service.endpoints | {"postgres": dsn, "members": members})
             _greet(sequencer, folder, service.endpoints["http"])
-            router = run_router(log, charter.partitions, site.config.router, partial(_submit_for_router, sequencer))
-            await run_together(router, *([demo.run(sequencer)] if with_demo else []))
+            simulation = [demo.prepare(sequencer, site)] if with_demo else []
+            router = run_router(log, charter, site.config.router, partial(_submit_for_router, sequencer))
+            await run_together(router, *simulation)
 
         await run_together(
             service.run(),
@@ -70,7 +72,7 @@ async def _submit_for_router(sequencer: Sequencer, session: str, number: int, co
             return await sequencer.submit(ROUTER, commands, (session, number))
         except Denied as denied:
             if denied.status != 503:
-                raise
+                raise Refused(denied.status, denied.detail) from None
             await asyncio.sleep(0.1)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import aclosing
 from secrets import token_hex
 from typing import Final
@@ -10,7 +11,15 @@ import structlog
 
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import COMMANDS, EVENTS, EXCHANGE, ROUTES, SESSIONS, Log, LogDamaged
-from belfry_schemas.records import FORMAT_VERSION, Charter, ExchangeEntry, ExchangeRecord, decode_record, encoder
+from belfry_schemas.records import (
+    FORMAT_VERSION,
+    Charter,
+    ClockMoved,
+    ExchangeEntry,
+    ExchangeRecord,
+    decode_record,
+    encoder,
+)
 
 DEFAULT_PARTITIONS: Final = 4
 _HASH: Final = "crc32-root"
@@ -21,6 +30,44 @@ logger = structlog.get_logger()
 
 async def record_entry(log: Log, entry: ExchangeEntry) -> int:
     return await log.append(EXCHANGE, 0, encoder.encode(ExchangeRecord(FORMAT_VERSION, entry)))
+
+
+class ExchangeClock:
+    """Follows the `exchange` topic, for the time and for whatever else its watchers want from it."""
+
+    def __init__(self, log: Log, charter: Charter) -> None:
+        self.charter = charter
+        self.watchers: list[Callable[[ExchangeEntry], None]] = []
+        self._log = log
+        self._offset_ns = charter.clock_offset_ns
+        self._next_offset = 0
+        self._progress = asyncio.Condition()
+
+    def now_ns(self) -> int:
+        return time.time_ns() + self._offset_ns
+
+    async def follow(self) -> None:
+        async with aclosing(self._log.follow(EXCHANGE, 0, 0)) as arrivals:
+            async for records in arrivals:
+                for entry in [decode_record(record, ExchangeRecord).entry for _, record in records]:
+                    if isinstance(entry, ClockMoved):
+                        self._offset_ns = max(self._offset_ns, entry.clock_offset_ns)
+                    for watcher in self.watchers:
+                        watcher(entry)
+                async with self._progress:
+                    self._next_offset = records[-1][0] + 1
+                    self._progress.notify_all()
+
+    async def catch_up(self) -> None:
+        await self._reach(await self._log.end(EXCHANGE, 0))
+
+    async def record(self, entry: ExchangeEntry) -> None:
+        """Returns once the entry is durable and in effect here."""
+        await self._reach(await record_entry(self._log, entry) + 1)
+
+    async def _reach(self, offset: int) -> None:
+        async with self._progress:
+            await self._progress.wait_for(lambda: self._next_offset >= offset)
 
 
 async def read_charter(log: Log) -> Charter | None:

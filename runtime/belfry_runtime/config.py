@@ -12,10 +12,8 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import decode_line, line_blocks
 from belfry_schemas.commands import BaseCommand, Settings
 from belfry_schemas.events import BaseEvent, Rejected
-from belfry_schemas.fields import STOCK_VENUES
+from belfry_schemas.fields import ROUTER_MEMBER, STOCK_VENUES
 from belfry_schemas.reading import BadCommand, read_fields, suggestion
-
-Dollars = Annotated[int, Meta(ge=0, le=10**12)]
 
 
 class Section(Struct, forbid_unknown_fields=True, kw_only=True):
@@ -32,10 +30,25 @@ class ExchangeConfig(Section):
     seed: Annotated[int, Meta(ge=0, le=10**18)] = 0
 
 
+class Center(Section):
+    """The router's FIX session with another trading center."""
+
+    address: Annotated[str, Meta(pattern=r"^.+:[0-9]{1,5}$")]
+    sender: str = ROUTER_MEMBER
+    target: str | None = None
+    # The name of the environment variable that holds the password, which never goes in this file.
+    password_variable: str | None = None
+    tls: bool = False
+    ca: str | None = None
+
+
 class RouterConfig(Section):
-    max_qty: Annotated[int, Meta(ge=0)] = 25_000
-    credit_limit: Dollars = 50_000_000
-    credit_limits: dict[str, Dollars] = {}
+    timeout_s: Annotated[int, Meta(ge=2, le=3600)] = 30
+    centers: dict[str, Center] = {}
+    tables: dict[str, list[str]] = {}
+    # The fields of a `risk_limits` command: for everyone, and by member.
+    limits: dict[str, Any] = {}
+    members: dict[str, dict[str, Any]] = {}
 
 
 class Access(Section):
@@ -72,13 +85,14 @@ class Config(Section):
     members: dict[str, dict[str, Any]] = {}
     instruments: dict[str, dict[str, Any]] = {}
 
-    def commands(self) -> list[BaseCommand]:
-        exchange = self.exchange
+    def commands(self, with_router: bool = True) -> list[BaseCommand]:
+        exchange, router = self.exchange, self.router
         lists, admits = exchange.list_on_first_use, exchange.admit_on_first_use
         settings = Settings(
             not self.instruments if lists is None else lists,
             not self.members if admits is None else admits,
             exchange.seed,
+            self.router.timeout_s if with_router else 0,
         )
         venues: dict[str, dict[str, Any]] = {venue: {} for venue in STOCK_VENUES}
         venues |= {venue.upper(): fields for venue, fields in self.venues.items()}
@@ -88,6 +102,16 @@ class Config(Section):
             *_commands("venues", "venue", "venue", {name: always_open | fields for name, fields in venues.items()}),
             *_commands("members", "member", "member", self.members),
             *_commands("instruments", "instrument", "symbol", self.instruments),
+            *_commands(
+                "router.tables",
+                "routing_table",
+                "name",
+                {name: {"centers": each} for name, each in router.tables.items()},
+            ),
+            *_commands(
+                "router", "risk_limits", "note", {"limits": router.limits} if router.limits and with_router else {}
+            ),
+            *_commands("router.members", "risk_limits", "member", router.members if with_router else {}),
         ]
 
 

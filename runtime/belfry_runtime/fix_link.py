@@ -46,7 +46,6 @@ class Link:
         # Called before each write, to add anything that is waiting to go.
         self.top_up: Callable[[], None] = lambda: None
         self.wake = asyncio.Event()
-        self.established = asyncio.Event()
         self._reader, self._writer, self._framer, self._clock = reader, writer, framer, clock
         self._waiting: list[Message] = []
         self._in_hand: list[Message] = []
@@ -99,8 +98,6 @@ class Link:
         self.session.now_ms = self._clock()
         for message in messages:
             self._waiting += self.session.receive(message)
-        if self.session.logged_on:
-            self.established.set()
         if self._waiting:
             self._arrived.set()
         if self.session.outbox or self.session.closed:

@@ -13,6 +13,7 @@ from belfry_schemas.fields import (
     Count,
     Handling,
     Kind,
+    Limit,
     Marking,
     Mtp,
     Name,
@@ -161,6 +162,74 @@ class RouteResult(SymbolCommand, tag="route_result"):
     route_id: Count | None = None
     more: bool = False
     reason: Note | None = None
+    inaccessible: bool = False
+    # With this, a fill that the order cannot take is reported as unclaimed.
+    side: Marking | None = None
+
+
+class BustRouteFill(SymbolCommand, tag="bust_route_fill"):
+    """Another trading center has broken one of a route's fills."""
+
+    route_id: Count
+    qty: Count
+    price: Price
+
+
+class RoutingTable(BaseCommand, tag="routing_table"):
+    """Restate the centers that a routing strategy uses, in order of preference."""
+
+    name: Name
+    centers: Annotated[list[Name], Meta(max_length=64)]
+
+
+class RiskLimits(BaseCommand, tag="risk_limits"):
+    """Change the router's limits for one member, or with no `member` for all that have none of their own."""
+
+    member: Name | None = None
+    max_qty: Limit | None = None
+    max_notional: Limit | None = None
+    max_price_away_pct: Limit | None = None
+    max_routes_per_second: Limit | None = None
+    max_duplicates: Limit | None = None
+    credit_limit: Limit | None = None
+    net_limit: Limit | None = None
+    restricted: Annotated[list[Name], Meta(max_length=5000)] | None = None
+    suspended: bool | None = None
+    note: Note | None = None
+
+
+class TakeErrorPosition(BaseCommand, tag="take_error_position"):
+    """Put a fill that no member's order can take into the error account."""
+
+    incident: Name
+    security: Name
+    side: Marking
+    qty: Count
+    price: Price
+    center: Name
+    reason: Note
+    affected_member: Name | None = None
+
+
+class ErrorDetermination(BaseCommand, tag="error_determination"):
+    """Assign all of an incident's Error Positions to the members affected, or have them all liquidated."""
+
+    incident: Name
+    decision: Literal["assign", "liquidate"]
+    note: Note | None = None
+
+
+class ErrorAccountQuery(BaseCommand, tag="error_account"):
+    """Ask for every incident, with its positions and its determination."""
+
+
+class SystemsIssue(BaseCommand, tag="systems_issue"):
+    """Cancel orders because of a fault: all, or those in a symbol, on a venue or away at a center."""
+
+    reason: Annotated[str, Meta(max_length=150)]
+    symbol: Name | None = None
+    venue: Venue | None = None
+    center: Name | None = None
 
 
 class AwayQuote(SymbolCommand, tag="away_quote"):
@@ -283,6 +352,8 @@ class Settings(BaseCommand, tag="settings"):
     list_on_first_use: bool = True
     admit_on_first_use: bool = True
     seed: Count = 0
+    # How long a route may go unanswered before its order is cancelled. Zero is for ever.
+    route_timeout_s: Annotated[int, Meta(ge=0, le=3600)] = 0
 
 
 class Calendar(BaseCommand, tag="calendar"):
@@ -311,6 +382,13 @@ Command = (
     | MassCancel
     | KillSwitch
     | RouteResult
+    | BustRouteFill
+    | RoutingTable
+    | RiskLimits
+    | TakeErrorPosition
+    | ErrorDetermination
+    | ErrorAccountQuery
+    | SystemsIssue
     | AwayQuote
     | LastSale
     | Bands

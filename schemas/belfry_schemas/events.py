@@ -8,6 +8,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from belfry_schemas.commands import RiskLimits
+
 
 class BaseEvent(Struct, tag_field="type", omit_defaults=True, gc=False):
     seq: int
@@ -106,6 +108,19 @@ class Route(OrderEvent, tag="route"):
     side: str
     price: str
     qty: int
+    tif: str = "ioc"
+    iso: bool = False
+    midpoint: bool = False
+    # The last sale or previous close, for the router's price check.
+    reference: str | None = None
+    capacity: str | None = None
+
+
+class RouteCancel(OrderEvent, tag="route_cancel"):
+    """A request to the router, for the shares that are resting at another center."""
+
+    route_id: int
+    center: str
 
 
 class RouteFill(OrderEvent, tag="route_fill"):
@@ -139,6 +154,77 @@ class RouteReturn(OrderEvent, tag="route_return"):
     center: str
     qty: int
     reason: str
+
+
+class UnclaimedFill(BaseEvent, tag="unclaimed_fill"):
+    """A routed fill that its order could not take. The router makes it an Error Position."""
+
+    symbol: str
+    side: str
+    qty: int
+    price: str
+    center: str
+    affected_member: str
+    reason: str
+
+
+class ErrorPosition(BaseEvent, tag="error_position"):
+    """Bats Trading holds these shares in its error account."""
+
+    incident: str
+    security: str
+    side: str
+    qty: int
+    price: str
+    center: str
+    affected_member: str | None
+    reason: str
+    rule: str
+
+
+class ErrorResolution(BaseEvent, tag="error_resolution"):
+    """An Error Position was assigned to `member`, or given to a third party to liquidate."""
+
+    incident: str
+    decision: str
+    security: str
+    side: str
+    qty: int
+    price: str
+    member: str | None
+    rule: str
+
+
+class Incident(Struct):
+    name: str
+    positions: list[ErrorPosition]
+    decision: str | None = None
+    decided_at: str | None = None
+    note: str | None = None
+
+
+class ErrorAccount(BaseEvent, tag="error_account"):
+    """The answer to an `error_account` query."""
+
+    incidents: list[Incident]
+
+
+class RiskLimitsSet(BaseEvent, tag="risk_limits_set"):
+    """The operator changed the router's limits."""
+
+    limits: RiskLimits
+    rule: str
+
+
+class KillSwitchNotice(BaseEvent, tag="kill_switch"):
+    member: str
+    on: bool
+
+
+class SelfHelpNotice(BaseEvent, tag="self_help"):
+    center: str
+    on: bool
+    rule: str
 
 
 class Rejected(BaseEvent, tag="rejected"):
@@ -354,6 +440,14 @@ Event = (
     | RouteFill
     | RouteBust
     | RouteReturn
+    | RouteCancel
+    | UnclaimedFill
+    | ErrorPosition
+    | ErrorResolution
+    | ErrorAccount
+    | RiskLimitsSet
+    | KillSwitchNotice
+    | SelfHelpNotice
     | Rejected
     | Trade
     | AwaySale

@@ -1,6 +1,6 @@
 """The kinds of value that commands and events are made of. Each has a bounded size."""
 
-from typing import Annotated, Final, Literal
+from typing import Annotated, Final, Literal, get_args
 
 from msgspec import Meta
 
@@ -18,10 +18,12 @@ Time = Annotated[
 ]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Note = Annotated[str, Meta(max_length=200)]
+Limit = Annotated[int, Meta(ge=0, le=10**12)]
 Count = Annotated[int, Meta(ge=-(10**18), le=10**18)]
 
 Venue = Literal["BZX", "BYX", "EDGA", "EDGX", "BZXO", "EDGXO"]
 STOCK_VENUES: Final = ("BZX", "BYX", "EDGA", "EDGX")
+SISTER_VENUES: Final = frozenset(get_args(Venue))
 # Bats Trading, the routing broker, is a member of each venue like any other: Rule 2.12.
 ROUTER_MEMBER: Final = "BTRD"
 

@@ -118,10 +118,12 @@ def _tidy(name: str, value: object, wanted: inspect.Type) -> object:
     if isinstance(wanted, inspect.Metadata):
         return _tidy(name, value, wanted.type)
     if isinstance(wanted, inspect.UnionType):
-        lists = any(isinstance(each, inspect.ListType) for each in wanted.types)
+        lists = [each for each in wanted.types if isinstance(each, inspect.ListType)]
         if lists and isinstance(value, str) and value.strip().lower() not in _FLAGS:
-            return re.split(r"[\s,;]+", value.strip())
+            return _tidy(name, value, lists[0])
         return _tidy(name, value, wanted.types[0])
+    if isinstance(wanted, inspect.ListType) and isinstance(value, str):
+        return re.split(r"[\s,;]+", value.strip())
     if isinstance(value, list | dict):
         return value
     if isinstance(wanted, inspect.LiteralType):

@@ -85,6 +85,8 @@ class Auditor:
         elif isinstance(event, ev.Route):
             ticket.shown_qty = 0
             assert not (self.restricted and ticket.side == "short")
+            discretion = parse_price(ticket.command.discretion or "0")
+            assert ticket.sign * (parse_price(event.price) - parse_price(ticket.limit or event.price)) <= discretion
         elif isinstance(event, ev.Trade):
             self.check_trade(event)
         elif isinstance(event, ev.PriceTest):

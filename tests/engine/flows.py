@@ -2,6 +2,7 @@
 
 import random
 
+from belfry_matcher.engine.strategies import STRATEGIES
 from belfry_schemas.commands import Calendar, Instrument, Member
 from belfry_schemas.events import Accepted, Replaced, Route, Trade
 from belfry_schemas.prices import CENT, price_text
@@ -105,6 +106,9 @@ class Flow:
             order["max_remove_pct"] = chance.choice([0, 50, 100])
         if order.get("handling") == "route" and maybe():
             order["reroute"] = chance.choice(["aggressive", "super_aggressive"])
+        if order.get("handling") == "route" and chance.random() < 0.5:
+            order |= {"strategy": chance.choice(list(STRATEGIES)), "bypass_book": maybe()}
+            order["unfilled"] = chance.choice([None, "cancel", "post", "once_at_limit"])
         if "mtp" in order and maybe():
             order["mtp_scope"] = "firm"
         if member == "BBBB" and order["venue"] == "BYX" and maybe():
@@ -145,7 +149,7 @@ class Flow:
         route = self.routes.pop(self.chance.randrange(len(self.routes)))
         qty = self.chance.choice([0, route.qty // 2, route.qty])
         order = {"member": route.member, "id": route.id, "venue": route.venue, "center": route.center}
-        return {"type": "route_result", "qty": qty, "price": route.price} | order
+        return {"type": "route_result", "route_id": route.route_id, "qty": qty, "price": route.price} | order
 
     def day_event(self):
         chance = self.chance

@@ -43,5 +43,4 @@ def test_the_rulebook_page_names_files_that_exist():
 
 def test_a_scenario_reaches_every_paragraph_that_the_engine_cites():
     reached = {getattr(event, "rule", None) for case in CASES for event in play(case)[1]}
-    # Only a fault in the engine cites this one; test_faults.py plants one.
-    assert set(cited()) - reached == {"2.11(a)(6)"}
+    assert set(cited()) - reached == set()

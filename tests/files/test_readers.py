@@ -132,7 +132,7 @@ def test_a_configuration_reaches_the_engine(tmp_path):
     ("text", "message"),
     [
         ("[exchange]\npartitons = 2", "`exchange.partitons` is not a setting; did you mean `partitions`"),
-        ("[router]\nmax_qty = 'many'", "`router.max_qty`"),
+        ("[router]\ntimeout_s = 'long'", "`router.timeout_s`"),
         ("[instruments.ZVZZT]\ntier = 3", r"\[instruments.ZVZZT\]: field `tier`"),
         ("[exchange", "belfry.toml: "),
     ],

@@ -80,7 +80,9 @@ def test_every_route_is_sent_once_and_comes_back(tmp_path, kafka, postgres):
         "".join(f"{json.dumps(offer)}\n{json.dumps(bid)}\n" for offer, bid in zip(offers, bids, strict=True))
     )
     # Enough credit for all but 500 of them, wherever they are.
-    with Cluster(tmp_path, kafka, postgres, f"[router]\ncredit_limit = {(count - 500) * 1000}") as cluster:
+    with Cluster(
+        tmp_path, kafka, postgres, f"[router]\ntimeout_s = 600\n[router.limits]\ncredit_limit = {(count - 500) * 1000}"
+    ) as cluster:
         send_while_killing(cluster, file, tmp_path / "sent", ["router", "sequencer", "router", "matcher-0"])
         cluster.wait_until(lambda: cluster.sql("SELECT FROM bats_one_quotes WHERE bid IS NOT NULL")[499:])
         cluster.wait_until(lambda: len(cluster.sql("SELECT FROM trades")) >= count - 500)
@@ -97,5 +99,6 @@ def test_every_route_is_sent_once_and_comes_back(tmp_path, kafka, postgres):
             "route_fill": count - 500,
             "route_return": 500,
             "repriced": 500,
+            "risk_limits_set": 1,
         }
         check_postgres(cluster, events)

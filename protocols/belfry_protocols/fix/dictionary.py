@@ -52,6 +52,8 @@ class Dictionary:
     values: dict[int, frozenset[str]]
     header: Layout
     messages: dict[str, Layout]
+    # Whether any tag at all is let through, for a peer whose dictionary is not ours to set.
+    lenient: bool = False
 
     def fault_in(self, message: Message) -> tuple[Fault, int] | None:
         """The first fault, and the tag that it is in."""
@@ -63,7 +65,7 @@ class Dictionary:
         for tag in tags:
             if tag not in header:
                 in_body = True
-            elif in_body:
+            elif in_body and not self.lenient:
                 return OUT_OF_ORDER, tag
         for required in (self.header.required, layout.required):
             for tag in required:
@@ -77,6 +79,8 @@ class Dictionary:
                 fault = self._fault_in_value(tag, value)
                 if fault is not None:
                     return fault, tag
+            elif self.lenient:
+                continue
             elif not (0 < tag <= LAST_STANDARD_TAG or tag in self.types):
                 return INVALID_TAG, tag
             elif not (layout.tolerant and tag <= LAST_STANDARD_TAG):

@@ -1,90 +1,182 @@
-"""The router's decisions, without I/O: Rules 2.11, 2.12 and 11.13(e)."""
+"""The router's decisions, without I/O: Rules 2.11, 2.12 and 11.13(e).
 
-from collections import Counter
-from typing import cast
+An event or a center's report goes in, and journal entries come out. State changes only by `apply`, so reading
+the journal back gives the same desk.
+"""
 
-from belfry_router.journal import Entry, Refused, Sent, Settled
-from belfry_runtime.config import RouterConfig
-from belfry_schemas.commands import BaseCommand, NewOrder, RouteResult
-from belfry_schemas.events import BaseEvent, Cancelled, Rejected, Route, Trade
-from belfry_schemas.fields import ROUTER_MEMBER, STOCK_VENUES, Marking, Venue
-from belfry_schemas.prices import ONE_DOLLAR, parse_price
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Final, cast
+
+from belfry_router.journal import Ended, Entry, Filled, Noted, Recalled, Refused, Sent, Told
+from belfry_router.risk import Risk, notional
+from belfry_schemas import events
+from belfry_schemas.commands import BustRouteFill, TakeErrorPosition
+from belfry_schemas.events import BaseEvent, Route
+from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES, Marking
+from belfry_schemas.prices import parse_price, price_text
+
+# How many finished routes are remembered, so that a repeated report is not taken for a new fill.
+REMEMBERED: Final = 200_000
 
 
-def notional(price: str, qty: int) -> int:
-    return parse_price(price) * qty
+@dataclass(slots=True)
+class Routed:
+    route: Route
+    filled: int = 0
+    # Of the fills, at their own prices.
+    value: int = 0
+    recalled: bool = False
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a center says about an order. Sizes are totals, so hearing it twice does no harm."""
+
+    id: str
+    exec_id: str
+    symbol: str
+    side: Marking
+    filled: int
+    average_price: str
+    last_qty: int
+    last_price: str
+    # Why the order is over, if it is.
+    end: str = ""
+    is_bust: bool = False
 
 
 class Desk:
     """One for all partitions, since a member's credit is."""
 
-    def __init__(self, config: RouterConfig) -> None:
-        self._config = config
-        self._open: dict[str, Route] = {}
-        self._fills: dict[str, Counter[str]] = {}
-        # Open routes plus fills, by trading day and member.
-        self._exposure: Counter[tuple[str, str]] = Counter()
+    def __init__(self, obstacle: Callable[[Route], tuple[str, bool]]) -> None:
+        """`obstacle` says why a route cannot be sent just now, if it cannot, and whether that is the center's doing."""
+        self.risk = Risk()
+        self.open: dict[str, Routed] = {}
+        self._finished: dict[str, Routed] = {}
+        self._news: dict[str, None] = {}
+        self._obstacle = obstacle
 
     def apply(self, entry: Entry) -> None:
-        """The only way in which state changes, whether deciding now or reading the journal."""
-        route = entry.route
-        account = (route.at[:10], route.member)
+        if isinstance(entry, Noted):
+            self.risk.note(entry.event)
+            return
+        if isinstance(entry, Told):
+            _remember(self._news, entry.news, None)
+            return
+        route, id = entry.route, str(entry.route.route_id)
+        credit, buying = self.risk.account(route), route.side == "buy"
         if isinstance(entry, Sent):
-            self._open[str(route.route_id)] = route
-            self._exposure[account] += notional(route.price, route.qty)
-        elif isinstance(entry, Settled):
-            del self._open[str(route.route_id)]
-            self._exposure[account] += sum(notional(*fill) for fill in entry.fills) - notional(route.price, route.qty)
+            self.open[id] = Routed(route)
+            self.risk.count(route)
+            credit.open[buying] += notional(route, route.qty)
+        elif isinstance(entry, Filled):
+            routed = self.open.get(id) or self._finished[id]
+            if id in self.open:
+                credit.open[buying] -= notional(route, max(0, min(entry.qty, route.qty - routed.filled)))
+            credit.filled[buying] += notional(route, entry.qty, entry.price)
+            routed.filled += entry.qty
+            routed.value += entry.qty * parse_price(entry.price)
+        elif isinstance(entry, Ended):
+            credit.open[buying] -= notional(route, entry.returned)
+            _remember(self._finished, id, self.open.pop(id))
+        elif isinstance(entry, Recalled):
+            self.open[id].recalled = True
 
-    def decide(self, event: BaseEvent) -> list[Entry]:
-        entries = self._react(event)
+    def _decided(self, entries: list[Entry]) -> list[Entry]:
         for entry in entries:
             self.apply(entry)
         return entries
 
-    def _react(self, event: BaseEvent) -> list[Entry]:
+    def on_event(self, event: BaseEvent) -> list[Entry]:
         if isinstance(event, Route):
-            reason = self._objection(event)
-            return [Refused(event, reason) if reason else Sent(event)]
-        # The rest is what a sister venue tells any member about its order.
-        if isinstance(event, Cancelled | Rejected) and event.member == ROUTER_MEMBER and event.id in self._open:
-            return [self._settle(event.id, event.reason)]
-        settled: list[Entry] = []
-        if isinstance(event, Trade):
-            sides = (
-                (event.buy_member, event.buy_id, event.buy_leaves),
-                (event.sell_member, event.sell_id, event.sell_leaves),
+            reason, inaccessible = self.risk.objection(event), False
+            if not reason:
+                reason, inaccessible = self._obstacle(event)
+            return self._decided([Refused(event, reason, inaccessible) if reason else Sent(event)])
+        if isinstance(event, events.RouteCancel | events.RouteReturn):
+            # A return of a route that is still open means that the matcher has given up on it.
+            return self.recall(str(event.route_id))
+        if isinstance(event, events.TradingStatus | events.PriceTest | events.KillSwitchNotice | events.RiskLimitsSet):
+            return self._decided([Noted(event)])
+        if isinstance(event, events.UnclaimedFill):
+            fill = (event.symbol, cast(Marking, event.side), event.qty, event.price, event.center)
+            position = TakeErrorPosition(
+                f"{event.center[:50]}-{event.at[:10]}", *fill, event.reason, event.affected_member
             )
-            for member, id, leaves in sides:
-                if member == ROUTER_MEMBER and id in self._open:
-                    self._fills.setdefault(id, Counter())[event.price] += event.qty
-                    if not leaves:
-                        settled.append(self._settle(id, ""))
-        return settled
+            return self._decided([Told(position)])
+        return self._on_sister_event(event)
 
-    def _settle(self, id: str, reason: str) -> Settled:
-        return Settled(self._open[id], list(self._fills.pop(id, Counter()).items()), reason)
+    def _on_sister_event(self, event: BaseEvent) -> list[Entry]:
+        """What a sister venue tells any member about its own order: Rule 2.12."""
+        entries: list[Entry] = []
+        if isinstance(event, events.Trade | events.TradeBreak):
+            for member, id in ((event.buy_member, event.buy_id), (event.sell_member, event.sell_id)):
+                routed = self._find(id or "", event.venue) if member == ROUTER_MEMBER else None
+                if routed is not None and isinstance(event, events.Trade):
+                    entries += self._fill(routed, event.price, event.qty)
+                elif routed is not None:
+                    entries += self._decided(
+                        [Told(BustRouteFill(event.symbol, routed.route.route_id, event.qty, event.price))]
+                    )
+        elif isinstance(event, events.Cancelled | events.Rejected) and event.member == ROUTER_MEMBER:
+            routed = self._find(event.id or "", event.venue or "")
+            if routed is not None and (isinstance(event, events.Cancelled) or event.command == "order"):
+                entries += self._end(routed, event.reason)
+        return entries
 
-    def _objection(self, route: Route) -> str:
-        config = self._config
-        if route.qty > config.max_qty:
-            return f"size check: over the limit of {config.max_qty:,} shares"
-        limit = config.credit_limits.get(route.member, config.credit_limit)
-        if self._exposure[route.at[:10], route.member] + notional(route.price, route.qty) > limit * ONE_DOLLAR:
-            return f"credit check: over the member's threshold of ${limit:,}"
-        return "" if route.center in STOCK_VENUES else f"there is no session with {route.center}"
+    def _find(self, id: str, center: str) -> Routed | None:
+        routed = self.open.get(id) or self._finished.get(id)
+        return routed if routed is not None and routed.route.center == center else None
+
+    def on_report(self, center: str, day: str, report: Report) -> list[Entry]:
+        routed, news = self._find(report.id, center), f"{center} {report.exec_id} {report.is_bust}"
+        if routed is None or report.is_bust:
+            if not report.last_qty or news in self._news:
+                return []
+            if routed is not None:
+                bust = BustRouteFill(routed.route.symbol, routed.route.route_id, report.last_qty, report.last_price)
+                return self._decided([Told(bust, news)])
+            # Breaking a fill that was never ours to begin with undoes its Error Position.
+            side: Marking = report.side if not report.is_bust else "sell" if report.side == "buy" else "buy"
+            fill = (report.symbol, side, report.last_qty, report.last_price, center)
+            return self._decided([Told(TakeErrorPosition(f"{center[:50]}-{day}", *fill, "no route has this id"), news)])
+        entries = []
+        if (qty := report.filled - routed.filled) > 0:
+            price = report.last_price
+            if qty != report.last_qty:
+                # Some reports were missed, so the price of their shares comes from the average.
+                total = Decimal(report.average_price) * report.filled * parse_price("1")
+                price = price_text(max(1, round((total - routed.value) / qty)))
+            entries += self._fill(routed, price, qty)
+        return entries + self._end(routed, report.end) if report.end else entries
+
+    def _fill(self, routed: Routed, price: str, qty: int) -> list[Entry]:
+        # Shares over the routed size go separately, so that the order still gets those that are its own.
+        within = max(0, min(qty, routed.route.qty - routed.filled))
+        entries = self._decided([Filled(routed.route, price, each) for each in (within, qty - within) if each])
+        return entries + self._end(routed, "") if routed.filled >= routed.route.qty else entries
+
+    def _end(self, routed: Routed, reason: str) -> list[Entry]:
+        if str(routed.route.route_id) not in self.open:
+            return []
+        return self._decided([Ended(routed.route, reason, max(0, routed.route.qty - routed.filled))])
+
+    def recall(self, id: str) -> list[Entry]:
+        routed = self.open.get(id)
+        # An IOC at a sister venue is answered by the same log that would carry its cancel.
+        if routed is None or routed.recalled or (routed.route.tif == "ioc" and routed.route.center in SISTER_VENUES):
+            return []
+        return self._decided([Recalled(routed.route)])
+
+    def recall_what_now_fails(self) -> list[list[Entry]]:
+        """After a limit is cut or a kill switch is thrown: 11.13(e)."""
+        return [self.recall(id) for id, each in list(self.open.items()) if self.risk.standing_objection(each.route, 0)]
 
 
-def commands_for(entry: Entry) -> list[BaseCommand]:
-    route = entry.route
-    if isinstance(entry, Sent):
-        side, venue = cast(Marking, route.side), cast(Venue, route.center)
-        return [NewOrder(route.symbol, ROUTER_MEMBER, str(route.route_id), side, route.qty, route.price, venue, "ioc")]
-    fills: list[tuple[str | None, int]] = [*entry.fills] if isinstance(entry, Settled) and entry.fills else [(None, 0)]
-    return [
-        RouteResult(
-            route.symbol, route.member, route.id, route.center, qty, price, cast(Venue, route.venue),
-            route.route_id, more=place < len(fills), reason=entry.reason[:200] or None,
-        )
-        for place, (price, qty) in enumerate(fills, 1)
-    ]  # fmt: skip
+def _remember(known: dict[str, Routed] | dict[str, None], key: str, value: Routed | None) -> None:
+    known[key] = value  # type: ignore[assignment]
+    if len(known) > REMEMBERED * 1.1:
+        for oldest in list(known)[: len(known) - REMEMBERED]:
+            del known[oldest]

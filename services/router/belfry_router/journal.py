@@ -1,9 +1,10 @@
-"""The router's own log. A decision is here before it is acted on, so credit and open routes survive a crash."""
+"""The router's own log. Each decision is here before it is acted on, so nothing is forgotten or done twice."""
 
 from msgspec import Struct
 
 from belfry_runtime.answers import Position
-from belfry_schemas.events import Route
+from belfry_schemas.commands import BustRouteFill, SelfHelp, TakeErrorPosition
+from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsSet, Route, TradingStatus
 from belfry_schemas.records import Versioned
 
 
@@ -14,17 +15,41 @@ class Sent(Struct, tag="sent"):
 class Refused(Struct, tag="refused"):
     route: Route
     reason: str
+    inaccessible: bool = False
 
 
-class Settled(Struct, tag="settled"):
-    """A route is over. Each fill is a price and a size."""
-
+class Filled(Struct, tag="filled"):
     route: Route
-    fills: list[tuple[str, int]]
+    price: str
+    qty: int
+
+
+class Ended(Struct, tag="ended"):
+    route: Route
     reason: str
+    # The shares that never filled.
+    returned: int
 
 
-Entry = Sent | Refused | Settled
+class Recalled(Struct, tag="recalled"):
+    route: Route
+
+
+class Noted(Struct, tag="noted"):
+    """Something that later checks depend on."""
+
+    event: TradingStatus | PriceTest | KillSwitchNotice | RiskLimitsSet
+
+
+class Told(Struct, tag="told"):
+    """Something that the exchange must hear of, and that changes nothing here."""
+
+    command: BustRouteFill | SelfHelp | TakeErrorPosition
+    # What it is the router's answer to, if the same news could come twice.
+    news: str = ""
+
+
+Entry = Sent | Refused | Filled | Ended | Recalled | Noted | Told
 
 
 class JournalRecord(Versioned):
@@ -33,5 +58,7 @@ class JournalRecord(Versioned):
     writer: str
     # Every event up to here has been dealt with, and so have this many of the next answer's.
     position: Position
+    events_done: int
     entries: list[Entry]
-    events_done: int = 0
+    # The writer stopped cleanly, so a standby need not wait.
+    last: bool = False

@@ -22,7 +22,13 @@ _MEMBER_COMMANDS: Final = (
 )
 _PERMITTED: Final[dict[str, tuple[type, ...]]] = {
     "member": _MEMBER_COMMANDS,
-    "router": (*_MEMBER_COMMANDS, commands.RouteResult, commands.SelfHelp),
+    "router": (
+        *_MEMBER_COMMANDS,
+        commands.RouteResult,
+        commands.BustRouteFill,
+        commands.TakeErrorPosition,
+        commands.SelfHelp,
+    ),
     "feed": (
         commands.AwayQuote,
         commands.LastSale,

@@ -18,7 +18,7 @@ from belfry_runtime.config import AccessConfig, check_configuration
 from belfry_runtime.log.interface import Log
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import BaseCommand, Clock, Command
+from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command
 from belfry_schemas.events import Rejected
 from belfry_schemas.records import Batch, ClockMoved, Configured, decode_events, encoder
 from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
@@ -173,7 +173,7 @@ class Sequencer:
         """Send the configuration and the calendar, leaving out what an earlier start has already sent."""
         year = eastern_date(self.registry.now_ns()).year
         known = self.registry.configured
-        years = [each for each in (year, year + 1) if ("calendar", None, None, None, each) not in known]
+        years = [each for each in (year, year + 1) if subject_of(Calendar(each)) not in known]
         wanted = [*map(calendar_for, years), *self._configuration]
         fresh = [command for command in wanted if known.get(subject_of(command)) != command]
         for start in range(0, len(fresh), _CONFIGURATION_CHUNK):

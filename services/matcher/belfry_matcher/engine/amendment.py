@@ -1,6 +1,6 @@
 """Cancelling and replacing orders: Rules 11.9(e) and 11.12(a)(4)."""
 
-from belfry_matcher.engine import handling, tape, time_in_force
+from belfry_matcher.engine import handling, routing, tape, time_in_force
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import AWAY, STOPPED, Order
 from belfry_matcher.engine.system import Refusal, System
@@ -29,6 +29,9 @@ def withdraw(system: System, order: Order, reason: str, rule: str) -> None:
     elif not journey.cancel_rule:
         journey.cancel_reason, journey.cancel_rule = reason, rule
         system.report.pending(order, "cancel", None)
+        # An order that is in another market's close has to stay there past its own expiry.
+        if reason != "expired" or journey.last_auction != "close":
+            routing.recall(system, order, journey)
 
 
 def cancel(system: System, order: Order, command: Cancel) -> None:
@@ -39,6 +42,7 @@ def cancel(system: System, order: Order, command: Cancel) -> None:
     require(not journey.cancel_rule, "a cancel is already pending", "11.13(b)(5)")
     journey.cancel_reason, journey.cancel_rule, journey.cancel = "requested", "11.9(e)", command
     system.report.pending(order, "cancel", command.request_id)
+    routing.recall(system, order, journey)
 
 
 class Change:
@@ -96,6 +100,7 @@ def _replace(system: System, order: Order, command: Replace) -> list[Order] | No
         require(not busy and not order.is_immediate(), "the order is away, and cannot be replaced now", "11.9(e)")
         journey.replace = command
         system.report.pending(order, "replace", command.new_id)
+        routing.recall(system, order, journey)
         return None
     if change.kind != order.kind:
         _check_as_market_order(system, order)
@@ -121,6 +126,7 @@ def _replace(system: System, order: Order, command: Replace) -> list[Order] | No
         return [order] if remarked else None
     order.side.lift(order)
     order.leaves -= cut
+    order.journey = None
     order.kind = change.kind
     order.limit = order.target = change.limit
     order.ranked = order.shown = NO_PRICE

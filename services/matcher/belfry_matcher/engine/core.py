@@ -1,6 +1,18 @@
 """The engine's one door: a command and its time go in, and events come out."""
 
-from belfry_matcher.engine import amendment, entry, erroneous, halts, market_data, reference, returns, schedule
+from msgspec.structs import replace
+
+from belfry_matcher.engine import (
+    amendment,
+    entry,
+    erroneous,
+    error_account,
+    halts,
+    market_data,
+    reference,
+    returns,
+    schedule,
+)
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.report import book_entries
@@ -8,7 +20,7 @@ from belfry_matcher.engine.system import Refusal, System
 from belfry_matcher.engine.validation import positive_price
 from belfry_schemas import commands
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace
-from belfry_schemas.events import BaseEvent, Book
+from belfry_schemas.events import BaseEvent, Book, KillSwitchNotice, RiskLimitsSet
 
 
 class Engine:
@@ -118,6 +130,8 @@ def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> 
         market_data.on_last_sale(system, listing, command)
     elif isinstance(command, commands.RouteResult):
         returns.on_result(system, listing, command)
+    elif isinstance(command, commands.BustRouteFill):
+        returns.on_bust(system, listing, command)
     elif isinstance(command, commands.Bands):
         market_data.on_bands(system, listing, command)
     elif isinstance(command, commands.ShortSaleRestriction):
@@ -160,3 +174,25 @@ def _apply_to_all(system: System, command: BaseCommand) -> None:
         reference.on_settings(system, command)
     elif isinstance(command, commands.Calendar):
         reference.on_calendar(system, command)
+    elif isinstance(command, commands.RoutingTable):
+        reference.on_routing_table(system, command)
+    elif isinstance(command, commands.SystemsIssue):
+        reference.cancel_for_systems_issue(system, command)
+    if system.partition == 0:
+        _apply_once(system, command)
+
+
+def _apply_once(system: System, command: BaseCommand) -> None:
+    """What belongs to the whole exchange, and so to one partition."""
+    report = system.report
+    if isinstance(command, commands.KillSwitch):
+        report.add(KillSwitchNotice(report.seq, report.at, command.member, command.on))
+    elif isinstance(command, commands.RiskLimits):
+        # The router reads its limits from here, so each change is on record.
+        report.add(RiskLimitsSet(report.seq, report.at, replace(command, at=None), "11.13(e)"))
+    elif isinstance(command, commands.TakeErrorPosition):
+        error_account.take_position(system, command)
+    elif isinstance(command, commands.ErrorDetermination):
+        error_account.determine(system, command)
+    elif isinstance(command, commands.ErrorAccountQuery):
+        error_account.answer(system)

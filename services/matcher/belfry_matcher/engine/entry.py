@@ -3,11 +3,18 @@
 from belfry_matcher.engine import handling, time_in_force
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import Order
-from belfry_matcher.engine.routing import STRATEGY_RULES
 from belfry_matcher.engine.system import Membership, Refusal, System
 from belfry_matcher.engine.terms import PLAIN, Terms, is_plain
 from belfry_matcher.engine.ticks import NO_LIMIT
-from belfry_matcher.engine.validation import KIND_RULES, check_instructions, check_name, check_qty, require, valid_price
+from belfry_matcher.engine.validation import (
+    KIND_RULES,
+    check_instructions,
+    check_name,
+    check_qty,
+    check_routing,
+    require,
+    valid_price,
+)
 from belfry_matcher.engine.venues import VenueRules
 from belfry_schemas.commands import NewOrder
 from belfry_schemas.fields import ROUTER_MEMBER
@@ -36,7 +43,7 @@ def accept(system: System, listing: Listing, command: NewOrder) -> None:
         membership = system.members.get(member) or Membership(member)
         check_instructions(command, listing, book.rules, membership)
         terms = Terms(command, membership.firm)
-        require(terms.strategy in STRATEGY_RULES, "there is no such routing strategy", "11.13(b)(3)")
+        check_routing(command, terms)
         limit = NO_LIMIT if price is None else side.sign * valid_price(listing, price, command.kind)
         order = Order(side, member, id, marking, qty, limit, "ioc" if command.retail else command.tif, terms)
         order.kind, order.iso, order.max_floor = command.kind, command.iso, command.max_floor

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from belfry_matcher.engine import amendment, auctions, opening, reserve, tape
+from belfry_matcher.engine import amendment, auctions, opening, reserve, routing, tape
 from belfry_matcher.engine.auction_orders import start_publishing
 from belfry_matcher.engine.day import REGULAR
 from belfry_matcher.engine.listing import Auction, Listing
@@ -44,6 +44,7 @@ def stop_trading(system: System, listing: Listing, reason: str, rule: str) -> No
     for order in listing.live_orders() if listing.watched else []:
         if order.terms.cancel_on_halt:
             amendment.withdraw(system, order, "trading is halted", "11.18(f)")
+    routing.send_resting_to_auction(system, listing)
 
 
 def halt(system: System, listing: Listing) -> None:

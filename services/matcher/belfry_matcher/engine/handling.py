@@ -37,6 +37,8 @@ def enter(system: System, order: Order) -> None:
         tape.await_stop(system, order)
         system.report.queued(order, "stop", KIND_RULES[order.kind])
         return
+    if order.terms.routable and routing.join_listing_auction(system, order):
+        return
     until, rule = time_in_force.waits_for(system, order)
     if until == "opening" and order.iso and system.session(book) == REGULAR:
         _take(system, order, order.limit, "")  # 11.24(a)(1)
@@ -74,6 +76,10 @@ def work(system: System, order: Order, moved_by: str) -> None:
             posting.idle(system, order)
         return
     reach = order.limit + terms.discretion if terms.discretion else price
+    # 11.13(b)(4): an order that has been on the book leaves it again only if it re-routes.
+    routes = terms.routable and not moved_by
+    if routes and _routes_before_the_book(system, order, reach):
+        return
     met_others = not terms.passive and _take(system, order, reach, moved_by)
     if not order.leaves:
         return
@@ -82,8 +88,7 @@ def work(system: System, order: Order, moved_by: str) -> None:
         posting.idle(system, order)
         signals.wake_now(order)
         return
-    # 11.13(b)(4): an order that has been on the book leaves it again only if it re-routes.
-    if terms.routable and not moved_by and routing.route(system, order, reach, ""):
+    if routes and _routes_or_cancels(system, order, reach):
         return
     if order.is_immediate():
         reason, rule = obstacle(order, price)
@@ -99,6 +104,34 @@ def work(system: System, order: Order, moved_by: str) -> None:
         if order.iso:
             order.iso = False
             posting.show_with_iso(system, order)
+
+
+def _routes_before_the_book(system: System, order: Order, limit: int) -> bool:
+    """11.13(a)(4): a sender may have the book passed over, on the way out."""
+    if order.terms.strategy in ("SWPA", "SWPB") and order.kind == "limit" and limit > order.side.national.band:
+        system.cancel(order, "a sweep may not be priced through a Price Band", "11.13(b)(3)(I)")
+        return True
+    if order.journey is not None:
+        return False
+    if order.terms.bypass_book:
+        return routing.route(system, order, limit)
+    return routing.strategy_of(order).book_second and routing.route(system, order, limit, True)
+
+
+def _routes_or_cancels(system: System, order: Order, limit: int) -> bool:
+    if order.terms.strategy == "SWPB" and routing.too_small_to_sweep(system, order, limit):
+        system.cancel(order, "it is too small to clear the Protected Quotations", "11.13(b)(3)(I)")
+        return True
+    if routing.route(system, order, limit):
+        return True
+    journey, choice = order.journey, routing.unfilled_choice(order)
+    if journey is None:
+        return False
+    if journey.inaccessible and order.side.external() <= limit:
+        system.cancel(order, "a Protected Quotation cannot be reached", "11.13(b)(2)(E)")
+    elif choice == "cancel" or choice == "once_at_limit":
+        system.cancel(order, "routing did not fill it", "11.13(b)(2)(A)" if choice == "cancel" else "11.13(b)(2)(D)")
+    return not order.leaves
 
 
 def _take(system: System, order: Order, price: int, moved_by: str) -> bool:
@@ -126,7 +159,7 @@ def _plan(system: System, order: Order, price: int) -> Plan:
         return matching.plan(order, min(limit, post_only.removing_limit(order, price)))
     if terms.partial_post_only:
         return post_only.partial_plan(order, price, limit)
-    if terms.routable and limit > order.side.external() and routing.destinations(system, order, price):
+    if terms.routable and limit > order.side.external() and routing.would_route(system, order, price):
         limit = order.side.external()  # 11.13(a)(2)(C): in a crossed market, better quotes are tried first.
     return matching.plan(order, limit)
 

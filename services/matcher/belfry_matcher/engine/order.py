@@ -26,12 +26,18 @@ DONE: Final = 6
 class Leg:
     """Shares of an order that are at one other trading center."""
 
-    def __init__(self, route_id: int, price: int, qty: int, quote: tuple[int, int]) -> None:
-        self.route_id = route_id
+    def __init__(self, center: str, price: int, qty: int) -> None:
+        self.center = center
         self.price = price
         self.qty = qty
-        self.quote = quote
+        # The price and size that drew it there.
+        self.quote = (price, qty)
+        self.route_id = 0
         self.filled = 0
+        self.tif = "ioc"
+        self.iso = False
+        self.midpoint = False
+        self.due_ns = 0
 
 
 class Order:
@@ -86,6 +92,12 @@ class Journey:
         self.legs: dict[str, Leg] = {}
         # The quotes, as price and size, that gave this order nothing.
         self.tried: dict[str, tuple[int, int]] = {}
+        # The centers, with no quote to go by, that it has been to in each kind of stage.
+        self.visited: list[tuple[int, str]] = []
+        self.went_to_quotes = False
+        self.reached_limit = False
+        self.inaccessible = False
+        self.last_auction = ""
         # 11.13(b)(5): a cancel or replace waits until the shares are back.
         self.cancel_reason = ""
         self.cancel_rule = ""

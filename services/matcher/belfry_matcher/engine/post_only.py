@@ -40,8 +40,14 @@ def swap_plan(order: Order, price: int) -> Plan:
             continue
         if resting.terms.discretion:
             result.meet(part, price, "11.9(c)(10)")
-        elif in_turn and resting.terms.routable and resting.terms.reroute == "super_aggressive":
+        elif in_turn and _is_super_aggressive(resting):
             result.meet(part, price, "11.13(b)(4)(C)")
         elif part.queue.priority_class == DISPLAYED or part is resting.front:
             in_turn = False
     return result
+
+
+def _is_super_aggressive(order: Order) -> bool:
+    terms = order.terms
+    odd_lot = order.leaves < order.side.book.listing.round_lot
+    return terms.routable and terms.reroute == "super_aggressive" and (odd_lot or not terms.reroute_odd_lot_only)

@@ -70,7 +70,7 @@ def arm(system: System, order: Order) -> None:
 
 def re_routes(order: Order) -> bool:
     """11.13(b)(4): on instruction, and always for a routable order that is not displayed."""
-    return order.terms.routable and (order.terms.reroute != "" or order.terms.hidden)
+    return order.terms.routable and not order.terms.pegged and (order.terms.reroute != "" or order.terms.hidden)
 
 
 def show_with_iso(system: System, iso: Order) -> None:

@@ -5,11 +5,23 @@ from typing import Final
 from belfry_matcher.engine import amendment, market_data, opening, price_bands, schedule, time_in_force, venues
 from belfry_matcher.engine.listing import Listing, by_entry
 from belfry_matcher.engine.market_makers import assign_duties
+from belfry_matcher.engine.strategies import TABLE_NAMES
 from belfry_matcher.engine.system import Membership, System
 from belfry_matcher.engine.time_in_force import WINDOWS
 from belfry_matcher.engine.validation import check_name, positive_price, require
-from belfry_schemas.commands import Calendar, Instrument, MassCancel, Member, SelfHelp, Settings, VenueSettings
-from belfry_schemas.times import eastern_date
+from belfry_schemas.commands import (
+    Calendar,
+    Instrument,
+    MassCancel,
+    Member,
+    RoutingTable,
+    SelfHelp,
+    Settings,
+    SystemsIssue,
+    VenueSettings,
+)
+from belfry_schemas.events import SelfHelpNotice
+from belfry_schemas.times import SECOND, eastern_date
 
 MAX_SYMBOL_LENGTH: Final = 14
 MAX_LISTINGS: Final = 2_000_000
@@ -64,6 +76,14 @@ def on_settings(system: System, command: Settings) -> None:
     system.list_on_first_use = command.list_on_first_use
     system.admit_on_first_use = command.admit_on_first_use
     system.seed = command.seed
+    system.route_timeout_ns = command.route_timeout_s * SECOND
+
+
+def on_routing_table(system: System, command: RoutingTable) -> None:
+    name = command.name.upper()
+    require(name in TABLE_NAMES, f"a routing table is one of {', '.join(TABLE_NAMES)}", "11.13(b)(3)")
+    require(all(center.isprintable() for center in command.centers), "a center's name is printable", "11.13(b)(3)")
+    system.routing_tables[name] = tuple([center.upper() for center in command.centers])
 
 
 def on_venue(system: System, command: VenueSettings) -> None:
@@ -95,6 +115,9 @@ def on_calendar(system: System, command: Calendar) -> None:
 def on_self_help(system: System, command: SelfHelp) -> None:
     center = command.center.upper()
     require(center not in system.venues, "that center is one of this exchange's own venues", "11.26")
+    check_name(center)
+    if command.on != (center in system.self_help) and system.partition == 0:
+        system.report.add(SelfHelpNotice(system.report.seq, system.report.at, center, command.on, "11.13(d)"))
     if command.on:
         system.self_help[center] = None
     else:
@@ -124,3 +147,15 @@ def mass_cancel(system: System, command: MassCancel, kill: bool) -> None:
                 reason = "kill switch" if kill else "mass cancel" if command.origin is None else "disconnected"
                 amendment.withdraw(system, order, reason, "11.9(e)")
         schedule.after_change(system, listing)
+
+
+def cancel_for_systems_issue(system: System, command: SystemsIssue) -> None:
+    """2.11(a)(6): the `cancelled` events are the notice that the rule requires."""
+    symbol, center = (command.symbol or "").strip().upper(), (command.center or "").upper()
+    for listing in system.listings.values():
+        if symbol in ("", listing.symbol) and not listing.faulted:
+            for order in listing.live_orders():
+                there = not center or (order.journey is not None and center in order.journey.legs)
+                if there and command.venue in (None, order.side.book.venue):
+                    amendment.withdraw(system, order, f"systems issue: {command.reason}", "2.11(a)(6)")
+            schedule.after_change(system, listing)

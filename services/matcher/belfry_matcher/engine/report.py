@@ -21,6 +21,7 @@ from belfry_schemas.events import (
     Replaced,
     Repriced,
     Route,
+    RouteCancel,
     RouteFill,
     RouteReturn,
 )
@@ -133,18 +134,35 @@ class Report:
     def away_sale(self, symbol: str, center: str, price: int, qty: int) -> None:
         self.add(AwaySale(self.seq, self.at, symbol, center, text(price), qty))
 
-    def route(self, order: Order, center: str, leg: Leg, rule: str) -> None:
-        self.add(Route(*self._about(order, rule), leg.route_id, center, order.marking, text(leg.price), leg.qty))
-
-    def route_fill(self, order: Order, center: str, leg: Leg, price: int, qty: int) -> None:
-        about = self._about(order, "11.13(b)(2)")
-        self.last_exec_id += 1
-        self.add(
-            RouteFill(*about, leg.route_id, center, order.marking, text(price), qty, order.leaves, self.last_exec_id)
+    def route(self, order: Order, leg: Leg, rule: str) -> None:
+        listing = order.side.book.listing
+        reference = text_or_none(listing.tape.last or listing.prev_close or NO_PRICE)
+        terms = (
+            order.marking,
+            text(leg.price),
+            leg.qty,
+            leg.tif,
+            leg.iso,
+            leg.midpoint,
+            reference,
+            order.terms.capacity,
         )
+        self.add(Route(*self._about(order, rule), leg.route_id, leg.center, *terms))
 
-    def route_return(self, order: Order, center: str, leg: Leg, reason: str) -> None:
-        self.add(RouteReturn(*self._about(order, "11.13(b)(5)"), leg.route_id, center, leg.qty - leg.filled, reason))
+    def route_cancel(self, order: Order, leg: Leg) -> None:
+        self.add(RouteCancel(*self._about(order, "11.13(b)(5)"), leg.route_id, leg.center))
+
+    def route_fill(self, order: Order, leg: Leg, price: int, qty: int) -> RouteFill:
+        self.last_exec_id += 1
+        terms = (order.marking, text(price), qty, order.leaves, self.last_exec_id)
+        fill = RouteFill(*self._about(order, "11.13(b)(2)"), leg.route_id, leg.center, *terms)
+        self.add(fill)
+        return fill
+
+    def route_return(self, order: Order, leg: Leg, reason: str) -> None:
+        self.add(
+            RouteReturn(*self._about(order, "11.13(b)(5)"), leg.route_id, leg.center, leg.qty - leg.filled, reason)
+        )
 
 
 def _standing(order: Order, price: int) -> tuple[str, int, str | None, int, str | None]:

@@ -91,7 +91,7 @@ def _give_ground(system: System, order: Order) -> bool:
     if order.state != RESTING and order.state != IDLE:
         return False
     disarm(order)
-    if posting.re_routes(order) and _re_route(system, order):
+    if posting.re_routes(order) and routing.re_route(system, order):
         return False
     wanted = pegs.working_price(system, order)
     if wanted == NO_PRICE:
@@ -147,14 +147,6 @@ def _advancing_rule(order: Order) -> str:
     if order.terms.adjusts:
         return "11.9(g)(2)"
     return "11.9(g)(1)(C)" if order.terms.slides_again else "11.9(g)(1)(B)"
-
-
-def _re_route(system: System, order: Order) -> bool:
-    if order.side.external() > order.ranked or not routing.destinations(system, order, order.ranked):
-        return False
-    order.side.lift(order)
-    rule = "11.13(b)(4)(B)" if order.terms.reroute == "super_aggressive" else "11.13(b)(4)(A)"
-    return routing.route(system, order, order.limit + order.terms.discretion, rule)
 
 
 def _elect(system: System, order: Order) -> None:

@@ -11,6 +11,8 @@ from belfry_matcher.engine import (
     opening,
     price_bands,
     repricing,
+    returns,
+    routing,
     tape,
     time_in_force,
     timers,
@@ -135,6 +137,8 @@ def _fire(system: System, listing: Listing, timer: Timer) -> None:
     elif waiting is not None and timer.subject is waiting:
         if kind == timers.CONTINGENT_REOPEN or waiting.quoted_midpoint:
             opening.complete(system, listing, waiting.quoted_midpoint)
+    elif isinstance(timer.subject, Order):
+        returns.on_overdue(system, timer.subject)
     elif kind == timers.LIMIT_STATE_LASTED:
         if listing.band_state == "limit" and listing.limit_state_ns + price_bands.LIMIT_STATE_NS == system.now:
             halts.pause(system, listing)
@@ -164,6 +168,7 @@ def _take_step(system: System, step: int) -> None:
     if step == ROLL:
         system.circuit_breaker_level = 0
         system.executions, system.oldest_exec_id = {}, report.last_exec_id
+        system.route_fills = {}
         day.plan(system.now)
 
 
@@ -176,6 +181,7 @@ def _step_listing(system: System, listing: Listing, step: int) -> None:
         _announce(system, listing, "open", day.open_ns)
     elif step == CLOSING_CUT_OFF:
         _announce(system, listing, "close", day.close_ns)
+        routing.send_resting_to_auction(system, listing)
     elif step == REGULAR:
         _open(system, listing)
     elif step in (CONTINGENT_OPEN, QUOTES_WIDEN):

@@ -5,10 +5,11 @@ from belfry_matcher.engine.day import REGULAR, Day
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import DONE, Order
 from belfry_matcher.engine.report import Report
+from belfry_matcher.engine.strategies import DEFAULT_TABLES
 from belfry_matcher.engine.timers import Timers
 from belfry_matcher.engine.tripwire import Tripwire
 from belfry_matcher.engine.venues import DEFAULT_RULES
-from belfry_schemas.events import Trade, TradingStatus
+from belfry_schemas.events import Incident, RouteFill, Trade, TradingStatus
 
 
 class Refusal(Exception):
@@ -56,6 +57,10 @@ class System:
         self.list_on_first_use = True
         self.admit_on_first_use = True
         self.seed = 0
+        self.routing_tables = dict(DEFAULT_TABLES)
+        self.route_timeout_ns = 0
+        self.route_fills: dict[int, list[RouteFill]] = {}
+        self.incidents: dict[str, Incident] = {}
         self.faults: list[tuple[int, Exception]] = []
 
         self.day = Day()

@@ -47,12 +47,17 @@ class Terms:
         self.post_only = handling == "post_only"
         self.partial_post_only = handling == "partial_post_only"
         self.max_remove_pct = command.max_remove_pct
-        # Never routed: 11.9(b)(6), (c)(8), (c)(9), (c)(16), (d); BYX 11.24(f)(1).
-        self.routable = handling == "route" and not (
-            command.tif == "fok" or command.iso or self.pegged or self.passive or command.retail == 1
-        )
-        self.strategy: str = (command.strategy or "ROUT").upper()
+        self.strategy: str = (command.strategy or "ROUT").upper().replace(" ", "_")
+        # Never routed: 11.9(b)(6), (c)(8), (c)(9), (c)(16), (d); BYX 11.24(f)(1). RMPT is for Mid-Point Pegs.
+        stays = command.tif == "fok" or command.iso or self.passive or command.retail == 1
+        self.routable = handling == "route" and not stays and self.pegged == (self.strategy == "RMPT")
+        self.route_to_fill = command.route_to_fill
+        self.bypass_book = command.bypass_book
+        self.lit_only = command.lit_only
+        self.unfilled: str = command.unfilled or ""
+        self.post_away: str = (command.post_away or "").upper()
         self.reroute: str = command.reroute or ""
+        self.reroute_odd_lot_only = command.reroute_odd_lot_only
         # 11.9(c)(5): disregarded on any other order.
         honoured = not self.routable and (self.hidden or command.tif == "ioc")
         self.min_qty = command.min_qty if honoured else 0

@@ -13,13 +13,14 @@ LISTING_QUOTE_STOOD: Final = 2
 CONTINGENT_REOPEN: Final = 3
 LIMIT_STATE_LASTED: Final = 4
 CIRCUIT_BREAKER_ENDS: Final = 5
+ROUTE_OVERDUE: Final = 6
 
 
 class Timer:
     def __init__(self, kind: int, listing: Listing, subject: object) -> None:
         self.kind = kind
         self.listing = listing
-        # The auction or opening that it was set for.
+        # The auction, opening or order that it was set for.
         self.subject = subject
 
 

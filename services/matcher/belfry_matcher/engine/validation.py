@@ -3,8 +3,9 @@
 from typing import Final
 
 from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.strategies import STRATEGIES
 from belfry_matcher.engine.system import Membership, Refusal
-from belfry_matcher.engine.terms import NEVER_SHOWN, PEGS
+from belfry_matcher.engine.terms import NEVER_SHOWN, PEGS, Terms
 from belfry_matcher.engine.ticks import MAX_PRICE
 from belfry_matcher.engine.venues import VenueRules
 from belfry_schemas.commands import NewOrder
@@ -107,6 +108,25 @@ def check_instructions(command: NewOrder, listing: Listing, rules: VenueRules, m
             "MTP settings need an MTP modifier",
             "11.9(f)",
         )
+
+
+def check_routing(command: NewOrder, terms: Terms) -> None:
+    rule = "11.13(b)(3)"
+    require(terms.strategy in STRATEGIES, "there is no such routing strategy", rule)
+    strategy = STRATEGIES[terms.strategy]
+    instructed = command.strategy or terms.reroute or terms.post_away or terms.bypass_book
+    require(command.handling == "route" or not instructed, "routing instructions need `handling` to be `route`", rule)
+    require(not strategy.only_on or command.venue in strategy.only_on, "this venue has no such strategy", rule)
+    require(terms.strategy != "RMPT" or command.kind == "mid_peg", "RMPT is for Mid-Point Pegs", rule)
+    require(strategy.takes_route_to_fill or not terms.route_to_fill, "Route to Fill is for ROUT and ROUX", rule)
+    if terms.post_away:
+        check_name(terms.post_away)
+        posts = strategy.posts_away or (command.venue == "BYX" and terms.strategy in ("IOCM", "ICMT"))
+        require(posts and command.kind == "limit", "this order or strategy cannot post away", "11.13(b)(3)(H)")
+    if strategy.auctions:
+        require(command.kind == "limit" and command.tif != "ioc", "only a limit order can wait for an auction", rule)
+    if terms.reroute_odd_lot_only:
+        require(terms.reroute == "super_aggressive", "the odd-lot option is Super Aggressive's", "11.13(b)(4)(B)")
 
 
 def _check_prices(command: NewOrder, listing: Listing) -> None:
