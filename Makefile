@@ -7,7 +7,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint const
 .PHONY: demo test lint schemas bench clean
 
 demo: .venv/installed
-	$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0 --fix-port 0
+	$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0 --fix-port 0 --feed-port 0 --pitch-port 0
 
 test: lint
 	$(BIN)/python scripts/kafka.py --fetch-only

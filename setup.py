@@ -10,7 +10,7 @@ from setuptools import Extension, setup
 
 HOT_PATH = [
     *sorted(glob("services/matcher/belfry_matcher/engine/[!_]*.py")),
-    "services/marketdata/belfry_marketdata/books.py",
+    *[f"services/marketdata/belfry_marketdata/{name}.py" for name in ("books", "levels", "unit")],
     "services/sequencer/belfry_sequencer/blotter.py",
     "protocols/belfry_protocols/fix/codec.py",
     "protocols/belfry_protocols/fix/dictionary.py",

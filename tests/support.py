@@ -17,7 +17,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"))
 BELFRY = str(Path(sys.executable).with_name("belfry"))
-PORT_FLAGS = ("--http-port", "--fix-port")
+PORT_FLAGS = ("--http-port", "--fix-port", "--feed-port", "--pitch-port")
 CLOCK = "2016-06-01T10:00:00"
 
 

@@ -8,8 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from belfry.build import version_text
-from belfry.options import Ca, Conditions, ConfigFile, Data, Entrance, File, FileFormat, Postgres, Token, Url, Where
+from belfry.options import (
+    Ca,
+    Conditions,
+    ConfigFile,
+    Data,
+    Entrance,
+    File,
+    FileFormat,
+    Host,
+    Outlets,
+    Postgres,
+    Token,
+    Url,
+    Where,
+)
 from belfry_runtime.errors import Fatal
+from belfry_schemas.fields import Venue
 
 if TYPE_CHECKING:
     from belfry_runtime.gateway import Gateway
@@ -37,7 +52,7 @@ def up(
     *,
     where: Where | None = None,
     entrance: Entrance | None = None,
-    postgres: Postgres = None,
+    outlets: Outlets | None = None,
     demo: Annotated[bool, Parameter(help="Add simulated away markets and traders, and print their trades.")] = False,
 ) -> None:
     """Run the whole exchange, keeping its data in ./belfry-data unless --data says otherwise."""
@@ -47,7 +62,9 @@ def up(
 
     where = where or Where()
     where.data = where.data or Path("belfry-data")
-    service.run(whole.up(DataFolder(where.data), where, entrance or Entrance(), postgres, demo), until_stopped=True)
+    service.run(
+        whole.up(DataFolder(where.data), where, entrance or Entrance(), outlets or Outlets(), demo), until_stopped=True
+    )
 
 
 @app.command(sort_key=2)
@@ -123,12 +140,50 @@ def router(*, where: Where | None = None, url: Url = None, ca: Ca = None) -> Non
 
 
 @app.command(group="Services")
-def marketdata(*, where: Where | None = None, postgres: Postgres = None) -> None:
-    """Project the events into Postgres."""
+def marketdata(
+    *,
+    where: Where | None = None,
+    host: Host = "127.0.0.1",
+    http_port: Annotated[int, Parameter(help="For REST and the WebSocket.")] = 8081,
+    outlets: Outlets | None = None,
+) -> None:
+    """Publish the feeds, and project the events into Postgres."""
     from belfry import services
     from belfry_runtime import service
 
-    service.run(services.marketdata(where or Where(), postgres), until_stopped=True)
+    service.run(services.marketdata(where or Where(), host, http_port, outlets or Outlets()), until_stopped=True)
+
+
+@app.command(sort_key=4)
+def feed(
+    *,
+    pitch: Annotated[Venue | None, Parameter(help="Watch this venue's PITCH. Without it, Bats One.")] = None,
+    depth: Annotated[bool, Parameter(help="With Bats One, five levels a side.")] = False,
+    replay: Annotated[bool, Parameter(help="With Bats One, start with the day's trades.")] = False,
+    data: Data = None,
+    address: Annotated[str | None, Parameter(help="The feed's host:port, in place of --data.")] = None,
+    ca: Ca = None,
+    pcap: Annotated[Path | None, Parameter(help="Record each block to this file, as a UDP packet.")] = None,
+    count: Annotated[int | None, Parameter(help="Stop after this many messages.")] = None,
+) -> None:
+    """Print a running exchange's binary market data, starting with an image of it."""
+    from belfry.data_folder import DataFolder
+    from belfry.feed import login_for, watch
+    from belfry_runtime import service
+
+    if address is None:
+        folder = DataFolder(data or Path("belfry-data"))
+        address, ca = folder.endpoint("pitch" if pitch else "feed"), ca or folder.certificate()
+    service.run(watch(address, login_for(pitch, depth, replay), ca, pcap, count), until_stopped=True)
+
+
+@app.command(sort_key=6)
+def rebuild(*, where: Where | None = None, postgres: Postgres = None) -> None:
+    """Empty Belfry's tables in Postgres, and fill them again from the log."""
+    from belfry import services
+    from belfry_runtime import service
+
+    service.run(services.rebuild(where or Where(), postgres))
 
 
 @app.command(sort_key=5)

@@ -35,6 +35,19 @@ class DataFolder:
                 raise Fatal(f"another Belfry {name} is already running in {self.path}") from None
             yield
 
+    def is_locked(self, name: str) -> bool:
+        try:
+            with self.locked(name):
+                return False
+        except Fatal:
+            return True
+
+    def endpoint(self, name: str) -> str:
+        found = _read(self.endpoints).get(name) if self.endpoints.exists() else None
+        if found is None:
+            raise BadInput(f"{self.endpoints} does not say where `{name}` is; is the exchange running?")
+        return str(found)
+
     def secret(self, name: str) -> str:
         """A random secret, the same on every start."""
         file = self.path / "secrets.json"

@@ -14,6 +14,7 @@ ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A T
 Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]
 Data = Annotated[Path | None, Parameter(help="The running exchange's data folder.")]
 Token = Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")]
+Host = Annotated[str, Parameter(help="The address to listen on.")]
 Ca = Annotated[str | None, Parameter(env_var="BELFRY_CA", help="A PEM file of the certificates to trust for https.")]
 Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
 
@@ -33,7 +34,7 @@ class Where:
 class Entrance:
     """The sequencer's flags."""
 
-    host: Annotated[str, Parameter(help="The address to listen on.")] = "127.0.0.1"
+    host: Host = "127.0.0.1"
     http_port: Annotated[int, Parameter(help="0 picks a free port.")] = 8080
     fix_port: Annotated[int, Parameter(help="For FIX 4.2 order entry.")] = 9001
     clock: Annotated[
@@ -54,3 +55,13 @@ class Conditions:
         tuple[float, float] | None,
         Parameter(help="Two numbers of seconds: it runs for the first, is down for the second, and repeats."),
     ] = None
+
+
+@Parameter(name="*")
+@dataclass
+class Outlets:
+    """The market-data service's flags."""
+
+    postgres: Postgres = None
+    feed_port: Annotated[int, Parameter(help="For Bats One.")] = 9002
+    pitch_port: Annotated[int, Parameter(help="For PITCH over TCP.")] = 9003

@@ -1,6 +1,5 @@
 """Putting each service together from its flags. `belfry up` runs the same pieces in one process."""
 
-import asyncio
 import os
 import time
 from collections.abc import AsyncIterator, Callable
@@ -11,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import structlog
 
 from belfry.data_folder import DataFolder
-from belfry.options import Entrance, Where
-from belfry_runtime.charter import await_charter, found_exchange
+from belfry.options import Entrance, Outlets, Where
+from belfry_runtime.charter import await_charter, found_exchange, read_charter
 from belfry_runtime.config import Config, load_config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import Log
 from belfry_runtime.service import run_together
+from belfry_schemas.records import Charter
 from belfry_schemas.times import parse_time
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ class SequencerService:
         self._tokens = site.token("operator"), site.token("router")
         if self._tokens[0] == self._tokens[1]:
             raise BadInput("the operator and the router need different tokens")
-        if flags.partitions is not None and not 1 <= flags.partitions <= 1000:
-            raise BadInput("--partitions must be from 1 to 1000")
+        if flags.partitions is not None and not 1 <= flags.partitions <= 255:
+            raise BadInput("--partitions must be from 1 to 255")
         try:
             self._clock_ns = None if flags.clock is None else parse_time(flags.clock, time.time_ns())
         except ValueError as error:
@@ -91,11 +91,40 @@ class SequencerService:
             log, Registry(log, self.charter, credentials), self._site.config.commands(), self._site.config.access
         )
 
-    async def run(self) -> None:
+    async def run(self, *more_routes: Any) -> None:
         from belfry_sequencer.service import serve
 
         logger.info("sequencer_listening", http=self.endpoints["http"], fix=self.endpoints["fix"])
-        await serve(self.sequencer, self._http, self._fix, self._tls)
+        await serve(self.sequencer, self._http, self._fix, self._tls, list(more_routes))
+
+
+class MarketDataService:
+    def __init__(self, site: Site, host: str, flags: Outlets) -> None:
+        from belfry_runtime.listening import address_of, listen
+
+        self._site, self._dsn = site, flags.postgres
+        self._feed = site.stack.enter_context(listen(host, flags.feed_port, "--feed-port"))
+        self._pitch = site.stack.enter_context(listen(host, flags.pitch_port, "--pitch-port"))
+        self._server: EmbeddedPostgres | None = None
+        self.endpoints: dict[str, Any] = {"feed": address_of(self._feed), "pitch": address_of(self._pitch)}
+
+    async def open(self, charter: Charter) -> None:
+        from belfry_marketdata.service import MarketData
+
+        site, password = self._site, ""
+        if self._dsn is None:
+            self._server = await start_postgres(site)
+            password = site.folder.secret("postgres_reader_password") if site.folder else ""
+            self._dsn = self._server.dsn
+            self.endpoints["postgres_reader"] = f"postgresql://belfry_reader:{password}@{self._dsn.rpartition('@')[2]}"
+        self.endpoints["postgres"] = self._dsn
+        self.market = MarketData(site.log, charter, site.config.marketdata, self._dsn, password)
+
+    async def run(self) -> None:
+        from belfry_runtime.listening import tls_context
+
+        chores = [self._server.keep_running()] if self._server else []
+        await run_together(self.market.run(self._feed, self._pitch, tls_context(self._site.config.tls)), *chores)
 
 
 async def start_postgres(site: Site) -> "EmbeddedPostgres":
@@ -150,18 +179,34 @@ def _find_sequencer(url: str | None, token: str, folder: DataFolder | None) -> t
     return folder.locate()[0] if folder and url is None else url or "", token
 
 
-async def marketdata(where: Where, dsn: str | None) -> None:
-    from belfry_marketdata.projection import run_projection
+async def marketdata(where: Where, host: str, http_port: int, flags: Outlets) -> None:
+    from litestar import Litestar
+
+    from belfry_runtime.listening import address_of, listen, serve_http, tls_context
 
     async with open_site(where) as site:
-        chores = []
-        if dsn is None:
-            server = await start_postgres(site)
-            dsn, chores = server.dsn, [server.keep_running]
-            if site.folder:
-                site.folder.publish({"postgres": dsn})
-        charter = await await_charter(site.log)
-        await run_together(run_projection(site.log, charter, dsn, asyncio.Event()), *[chore() for chore in chores])
+        service, tls = MarketDataService(site, host, flags), tls_context(site.config.tls)
+        http = site.stack.enter_context(listen(host, http_port, "--http-port"))
+        await service.open(await await_charter(site.log))
+        if site.folder:
+            site.folder.publish(
+                service.endpoints | {"market_http": f"{'https' if tls else 'http'}://{address_of(http)}"}
+            )
+        app = Litestar([service.market.routes], openapi_config=None, logging_config=None)
+        await run_together(service.run(), serve_http(app, http, tls))
+
+
+async def rebuild(where: Where, dsn: str | None) -> None:
+    from belfry_marketdata.service import MarketData
+
+    async with open_site(where, read_only=True) as site:
+        charter = await read_charter(site.log)
+        if charter is None:
+            raise BadInput("there is no exchange in this log")
+        if dsn is None and site.folder and site.folder.is_locked("postgres"):
+            dsn = site.folder.endpoint("postgres")
+        dsn = dsn or (await start_postgres(site)).dsn
+        await MarketData(site.log, charter, site.config.marketdata, dsn, "").rebuild()
 
 
 def operator_locator(data: DataFolder | None, url: str | None, token: str | None) -> Callable[[], tuple[str, str]]:

@@ -2,15 +2,15 @@
 
 import asyncio
 import sys
+from contextlib import suppress
 from functools import partial
 from typing import Final
 
 from belfry import demo
 from belfry.build import build_note
 from belfry.data_folder import DataFolder
-from belfry.options import Entrance, Where
-from belfry.services import SequencerService, open_site, start_postgres
-from belfry_marketdata.projection import run_projection
+from belfry.options import Entrance, Outlets, Where
+from belfry.services import MarketDataService, SequencerService, open_site
 from belfry_matcher.engine.day import CLOSED, EARLY, Day
 from belfry_matcher.worker import run_matcher
 from belfry_router.worker import run_router
@@ -26,44 +26,39 @@ from belfry_sequencer.sequencer import Sequencer
 STARTER_MEMBERS: Final = ("AAAA", "BBBB")
 
 
-async def up(folder: DataFolder, where: Where, flags: Entrance, dsn: str | None, with_demo: bool) -> None:
+async def up(folder: DataFolder, where: Where, flags: Entrance, outlets: Outlets, with_demo: bool) -> None:
     with folder.locked("exchange"):
         # Its presence tells other programs that the exchange is ready.
         folder.endpoints.unlink(missing_ok=True)
         try:
-            await _run(folder, where, flags, dsn, with_demo)
+            await _run(folder, where, flags, outlets, with_demo)
         finally:
             folder.endpoints.unlink(missing_ok=True)
 
 
-async def _run(folder: DataFolder, where: Where, flags: Entrance, dsn: str | None, with_demo: bool) -> None:
+async def _run(folder: DataFolder, where: Where, flags: Entrance, outlets: Outlets, with_demo: bool) -> None:
     async with open_site(where) as site:
         flags.around_the_clock |= with_demo and flags.clock is None
-        service = SequencerService(site, flags)
+        service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)
         await service.open()
         sequencer, charter, log = service.sequencer, service.charter, site.log
-        postgres = None if dsn else await start_postgres(site)
-        dsn = postgres.dsn if postgres else dsn or ""
-        migrated = asyncio.Event()
+        await market.open(charter)
 
         async def once_started() -> None:
             await sequencer.started.wait()
             # Trading does not wait for a Postgres that is down.
-            await asyncio.wait([asyncio.ensure_future(migrated.wait())], timeout=10)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(market.market.projection.migrated.wait(), 10)
+            await market.market.hub.caught_up.wait()
             members = await _issue_credentials(sequencer, folder, list(site.config.members) or list(STARTER_MEMBERS))
-            folder.publish(service.endpoints | {"postgres": dsn, "members": members})
+            folder.publish(service.endpoints | market.endpoints | {"members": members})
             _greet(sequencer, folder, service.endpoints["http"])
             simulation = [demo.prepare(sequencer, site)] if with_demo else []
             router = run_router(log, charter, site.config.router, partial(_submit_for_router, sequencer))
             await run_together(router, *simulation)
 
-        await run_together(
-            service.run(),
-            run_matcher(log, list(range(charter.partitions))),
-            run_projection(log, charter, dsn, migrated),
-            once_started(),
-            *([postgres.keep_running()] if postgres else []),
-        )
+        matcher = run_matcher(log, list(range(charter.partitions)))
+        await run_together(service.run(market.market.routes), matcher, market.run(), once_started())
 
 
 async def _submit_for_router(sequencer: Sequencer, session: str, number: int, commands: list[BaseCommand]) -> bytes:

@@ -22,7 +22,7 @@ class Section(Struct, forbid_unknown_fields=True, kw_only=True):
 
 class ExchangeConfig(Section):
     name: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "belfry"
-    partitions: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    partitions: Annotated[int, Meta(ge=1, le=255)] | None = None
     around_the_clock: bool = False
     # Each is true by default only if the file names no instruments, or no members.
     list_on_first_use: bool | None = None
@@ -68,6 +68,14 @@ class AccessConfig(Access):
         return msgspec.convert(defaults | self.members.get(member, {}), Access)
 
 
+class MarketDataConfig(Section):
+    # The name of the environment variable that holds the feeds' password. Without one, they are open to all.
+    password_variable: str | None = None
+    # By venue, where its PITCH goes over UDP.
+    udp: dict[str, str] = {}
+    multicast_interface: str = "127.0.0.1"
+
+
 class Tls(Section):
     """PEM files. With them, every listener speaks TLS."""
 
@@ -77,6 +85,7 @@ class Tls(Section):
 
 class Config(Section):
     access: AccessConfig = field(default_factory=AccessConfig)
+    marketdata: MarketDataConfig = field(default_factory=MarketDataConfig)
     tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)

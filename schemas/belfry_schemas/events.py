@@ -40,6 +40,9 @@ class Accepted(OrderEvent, tag="accepted"):
     capacity: str | None = None
     account: str | None = None
     origin: str | None = None
+    attributed: bool = False
+    position: str | None = None
+    clearing_member: str | None = None
 
 
 class Replaced(OrderEvent, tag="replaced"):
@@ -292,8 +295,8 @@ class Review(BaseEvent, tag="review"):
     rule: str
 
 
-class TradeBreak(BaseEvent, tag="trade_break"):
-    """A trade is null and void. A member's copy has its own side only."""
+class Correction(BaseEvent):
+    """A member's copy has its own side only."""
 
     venue: str
     symbol: str
@@ -304,10 +307,28 @@ class TradeBreak(BaseEvent, tag="trade_break"):
     buy_id: str | None
     sell_id: str | None
     rule: str
-    buy_member: str | None = None
-    buy_order_id: int | None = None
-    sell_member: str | None = None
-    sell_order_id: int | None = None
+    buy_member: str | None
+    buy_order_id: int | None
+    sell_member: str | None
+    sell_order_id: int | None
+
+
+class TradeBreak(Correction, tag="trade_break"):
+    """A trade is null and void."""
+
+
+class TradeAdjusted(Correction, tag="trade_adjusted"):
+    """An options trade stands, at a new price."""
+
+    new_price: str
+
+
+class SeriesListed(BaseEvent, tag="series_listed"):
+    """An option series is listed, or has become or ceased to be closing-only."""
+
+    symbol: str
+    underlying: str
+    closing_only: bool
 
 
 class Session(BaseEvent, tag="session"):
@@ -453,6 +474,8 @@ Event = (
     | AwaySale
     | Review
     | TradeBreak
+    | TradeAdjusted
+    | SeriesListed
     | Session
     | TradingStatus
     | PriceTest

@@ -23,6 +23,7 @@ Count = Annotated[int, Meta(ge=-(10**18), le=10**18)]
 
 Venue = Literal["BZX", "BYX", "EDGA", "EDGX", "BZXO", "EDGXO"]
 STOCK_VENUES: Final = ("BZX", "BYX", "EDGA", "EDGX")
+OPTIONS_VENUES: Final = ("BZXO", "EDGXO")
 SISTER_VENUES: Final = frozenset(get_args(Venue))
 # Bats Trading, the routing broker, is a member of each venue like any other: Rule 2.12.
 ROUTER_MEMBER: Final = "BTRD"

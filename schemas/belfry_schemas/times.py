@@ -48,6 +48,11 @@ def time_text(at_ns: int) -> str:
     return f"{second}.{str(SECOND + at_ns % SECOND)[1:]}{offset}"
 
 
+def time_of_day_ns(at: str) -> int:
+    """From the text that `time_text` gives."""
+    return int(at[11:13]) * HOUR + int(at[14:16]) * MINUTE + int(at[17:19]) * SECOND + int(at[20:29])
+
+
 def eastern_date(at_ns: int) -> date:
     return date.fromisoformat(_second_text(at_ns)[0][:10])
 

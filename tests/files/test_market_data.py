@@ -43,6 +43,6 @@ def test_the_lobster_hour():
         books.apply_all(by_seq[seq])
         trades = [(resting_id(event), event.qty) for event in by_seq[seq] if isinstance(event, Trade)]
         hits += row[1] == "4" and trades == [(row[2], int(row[3]))]
-        (ask, ask_qty), (bid, bid_qty) = books.symbols["AAPL"].asks.best(), books.symbols["AAPL"].bids.best()
+        (ask, ask_qty), (bid, bid_qty) = books.symbols["AAPL"].best(False), books.symbols["AAPL"].best(True)
         agreed += [ask // 100, ask_qty, bid // 100, bid_qty] == list(map(int, quote))
     assert (len(rows), hits, agreed) == (91_997, 3914, 88_216)

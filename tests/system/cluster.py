@@ -29,7 +29,7 @@ class Cluster:
             "matcher-0": ["matcher", "--index", 0, "--count", 2],
             "matcher-1": ["matcher", "--index", 1, "--count", 2],
             "router": ["router", "--data", self.data],
-            "marketdata": ["marketdata", "--postgres", postgres],
+            "marketdata": ["marketdata", "--postgres", postgres, "--http-port", 0, "--feed-port", 0, "--pitch-port", 0],
         }
         self.services = {
             name: Process(folder / f"{name}.log", BELFRY, *each, *self.log) for name, each in flags.items()

@@ -27,7 +27,7 @@ OUTAGES: Final = (
     asyncpg.TransactionRollbackError,
     asyncpg.ReadOnlySQLTransactionError,
 )
-_MIGRATION_LOCK: Final = 0x42454C46
+_SCHEMA_LOCK: Final = 0x42454C46
 
 
 @asynccontextmanager
@@ -45,10 +45,17 @@ async def connect(dsn: str) -> AsyncIterator[Connection]:
         connection.terminate()
 
 
+async def lock(connection: Connection) -> None:
+    """Until the transaction ends, no other writer changes the schema."""
+    await connection.execute("SELECT pg_advisory_xact_lock($1)", _SCHEMA_LOCK)
+
+
 async def migrate(connection: Connection) -> None:
-    scripts = sorted((each.name, each) for each in files(__package__).joinpath("migrations").iterdir())
+    scripts = sorted(
+        (each.name, each) for each in files(__package__).joinpath("migrations").iterdir() if each.name.endswith(".sql")
+    )
     async with connection.transaction():
-        await connection.execute("SELECT pg_advisory_xact_lock($1)", _MIGRATION_LOCK)
+        await lock(connection)
         try:
             await connection.execute("CREATE TABLE IF NOT EXISTS belfry_migrations (name text PRIMARY KEY)")
             applied = {row["name"] for row in await connection.fetch("SELECT name FROM belfry_migrations")}

@@ -1,100 +1,154 @@
-"""Writing one partition's events to Postgres. Rows and position commit together, so none is lost or doubled."""
+"""Writing to Postgres. Rows and position commit together, so none is lost or doubled.
+
+The writer reads the log for itself, so an outage holds up nothing else, and it catches up afterwards.
+"""
 
 import asyncio
+import time
 from contextlib import aclosing
-from datetime import datetime
-from decimal import Decimal
+from datetime import date, timedelta
+from typing import Final
 
 import structlog
 
-from belfry_marketdata.books import Books, Levels
-from belfry_marketdata.database import OUTAGES, Connection, connect, migrate
-from belfry_runtime.answers import follow_answers
+from belfry_marketdata.database import OUTAGES, Connection, connect, lock, migrate
+from belfry_marketdata.hub import Hub
+from belfry_marketdata.rows import History, state_rows
+from belfry_runtime.answers import Position, follow_answers
 from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import Log
 from belfry_runtime.service import run_together
-from belfry_schemas.events import BaseEvent, Trade, TradeBreak
-from belfry_schemas.prices import price_text
-from belfry_schemas.records import Charter, decode_events
+from belfry_schemas.records import Charter
+
+_BY_DAY: Final = ("trades", "bars", "order_audit")
+_TABLES: Final = (*_BY_DAY, "official_prices", "auctions", "bats_one_quotes", "bats_one_depth", "bats_one_summary")
+_MOVE: Final = (
+    "UPDATE belfry_positions SET answer = $3, record = $4 WHERE partition = $1 AND answer = $2 RETURNING true"
+)
+_ADD_TO_BAR: Final = """
+    INSERT INTO bars VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (symbol, minute) DO UPDATE
+    SET high = greatest(bars.high, $4), low = least(bars.low, $5), close = $6, volume = bars.volume + $7
+"""
+_CORRECT: Final = (
+    "UPDATE trades SET broken = $3::numeric IS NULL, price = coalesce($3, price) WHERE exec_id = $1 AND at = $2"
+)
+_REDO_BAR: Final = """
+    INSERT INTO bars
+    SELECT $1, $2, (array_agg(price ORDER BY exec_id))[1], max(price), min(price),
+           (array_agg(price ORDER BY exec_id DESC))[1], sum(qty)
+    FROM trades WHERE symbol = $1::text AND at >= $2::timestamptz AND at < $2 + interval '1 minute' AND NOT broken
+    HAVING count(*) > 0
+"""
 
 logger = structlog.get_logger()
-
-_UPSERT_QUOTE = """
-    INSERT INTO bats_one_quotes VALUES ($1, $2, $3, $4, $5)
-    ON CONFLICT (symbol) DO UPDATE SET bid = $2, bid_qty = $3, ask = $4, ask_qty = $5
-"""
 
 
 class _LostPlace(Exception):
     """Another writer moved the position."""
 
 
-async def run_projection(log: Log, charter: Charter, dsn: str, ready: asyncio.Event) -> None:
-    """After any outage it starts again from the stored positions, since a failed commit may have happened."""
-    while True:
-        try:
-            async with connect(dsn) as connection:
-                await migrate(connection)
-                positions = await _positions(connection, charter)
-            ready.set()
-            logger.info("marketdata_started", answers_stored=sum(positions))
-            await run_together(*[_project(log, dsn, partition, stored) for partition, stored in enumerate(positions)])
-        except (*OUTAGES, _LostPlace) as error:
-            logger.warning("waiting_for_postgres", error=repr(error))
-            await asyncio.sleep(1)
+class Projection:
+    def __init__(self, log: Log, charter: Charter, hub: Hub, dsn: str, reader_password: str = "") -> None:
+        self.migrated = asyncio.Event()
+        self.stored = [0] * charter.partitions
+        self._log, self._charter, self._hub, self._dsn = log, charter, hub, dsn
+        self._reader_password = reader_password
+
+    async def run(self) -> None:
+        """After any outage it starts again from the stored positions, since a failed commit may have happened."""
+        while True:
+            try:
+                async with connect(self._dsn) as connection:
+                    positions = await self._prepare(connection)
+                self.migrated.set()
+                logger.info("postgres_connected", answers_stored=sum(each.n for each in positions))
+                await self._hub.caught_up.wait()
+                await run_together(*[self._project(*each) for each in enumerate(positions)])
+            except (*OUTAGES, _LostPlace) as error:
+                logger.warning("waiting_for_postgres", error=repr(error))
+                await asyncio.sleep(1)
+
+    async def empty(self) -> None:
+        """Forget everything, whichever exchange it was from, so that it is all written again."""
+        async with connect(self._dsn) as connection:
+            await migrate(connection)
+            await connection.execute(f"TRUNCATE belfry_positions, {', '.join(_TABLES)}")
+
+    async def _prepare(self, connection: Connection) -> list[Position]:
+        await migrate(connection)
+        if self._reader_password:
+            literal = await connection.fetchval("SELECT quote_literal($1::text)", self._reader_password)
+            await connection.execute(f"ALTER ROLE belfry_reader LOGIN PASSWORD {literal}")
+        await connection.execute(
+            "INSERT INTO belfry_positions SELECT generate_series(0, $1 - 1), $2, 0, 0 "
+            "WHERE NOT EXISTS (SELECT FROM belfry_positions) ON CONFLICT DO NOTHING",
+            self._charter.partitions,
+            self._charter.id,
+        )
+        rows = await connection.fetch("SELECT * FROM belfry_positions ORDER BY partition")
+        if any(row["exchange_id"] != self._charter.id for row in rows):
+            raise Fatal("this database holds another exchange's market data; `belfry rebuild` would replace it")
+        return [Position(row["record"], row["answer"]) for row in rows]
+
+    async def _project(self, partition: int, stored: Position) -> None:
+        hub, days, refreshed = self._hub, set[str](), 0.0
+        hub.unwritten[partition] = dict(hub.partitions[partition].symbols)
+        async with (
+            connect(self._dsn) as connection,
+            aclosing(follow_answers(self._log, partition, stored.offset, stored.n)) as arrivals,
+        ):
+            if hub.answers[partition] <= stored.n:
+                await self._commit(connection, partition, stored, stored, History(), True)
+            async for answers in arrivals:
+                history, reached = History(), answers[-1].position
+                for each in answers:
+                    history.add(each.answer.n, each.payload)
+                for day in sorted(history.days - days):
+                    await _add_day(connection, date.fromisoformat(day))
+                days |= history.days
+                while hub.answers[partition] < reached.n:  # noqa: ASYNC110
+                    await asyncio.sleep(0.002)
+                # The books are the live ones. While this is behind them, they are written only now and then.
+                with_books = hub.answers[partition] == reached.n or time.monotonic() - refreshed > 1
+                refreshed = time.monotonic() if with_books else refreshed
+                await self._commit(connection, partition, stored, reached, history, with_books)
+                stored = reached
+
+    async def _commit(
+        self,
+        connection: Connection,
+        partition: int,
+        stored: Position,
+        reached: Position,
+        history: History,
+        with_books: bool,
+    ) -> None:
+        books = list(self._hub.unwritten[partition].values()) if with_books else []
+        if with_books:
+            self._hub.unwritten[partition] = {}
+        state = state_rows(books)
+        async with connection.transaction():
+            if not await connection.fetchval(_MOVE, partition, stored.n, reached.n, reached.offset):
+                raise _LostPlace
+            for table in state if books else ():
+                await connection.execute(f"DELETE FROM {table} WHERE symbol = ANY($1)", [book.symbol for book in books])
+            for table, rows in (history.tables | state).items():
+                if rows:
+                    await connection.copy_records_to_table(table, records=rows)
+            if history.bars:
+                await connection.executemany(_ADD_TO_BAR, [(*key, *bar) for key, bar in history.bars.items()])
+            for exec_id, traded, symbol, minute, price in history.corrections:
+                await connection.execute(_CORRECT, exec_id, traded, price)
+                await connection.execute("DELETE FROM bars WHERE symbol = $1 AND minute = $2", symbol, minute)
+                await connection.execute(_REDO_BAR, symbol, minute)
+        self.stored[partition] = reached.n
 
 
-async def _positions(connection: Connection, charter: Charter) -> list[int]:
-    await connection.execute(
-        "INSERT INTO belfry_positions SELECT generate_series(0, $1 - 1), $2, 0 "
-        "WHERE NOT EXISTS (SELECT FROM belfry_positions) ON CONFLICT DO NOTHING",
-        charter.partitions,
-        charter.id,
-    )
-    rows = await connection.fetch("SELECT * FROM belfry_positions ORDER BY partition")
-    if any(row["exchange_id"] != charter.id for row in rows):
-        raise Fatal("this database holds another exchange's market data; give each exchange its own")
-    return [row["answer"] for row in rows]
-
-
-async def _project(log: Log, dsn: str, partition: int, stored: int) -> None:
-    books = Books()
-    async with connect(dsn) as connection, aclosing(follow_answers(log, partition, 0, 0)) as arrivals:
-        async for answers in arrivals:
-            fresh: list[BaseEvent] = []
-            for each in answers:
-                events = decode_events(each.payload)
-                books.apply_all(events)
-                if each.answer.n > stored:
-                    fresh += events
-            if fresh:
-                await _write(connection, partition, stored, answers[-1].answer.n, fresh, books)
-                stored = answers[-1].answer.n
-
-
-def _best(levels: Levels) -> tuple[Decimal | None, int]:
-    price, qty = levels.best()
-    return Decimal(price_text(price)) if qty else None, qty
-
-
-async def _write(
-    connection: Connection, partition: int, stored: int, n: int, events: list[BaseEvent], books: Books
-) -> None:
-    trades = [
-        (each.exec_id, each.venue, each.symbol, Decimal(each.price), each.qty, datetime.fromisoformat(each.at))
-        for each in events
-        if type(each) is Trade
-    ]
-    broken = [each.exec_id for each in events if type(each) is TradeBreak]
-    quotes = [(book.symbol, *_best(book.bids), *_best(book.asks)) for book in books.changed.values()]
-    books.changed = {}
-    async with connection.transaction():
-        moved = "UPDATE belfry_positions SET answer = $3 WHERE partition = $1 AND answer = $2 RETURNING true"
-        if not await connection.fetchval(moved, partition, stored, n):
-            raise _LostPlace
-        if trades:
-            columns = ("exec_id", "venue", "symbol", "price", "qty", "at")
-            await connection.copy_records_to_table("trades", records=trades, columns=columns)
-        if broken:
-            await connection.execute("UPDATE trades SET broken = true WHERE exec_id = ANY($1)", broken)
-        await connection.executemany(_UPSERT_QUOTE, quotes)
+async def _add_day(connection: Connection, day: date) -> None:
+    """One table at a time, each in its own transaction, so that this cannot deadlock with another writer."""
+    bounds = f"FROM ('{day} 00:00 America/New_York') TO ('{day + timedelta(days=1)} 00:00 America/New_York')"
+    for table in _BY_DAY:
+        async with connection.transaction():
+            await lock(connection)
+            if not await connection.fetchval("SELECT to_regclass($1)", f"{table}_{day:%Y%m%d}"):
+                await connection.execute(f"CREATE TABLE {table}_{day:%Y%m%d} PARTITION OF {table} FOR VALUES {bounds}")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final, Literal
 from zlib import crc32
 
 import msgspec
-from litestar import Litestar, Request, Response, delete, get, post
+from litestar import Litestar, Request, Response, Router, delete, get, post
 from litestar.params import PathParameter
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
@@ -165,7 +165,7 @@ def _explain(_: AnyRequest, denied: Denied) -> Response[dict[str, object]]:
     return Response(body, status_code=denied.status, headers=headers.get(denied.status))
 
 
-def make_app(sequencer: Sequencer) -> Litestar:
+def make_app(sequencer: Sequencer, more_routes: list[Router]) -> Litestar:
     app = Litestar(
         [
             post_commands,
@@ -178,6 +178,7 @@ def make_app(sequencer: Sequencer) -> Litestar:
             readyz,
             metrics,
             openapi,
+            *more_routes,
         ],
         exception_handlers={Denied: _explain},
         request_max_body_size=MAX_MESSAGE_BYTES,

@@ -12,6 +12,14 @@ from belfry_schemas.queries import Fill, OpenOrder
 
 Json = dict[str, Any]
 
+# The market-data service's routes, which `belfry up` serves on this port too.
+_MARKET = {
+    "quotes": "The best displayed prices, last sale and volume",
+    "depth": "Five levels a side, by venue",
+    "trades": "The latest trades, up to `limit`",
+    "bars": "The latest one-minute bars, up to `limit`",
+}
+
 
 def _json(schema: Json) -> Json:
     return {"content": {"application/json": {"schema": schema}}}
@@ -107,6 +115,17 @@ def document() -> Json:
                 {204: "Revoked", **denied, 404: "No such name"},
                 parameters=[_parameter("name", "path", "The credential's name")],
             )
+        },
+        **{
+            f"/v1/market/{name}/{{symbol}}": {
+                "get": _operation(
+                    summary,
+                    {200: "As JSON", 404: "Nothing is known of it"},
+                    security=[],
+                    parameters=[_parameter("symbol", "path", "A symbol")],
+                )
+            }
+            for name, summary in _MARKET.items()
         },
         "/healthz": {"get": _operation("Whether the process is alive", {200: "It is"}, security=[])},
         "/readyz": {

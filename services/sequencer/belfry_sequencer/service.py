@@ -3,6 +3,8 @@
 import socket
 import ssl
 
+from litestar import Router
+
 from belfry_protocols.fix.bats import DICTIONARY
 from belfry_runtime.listening import serve_http, serve_tcp
 from belfry_runtime.service import run_together
@@ -13,7 +15,9 @@ from belfry_sequencer.http_api import make_app
 from belfry_sequencer.sequencer import Sequencer
 
 
-async def serve(sequencer: Sequencer, http: socket.socket, fix: socket.socket, tls: ssl.SSLContext | None) -> None:
+async def serve(
+    sequencer: Sequencer, http: socket.socket, fix: socket.socket, tls: ssl.SSLContext | None, more_routes: list[Router]
+) -> None:
     journal = Journal(sequencer.log)
     acceptor = Acceptor(journal, OrderEntry(sequencer, journal), DICTIONARY)
 
@@ -26,4 +30,6 @@ async def serve(sequencer: Sequencer, http: socket.socket, fix: socket.socket, t
         await sequencer.started.wait()
         await run_together(acceptor.watch(), serve_tcp(acceptor.connect, fix, tls))
 
-    await run_together(journal.follow(), sequence(), accept_fix(), serve_http(make_app(sequencer), http, tls))
+    await run_together(
+        journal.follow(), sequence(), accept_fix(), serve_http(make_app(sequencer, more_routes), http, tls)
+    )

@@ -1,0 +1,52 @@
+"""The market-data service: the live feeds, and Postgres beside them."""
+
+import asyncio
+import os
+import socket
+import ssl
+
+from belfry_marketdata.binary_feeds import Feeds, send_udp
+from belfry_marketdata.hub import Hub
+from belfry_marketdata.projection import Projection
+from belfry_marketdata.web import market_routes
+from belfry_runtime.config import MarketDataConfig
+from belfry_runtime.errors import BadInput
+from belfry_runtime.listening import serve_tcp
+from belfry_runtime.log.interface import Log
+from belfry_runtime.service import run_together
+from belfry_schemas.records import Charter
+
+
+class MarketData:
+    def __init__(self, log: Log, charter: Charter, config: MarketDataConfig, dsn: str, reader_password: str) -> None:
+        self._log, self._config = log, config
+        self._password = os.environ.get(config.password_variable or "", "")
+        if config.password_variable and not 0 < len(self._password) <= 10:
+            raise BadInput(
+                f"set {config.password_variable} to a feed password of up to 10 characters, all that a login holds"
+            )
+        self.hub = Hub(charter.partitions)
+        self.projection = Projection(log, charter, self.hub, dsn, reader_password)
+        self.routes = market_routes(self.hub, dsn, self._password)
+
+    async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
+        async def publish() -> None:
+            await self.hub.caught_up.wait()
+            feeds = Feeds(self.hub, self._password)
+            udp = [send_udp(self.hub, self._config)] if self._config.udp else []
+            await run_together(serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls), *udp)
+
+        await run_together(self.hub.follow(self._log), self.projection.run(), publish())
+
+    async def rebuild(self) -> None:
+        """Empty Postgres, and return once it again has all that was in the log."""
+        await self.projection.empty()
+        working = asyncio.ensure_future(run_together(self.hub.follow(self._log), self.projection.run()))
+        targets = None
+        while not working.done():
+            await asyncio.wait([working], timeout=0.05)
+            targets = targets or (list(self.hub.answers) if self.hub.caught_up.is_set() else None)
+            if targets and all(n >= target for n, target in zip(self.projection.stored, targets, strict=True)):
+                working.cancel()
+        if not working.cancelled():
+            working.result()
