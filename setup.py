@@ -9,7 +9,7 @@ from glob import glob
 from setuptools import Extension, setup
 
 HOT_PATH = [
-    *sorted(glob("services/matcher/belfry_matcher/engine/[!_]*.py")),
+    *sorted(glob("services/matcher/belfry_matcher/engine/**/[!_]*.py", recursive=True)),
     *[f"services/marketdata/belfry_marketdata/{name}.py" for name in ("books", "levels", "unit")],
     "services/sequencer/belfry_sequencer/blotter.py",
     "protocols/belfry_protocols/fix/codec.py",

@@ -6,6 +6,7 @@ import random
 from collections import deque
 from collections.abc import Coroutine
 from contextlib import aclosing, suppress
+from datetime import date, timedelta
 from secrets import token_hex
 from typing import Any, Final
 
@@ -17,11 +18,22 @@ from belfry_runtime.config import Center
 from belfry_runtime.listening import address_of, listen, serve_tcp
 from belfry_runtime.log.interface import EVENTS
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import BaseCommand, Cancel, Instrument, MassCancel, Member, NewOrder, RiskLimits
+from belfry_schemas.commands import (
+    BaseCommand,
+    Cancel,
+    Instrument,
+    MassCancel,
+    Member,
+    NewOrder,
+    Quote,
+    Quotes,
+    RiskLimits,
+)
 from belfry_schemas.events import Trade
-from belfry_schemas.fields import STOCK_VENUES
+from belfry_schemas.fields import STOCK_VENUES, Venue
 from belfry_schemas.prices import CENT, price_text
 from belfry_schemas.records import decode_events
+from belfry_schemas.times import eastern_date
 from belfry_sequencer.access import OPERATOR, Denied
 from belfry_sequencer.sequencer import Sequencer
 
@@ -76,6 +88,38 @@ class Stock:
         return order
 
 
+class Chain:
+    """A few calls on one stock, quoted by a market maker on both options venues and traded by customers."""
+
+    def __init__(self, stock: Stock, today: date) -> None:
+        self.stock = stock
+        expiry = today + timedelta(days=30)
+        dollars = stock.start // 100
+        self.strikes = {
+            f"{stock.symbol:<6}{expiry:%y%m%d}C{strike * 1000:08}": strike for strike in range(dollars - 1, dollars + 2)
+        }
+
+    def step(self) -> list[BaseCommand]:
+        stock, chance = self.stock, self.stock.chance
+        if chance.random() > 0.2:
+            return []
+        venue: Venue = chance.choice(("BZXO", "EDGXO"))
+        # Intrinsic value and a little more, in nickels.
+        values = {
+            series: 5 * min(50, max(0, stock.fair - 100 * strike) // 5 + 6) for series, strike in self.strikes.items()
+        }
+        quotes = [
+            Quote(series, price_text((cents - 5) * CENT), 20, price_text((cents + 5) * CENT), 20)
+            for series, cents in values.items()
+        ]
+        series, side = chance.choice(list(values)), chance.choice(("buy", "sell"))
+        terms: dict[str, Any] = {"side": side, "qty": chance.randint(1, 10), "kind": "market", "capacity": "customer"}
+        return [
+            Quotes(stock.symbol, TRADERS[0], quotes, venue),
+            NewOrder(series, TRADERS[1], token_hex(5), venue=venue, **terms),
+        ]
+
+
 def prepare(sequencer: Sequencer, site: Site) -> Coroutine[None, None, None]:
     """Give the router a FIX session with each simulated market, and return the work of running them all."""
     markets, listeners = [], []
@@ -102,14 +146,19 @@ async def _trade(sequencer: Sequencer, markets: list[AwayMarket]) -> None:
     chance = random.Random()
     stocks = [Stock(symbol, cents, chance, markets) for symbol, cents in SYMBOLS.items()]
     setup: list[BaseCommand] = [Instrument(symbol) for symbol in SYMBOLS]
-    setup += [command for trader in TRADERS for command in (Member(trader), MassCancel(trader))]
+    chain = Chain(stocks[0], eastern_date(sequencer.registry.now_ns()))
+    setup += [Instrument(series) for series in chain.strikes]
+    setup += [Member(trader, market_maker=list(chain.strikes)) for trader in TRADERS]
+    setup += [MassCancel(trader) for trader in TRADERS]
     # The traders never stop, and would use up any day's credit.
     setup += [RiskLimits(trader, credit_limit=10**12, net_limit=10**12) for trader in TRADERS]
     await sequencer.submit(OPERATOR, setup)
     while True:
         with suppress(Denied):
             news = [command for market in markets for command in market.take_news()]
-            await sequencer.submit(OPERATOR, news + [command for stock in stocks for command in stock.step()])
+            await sequencer.submit(
+                OPERATOR, news + chain.step() + [command for stock in stocks for command in stock.step()]
+            )
         await asyncio.sleep(0.1)
 
 
@@ -118,5 +167,5 @@ async def _print_tape(sequencer: Sequencer, partition: int, offset: int) -> None
         async for answers in arrivals:
             for event in [event for each in answers for event in decode_events(each.payload)]:
                 if isinstance(event, Trade):
-                    what = f"{event.symbol:<6} {event.qty:>5} @ {event.price:<8}"
+                    what = f"{event.symbol:<21} {event.qty:>5} @ {event.price:<8}"
                     print(f"{event.at[11:23]}  trade  {event.venue:<5} {what} Rule {event.rule}", flush=True)

@@ -227,6 +227,7 @@
    <field name="PutOrCall" required="N"/>
    <field name="StrikePrice" required="N"/>
    <field name="Text" required="N"/>
+   <field name="CorrectedPrice" required="N"/>
   </message>
  </messages>
  <components/>
@@ -329,6 +330,7 @@
   <field number="9479" name="DisplayIndicator" type="CHAR"><value enum="V" description="V0"/><value enum="S" description="V1"/><value enum="L" description="V2"/><value enum="M" description="V3"/><value enum="P" description="V4"/><value enum="m" description="V5"/><value enum="R" description="V6"/><value enum="r" description="V7"/><value enum="I" description="V8"/><value enum="v" description="V9"/><value enum="N" description="V10"/></field>
   <field number="9618" name="MaxRemovePct" type="INT"></field>
   <field number="9619" name="CancelOrigOnReject" type="BOOLEAN"></field>
+  <field number="9620" name="CorrectedPrice" type="PRICE"></field>
   <field number="9621" name="AccessFee" type="AMT"></field>
   <field number="9622" name="DiscretionAmount" type="PRICEOFFSET"></field>
   <field number="9690" name="WorkingPrice" type="PRICE"></field>

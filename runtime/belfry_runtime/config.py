@@ -12,7 +12,7 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import decode_line, line_blocks
 from belfry_schemas.commands import BaseCommand, Settings
 from belfry_schemas.events import BaseEvent, Rejected
-from belfry_schemas.fields import ROUTER_MEMBER, STOCK_VENUES
+from belfry_schemas.fields import OPTIONS_VENUES, ROUTER_MEMBER, STOCK_VENUES
 from belfry_schemas.reading import BadCommand, read_fields, suggestion
 
 
@@ -103,7 +103,7 @@ class Config(Section):
             exchange.seed,
             self.router.timeout_s if with_router else 0,
         )
-        venues: dict[str, dict[str, Any]] = {venue: {} for venue in STOCK_VENUES}
+        venues: dict[str, dict[str, Any]] = {venue: {} for venue in (*STOCK_VENUES, *OPTIONS_VENUES)}
         venues |= {venue.upper(): fields for venue, fields in self.venues.items()}
         always_open = {"around_the_clock": exchange.around_the_clock}
         return [

@@ -132,6 +132,22 @@ class Refused(SymbolCommand, tag="refused"):
     origin: Name | None = None
 
 
+class Quote(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    symbol: Name
+    bid: Price | None = None
+    bid_qty: Count = 0
+    ask: Price | None = None
+    ask_qty: Count = 0
+
+
+class Quotes(SymbolCommand, tag="quotes"):
+    """A market maker's quotes in series of the class that `symbol` names. Each replaces its last in that series."""
+
+    member: Name
+    quotes: Annotated[list[Quote], Meta(max_length=1000)]
+    venue: Venue = "BZXO"
+
+
 class MassCancel(BaseCommand, tag="mass_cancel"):
     """Cancel all of a member's orders, or those in one symbol, on one venue or on one side."""
 
@@ -304,10 +320,11 @@ class ErroneousFiling(SymbolCommand, tag="erroneous_filing"):
     member: Name
     exec_id: Count
     stocks: Count = 1
+    catastrophic: bool = False
 
 
 class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
-    """An Official's decision on a trade, whether or not a member filed."""
+    """An Official's decision on a trade, filed or not. For an option, `break` may adjust the price instead."""
 
     exec_id: Count
     decision: Literal["break", "stand"]
@@ -316,13 +333,20 @@ class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
 
 
 class Instrument(SymbolCommand, tag="instrument"):
-    """List a stock, or change the facts given about one that is listed."""
+    """List a stock, an index or an option series, or change the facts given about one that is listed."""
 
     listing: Name | None = None
     prev_close: Price | None = None
     tier: Literal[1, 2] | None = None
     etp: bool | None = None
     leverage: Annotated[int, Meta(ge=1, le=10)] | None = None
+    index: bool | None = None
+    strike_program: Literal["any", "standard", "one_dollar", "half_dollar", "short_term"] | None = None
+    # The rest are for a series.
+    underlying: Name | None = None
+    penny: bool | None = None
+    primary_market_maker: Name | None = None
+    closing_only: bool | None = None
 
 
 class Member(BaseCommand, tag="member"):
@@ -379,6 +403,7 @@ Command = (
     | Cancel
     | Replace
     | Refused
+    | Quotes
     | MassCancel
     | KillSwitch
     | RouteResult

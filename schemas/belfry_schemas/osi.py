@@ -6,6 +6,10 @@ from typing import Final, NamedTuple
 
 from belfry_schemas.prices import ONE_DOLLAR
 
+MAX_STOCK_SYMBOL: Final = 14
+# Shares in one contract.
+CONTRACT_SIZE: Final = 100
+
 _OSI: Final = re.compile(r"([A-Z0-9.]{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
 
 
@@ -25,3 +29,10 @@ def parse_osi(symbol: str) -> Series | None:
     except ValueError:
         return None
     return Series(found[1], expiry, found[5] == "C", int(found[6]) * (ONE_DOLLAR // 1000))
+
+
+def canonical(symbol: str) -> str:
+    """In upper case, and for an option with its root padded to six characters."""
+    symbol = symbol.strip().upper()
+    series = parse_osi(symbol)
+    return symbol if series is None else series.root.ljust(6) + symbol[-15:]

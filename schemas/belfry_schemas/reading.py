@@ -124,6 +124,14 @@ def _tidy(name: str, value: object, wanted: inspect.Type) -> object:
         return _tidy(name, value, wanted.types[0])
     if isinstance(wanted, inspect.ListType) and isinstance(value, str):
         return re.split(r"[\s,;]+", value.strip())
+    if isinstance(wanted, inspect.ListType) and isinstance(value, list):
+        return [_tidy(name, each, wanted.item_type) for each in value]
+    if isinstance(wanted, inspect.StructType) and isinstance(value, dict):
+        inner = {field.name: field.type for field in wanted.fields}
+        return {
+            key: _tidy(key, each, inner[key]) if key in inner and each is not None else each
+            for key, each in value.items()
+        }
     if isinstance(value, list | dict):
         return value
     if isinstance(wanted, inspect.LiteralType):

@@ -30,6 +30,7 @@ _FIELDS: Final = """
 8013 CancelOnDisconnect BOOLEAN | 8020 DisplayRange QTY | 9303 RoutingInst STRING
 9350 RouteDeliveryMethod STRING RTI RTF | 9400 RoutStrategy STRING | 9416 ExtendedExecInst CHAR N R P T
 9479 DisplayIndicator CHAR V S L M P m R r I v N | 9618 MaxRemovePct INT | 9619 CancelOrigOnReject BOOLEAN
+9620 CorrectedPrice PRICE
 9621 AccessFee AMT | 9622 DiscretionAmount PRICEOFFSET | 9690 WorkingPrice PRICE | 9691 InitialDisplayPrice PRICE
 9730 TradeLiquidityIndicator STRING | 9732 AttributedQuote CHAR N Y R
 """
@@ -53,7 +54,7 @@ _MESSAGES: Final = {
     "60 103 378 382(375) 9621 9690 9691 9730",
     "9 OrderCancelReject": "37* 11* 41* 39* 434* 1 58 60 102",
     "j BusinessMessageReject": "372* 380* 45 58",
-    "UCC TradeCancelCorrect": f"17* 19* 20* 37* 11* 54* 31* 32* 42* 60* {_INSTRUMENT} 58",
+    "UCC TradeCancelCorrect": f"17* 19* 20* 37* 11* 54* 31* 32* 42* 60* {_INSTRUMENT} 58 9620",
 }
 ADMINISTRATIVE: Final = frozenset("012345A")
 

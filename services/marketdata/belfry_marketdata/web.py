@@ -20,6 +20,7 @@ from belfry_protocols.feeds import readable
 from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.service import run_together
 from belfry_schemas.fields import SISTER_VENUES
+from belfry_schemas.osi import canonical
 from belfry_schemas.prices import price_text
 from belfry_schemas.records import encoder
 
@@ -52,7 +53,7 @@ def market_routes(hub: Hub, dsn: str, password: str) -> Router:
             raise HTTPException(status_code=503, detail="market data is still catching up")
 
     def book_of(symbol: str) -> SymbolBook:
-        book = hub.find(symbol.upper())
+        book = hub.find(canonical(symbol))
         if book is None:
             raise HTTPException(status_code=404, detail="nothing has been published for that symbol")
         return book
@@ -109,7 +110,7 @@ class _Subscription:
     def __init__(self, hub: Hub, socket: WebSocket[Any, Any, Any]) -> None:
         self._hub = hub
         self._socket = socket
-        self._symbols = {symbol.upper() for symbol in socket.query_params.getall("symbol", [])}
+        self._symbols = {canonical(symbol) for symbol in socket.query_params.getall("symbol", [])}
         self._venue = socket.query_params.get("venue", "BZX").upper()
         self._outbox = Outbox()
         self._tops = TopQueue()

@@ -8,10 +8,9 @@ import msgspec
 
 from belfry_schemas.commands import RiskLimits
 from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsSet, Route, TradingStatus
-from belfry_schemas.osi import parse_osi
+from belfry_schemas.osi import CONTRACT_SIZE, parse_osi
 from belfry_schemas.prices import CENT, ONE_DOLLAR, parse_price
 
-CONTRACT_MULTIPLIER: Final = 100
 # A cheap security may always move this far, whatever the percentage.
 _LEAST_PRICE_ROOM: Final = 25 * CENT
 
@@ -47,7 +46,7 @@ class Credit:
 
 
 def notional(route: Route, qty: int, price: str | None = None) -> int:
-    return parse_price(price or route.price) * qty * (CONTRACT_MULTIPLIER if parse_osi(route.symbol) else 1)
+    return parse_price(price or route.price) * qty * (CONTRACT_SIZE if parse_osi(route.symbol) else 1)
 
 
 class Risk:

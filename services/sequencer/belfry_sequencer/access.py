@@ -16,6 +16,7 @@ _MEMBER_COMMANDS: Final = (
     commands.NewOrder,
     commands.Cancel,
     commands.Replace,
+    commands.Quotes,
     commands.MassCancel,
     commands.KillSwitch,
     commands.ErroneousFiling,

@@ -14,6 +14,7 @@ from belfry_schemas.events import (
     RouteBust,
     RouteFill,
     Trade,
+    TradeAdjusted,
     TradeBreak,
 )
 from belfry_schemas.prices import parse_price
@@ -45,6 +46,7 @@ class Fill:
         self.ticket = ticket
         self.id = ticket.id
         self.event = event
+        self.price = event.price
         self.broken = False
 
 
@@ -102,7 +104,7 @@ class Blotter:
                 self._fill(event.sell_member or "", event.sell_order_id or 0, place + 1, event)
             elif type(event) is RouteFill:
                 self._fill(event.member, event.order_id, place, event)
-            elif type(event) is TradeBreak:
+            elif type(event) is TradeBreak or type(event) is TradeAdjusted:
                 self._break(event.buy_member or "", event.buy_order_id or 0, place, event)
                 self._break(event.sell_member or "", event.sell_order_id or 0, place + 1, event)
             elif type(event) is RouteBust:
@@ -145,10 +147,13 @@ class Blotter:
         account.fills.append(Fill(ticket, event))
         self._tell(member, place, event, ticket)
 
-    def _break(self, member: str, order_id: int, place: int, event: TradeBreak | RouteBust) -> None:
+    def _break(self, member: str, order_id: int, place: int, event: TradeBreak | TradeAdjusted | RouteBust) -> None:
         found = None
         for fill in self.account(member).fills:
             if fill.ticket.order_id == order_id and fill.event.exec_id == event.exec_id:
-                fill.broken = True
+                if isinstance(event, TradeAdjusted):
+                    fill.price = event.new_price
+                else:
+                    fill.broken = True
                 found = fill.ticket
         self._tell(member, place, event, found)

@@ -110,7 +110,7 @@ async def fills(request: AnyRequest) -> list[Fill]:
             how = (event.sell_liquidity or "", event.sell_fee, event.venue)
         if symbol in (None, event.symbol):
             order = (event.venue, event.symbol, fill.id, ticket.order_id, ticket.side)
-            found.append(Fill(event.exec_id, event.at, *order, event.price, event.qty, *how, fill.broken))
+            found.append(Fill(event.exec_id, event.at, *order, fill.price, event.qty, *how, fill.broken))
     return found
 
 

@@ -14,13 +14,15 @@ from belfry_matcher.engine import (
     schedule,
 )
 from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.options import obvious_errors, openings, quotes
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.report import book_entries
 from belfry_matcher.engine.system import Refusal, System
-from belfry_matcher.engine.validation import positive_price
+from belfry_matcher.engine.validation import positive_price, require
 from belfry_schemas import commands
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Replace
 from belfry_schemas.events import BaseEvent, Book, KillSwitchNotice, RiskLimitsSet
+from belfry_schemas.osi import canonical, parse_osi
 
 
 class Engine:
@@ -92,15 +94,38 @@ class Engine:
         elif type(command) is commands.BookQuery:
             self._answer(command)
             return
+        elif type(command) is commands.Quotes:
+            for quote in command.quotes:
+                self._quote(command, quote)
+            return
         elif type(command) is commands.Refused:
             raise Refusal(command.reason, command.rule)
         elif isinstance(command, commands.SymbolCommand):
+            _check_underlying(command)
             listing = self._listing(command.symbol, isinstance(command, commands.Instrument | commands.Ipo))
             disturbed = _apply_to_symbol(system, listing, command)
         else:
             _apply_to_all(system, command)
             return
         schedule.after_change(system, listing, disturbed)
+
+    def _quote(self, command: commands.Quotes, quote: commands.Quote) -> None:
+        """Each quote stands or falls by itself."""
+        try:
+            # Checked before anything is listed, since another class may live in another partition.
+            terms = parse_osi(canonical(quote.symbol))
+            require(
+                terms is not None and terms.root == canonical(command.symbol), "the series is not in this class", "22.6"
+            )
+            steps = quotes.commands_for(self.system, self._listing(quote.symbol, False), command, quote)
+        except Refusal as refusal:
+            self._reject(replace(command, symbol=quote.symbol), refusal.reason, refusal.rule)
+            return
+        for step in steps:
+            try:
+                self._dispatch(step)
+            except Refusal as refusal:
+                self._reject(step, refusal.reason, refusal.rule)
 
     def _known(self, symbol: str) -> Listing | None:
         listing = reference.find_listing(self.system, symbol)
@@ -116,12 +141,23 @@ class Engine:
         book = None if listing is None else listing.book_on(query.venue)
         bids, asks = ([], []) if book is None else (book_entries(book.bids), book_entries(book.asks))
         report = self.system.report
-        report.add(Book(report.seq, report.at, query.venue, query.symbol.strip().upper(), bids, asks))
+        report.add(Book(report.seq, report.at, query.venue, canonical(query.symbol), bids, asks))
 
     def _reject(self, command: BaseCommand, reason: str, rule: str) -> None:
         # A command without a symbol goes to every partition, and one answer is enough.
         if getattr(command, "symbol", None) is not None or self.system.partition == 0:
             self.system.report.rejected(command, reason, rule)
+
+
+def _check_underlying(command: BaseCommand) -> None:
+    """A series lives in the partition of its root, and must be able to see its underlying there."""
+    if isinstance(command, commands.Instrument) and command.underlying is not None:
+        terms = parse_osi(canonical(command.symbol))
+        require(
+            terms is not None and terms.root == canonical(command.underlying),
+            "an OSI symbol's root is its underlying",
+            "19.6",
+        )
 
 
 def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> list[Order] | None:
@@ -140,6 +176,17 @@ def _apply_to_symbol(system: System, listing: Listing, command: BaseCommand) -> 
         reference.on_instrument(system, listing, command)
     elif isinstance(command, commands.Halt):
         halts.halt(system, listing)
+    elif isinstance(command, commands.Resume) and listing.contract is not None:
+        require(
+            listing.halted and not listing.contract.underlying.halted,
+            "it is not halted, or its underlying is",
+            "20.3(b)",
+        )
+        openings.begin(system, listing)
+    elif isinstance(command, commands.ErroneousFiling) and listing.contract is not None:
+        obvious_errors.file(system, listing, listing.contract, command)
+    elif isinstance(command, commands.ErroneousRuling) and listing.contract is not None:
+        obvious_errors.decide(system, listing, command)
     elif isinstance(command, commands.Resume):
         halts.resume(system, listing, command.at_once)
     elif isinstance(command, commands.Ipo):
@@ -166,6 +213,8 @@ def _apply_to_all(system: System, command: BaseCommand) -> None:
         reference.on_self_help(system, command)
     elif isinstance(command, commands.IndexValue):
         halts.on_index_value(system, positive_price(command.value), positive_price(command.prev_close))
+        for listing in system.listings.values() if system.now < system.market_halted_until_ns else ():
+            openings.follow_underlying(system, listing)
     elif isinstance(command, commands.Member):
         reference.on_member(system, command)
     elif isinstance(command, commands.VenueSettings):

@@ -20,7 +20,8 @@ OPENING_CUT_OFF: Final = 7
 CONTINGENT_OPEN: Final = 8
 QUOTES_WIDEN: Final = 9
 CLOSING_CUT_OFF: Final = 10
-ROLL: Final = 11
+INDEX_CLOSE: Final = 11
+ROLL: Final = 12
 
 _SATURDAY: Final = 5
 
@@ -58,6 +59,7 @@ class Day:
             (self.close_ns - 25 * MINUTE, QUOTES_WIDEN),
             (self.closing_cut_off_ns(), CLOSING_CUT_OFF),
             (self.close_ns, AFTER_HOURS),
+            (self.index_close_ns(), INDEX_CLOSE),
             (self.after_hours_close_ns, CLOSED),
         ]
         self.session = OVERNIGHT
@@ -76,6 +78,9 @@ class Day:
 
     def closing_cut_off_ns(self) -> int:
         return self.close_ns - 5 * MINUTE
+
+    def index_close_ns(self) -> int:
+        return self.close_ns + 15 * MINUTE
 
     def is_midday(self, now: int) -> bool:
         """From 09:45 to 15:35, when market makers must quote most tightly."""

@@ -2,6 +2,7 @@
 
 from belfry_matcher.engine import handling, time_in_force
 from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.options import series
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.system import Membership, Refusal, System
 from belfry_matcher.engine.terms import PLAIN, Terms, is_plain
@@ -31,16 +32,19 @@ def accept(system: System, listing: Listing, command: NewOrder) -> None:
         _check_member(system, member)
     if orders is not None and id in orders:
         raise Refusal("the member has a live order with this id", "11.9")
-    book = listing.book_on(venue) or listing.open_book(_rules(system, venue))
+    book = listing.book_on(venue) or listing.open_book(_rules(system, listing, venue))
     side = book.bids if marking == "buy" else book.asks
 
-    if is_plain(command):
+    contract = listing.contract
+    if contract is None and is_plain(command):
         if price is None:
             raise Refusal("the order needs a price", "11.9(a)(1)")
         limit = side.sign * valid_price(listing, price, "limit")
         order = Order(side, member, id, marking, qty, limit, command.tif, PLAIN)
     else:
         membership = system.members.get(member) or Membership(member)
+        if contract is not None:
+            series.check_order(command, contract, book.rules)
         check_instructions(command, listing, book.rules, membership)
         terms = Terms(command, membership.firm)
         check_routing(command, terms)
@@ -49,6 +53,15 @@ def accept(system: System, listing: Listing, command: NewOrder) -> None:
         order.kind, order.iso, order.max_floor = command.kind, command.iso, command.max_floor
         if command.stop_price is not None:
             order.stop_price = side.sign * parse_price(command.stop_price)
+        if contract is not None:
+            order.is_market_maker = command.capacity == "market_maker" and series.is_registered(
+                membership, listing, contract
+            )
+            require(
+                not handling.is_barred_by_the_underlying(order),
+                "the underlying is in a Limit or Straddle State",
+                "21.1(d)(5)",
+            )
         listing.watched = True
     if order.terms is not PLAIN or not time_in_force.is_trading(system, order):
         time_in_force.check_entry(system, order)
@@ -73,6 +86,8 @@ def _check_member(system: System, member: str) -> None:
     require(member not in system.killed, "the member's kill switch is on", "11.3")
 
 
-def _rules(system: System, venue: str) -> VenueRules:
-    require(venue in system.venues, "this venue does not trade stocks", "11.2")
-    return system.venues[venue]
+def _rules(system: System, listing: Listing, venue: str) -> VenueRules:
+    rules = system.venues[venue]
+    wanted = "stocks" if listing.contract is None else "options"
+    require(rules.options == (listing.contract is not None), f"this venue does not trade {wanted}", "11.2")
+    return rules

@@ -6,11 +6,15 @@ from belfry_matcher.engine import reserve, tape
 from belfry_matcher.engine.day import REGULAR
 from belfry_matcher.engine.ladder import Part
 from belfry_matcher.engine.matching import Plan
+from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.order import RESTING, Order
 from belfry_matcher.engine.system import Execution, System
 from belfry_matcher.engine.terms import DISCRETION, DISPLAYED, MIDPOINT, RETAIL, SUPPLEMENTAL
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
 from belfry_schemas.events import Trade
+from belfry_schemas.osi import CONTRACT_SIZE
 from belfry_schemas.prices import ONE_DOLLAR, price_text
+from belfry_schemas.times import SECOND
 
 # How many of a partition's latest trades can be reviewed under Rule 11.17.
 REVIEWABLE_TRADES: Final = 250_000
@@ -48,7 +52,9 @@ class Fill:
         rules = self.order.side.book.rules
         if self.liquidity == "C":
             return price_text(0)
-        if price < ONE_DOLLAR:
+        if rules.options:
+            qty *= CONTRACT_SIZE
+        elif price < ONE_DOLLAR:
             return price_text(price * qty * rules.sub_dollar_remove_bps // _BPS if self.liquidity == "R" else 0)
         return price_text(qty * (rules.remove_fee if self.liquidity == "R" else -rules.add_rebate))
 
@@ -73,15 +79,27 @@ def trade(system: System, one: Fill, other: Fill, price: int, qty: int, rule: st
     )  # fmt: skip
     report.add(event)
     reference = book.listing.tape.last or book.listing.prev_close
-    system.executions[report.last_exec_id] = Execution(event, system.now, reference, system.session(book) == REGULAR)
-    while len(system.executions) > REVIEWABLE_TRADES:
-        system.oldest_exec_id += 1
-        system.executions.pop(system.oldest_exec_id, None)
+    execution = Execution(event, system.now, reference, system.session(book) == REGULAR)
+    system.executions[report.last_exec_id] = execution
+    contract = book.listing.contract
+    if contract is not None:
+        execution.customer_limits = (_customer_limit(buy.order), _customer_limit(sell.order))
+        # 20.6(b): a quote that has gone wide within the last ten seconds is no guide.
+        if not is_wide(*contract.nbbo) or system.now - contract.narrow_until_ns > 10 * SECOND:
+            execution.nbbo = contract.nbbo
+    if len(system.executions) > REVIEWABLE_TRADES + REVIEWABLE_TRADES // 10:
+        system.executions = dict(list(system.executions.items())[-REVIEWABLE_TRADES:])
     if buy.order.leaves == 0:
         system.retire(buy.order)
     if sell.order.leaves == 0:
         system.retire(sell.order)
     tape.record_sale(system, book.listing, book.venue, price, qty, report.last_exec_id)
+
+
+def _customer_limit(order: Order) -> int:
+    if order.terms.capacity != "customer":
+        return NO_PRICE
+    return NO_LIMIT if order.kind == "market" else order.limit
 
 
 def execute(system: System, plan: Plan, resting_removes: bool = False) -> None:

@@ -82,7 +82,9 @@ def _await_reopening(system: System, listing: Listing) -> None:
 
 def begin_ipo(system: System, listing: Listing, issue_price: int, stabilizing_agent: str) -> None:
     require(
-        listing.tape.last == 0 and listing.auction is None, "the stock has traded, or is in an auction", "11.23(d)(1)"
+        listing.contract is None and listing.tape.last == 0 and listing.auction is None,
+        "the stock has traded, or is in an auction",
+        "11.23(d)(1)",
     )
     require(system.now >= system.market_halted_until_ns, "a market-wide halt is in effect", "11.18(b)")
     listing.market = "BZX"
@@ -157,6 +159,8 @@ def on_index_value(system: System, value: int, prev_close: int) -> None:
 
 
 def join_market_halt(system: System, listing: Listing) -> None:
+    if listing.contract is not None:
+        return  # It follows its underlying.
     if listing.halt_reason == HALT and listing.opening is None and listing.auction is None:
         return  # Its own halt outlasts the market's.
     stop_trading(system, listing, CIRCUIT_BREAKER, "11.18(b)")

@@ -19,11 +19,20 @@ from belfry_matcher.engine import (
 from belfry_matcher.engine.day import REGULAR
 from belfry_matcher.engine.matching import Plan
 from belfry_matcher.engine.order import QUEUED, Order
-from belfry_matcher.engine.protection import collar, executable_limit, is_restricted_short, national_contra, obstacle
+from belfry_matcher.engine.protection import (
+    band_state,
+    collar,
+    executable_limit,
+    is_restricted_short,
+    national_contra,
+    obstacle,
+)
 from belfry_matcher.engine.system import System
 from belfry_matcher.engine.terms import PLAIN
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.timers import WAIT_OVER
 from belfry_matcher.engine.validation import KIND_RULES
+from belfry_schemas.times import SECOND
 
 
 def enter(system: System, order: Order) -> None:
@@ -55,6 +64,11 @@ def enter(system: System, order: Order) -> None:
         book.queued[order.order_id] = order
         system.report.queued(order, until, rule)
         auction_orders.join(system, order)
+        if until == "wait":
+            order.wait_ends_ns = system.now + SECOND
+            system.timers.start(order.wait_ends_ns, WAIT_OVER, book.listing, order)
+    elif is_barred_by_the_underlying(order):
+        system.cancel(order, "the underlying is in a Limit or Straddle State", "21.1(d)(5)")
     elif order.terms.cancel_if_crossed and book.listing.overlap() > 0:
         system.cancel(order, "the market is crossed", "11.13(a)(2)(C)")
     elif order.kind == "market" and order.limit == NO_LIMIT and collar(order) == NO_PRICE:
@@ -63,6 +77,11 @@ def enter(system: System, order: Order) -> None:
         if order.kind == "market" and order.limit == NO_LIMIT:
             order.limit = order.target = collar(order)
         work(system, order, "")
+
+
+def is_barred_by_the_underlying(order: Order) -> bool:
+    contract = order.side.book.listing.contract
+    return contract is not None and order.kind == "market" and band_state(contract.underlying) != "normal"
 
 
 def work(system: System, order: Order, moved_by: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from zlib import crc32
 
 from belfry_matcher.engine.book import Book, Side
@@ -108,6 +109,19 @@ class Auction:
         self.update: AuctionUpdate | None = None
 
 
+class Contract:
+    """What a listing has only if it is an option series."""
+
+    def __init__(self, underlying: Listing, expiry: date) -> None:
+        self.underlying = underlying
+        self.expiry = expiry
+        self.primary_market_maker = ""
+        self.closing_only = False
+        # The NBBO after the last command, and when it was last seen narrower than a wide quote: Rule 20.6(b).
+        self.nbbo = (NO_PRICE, NO_PRICE)
+        self.narrow_until_ns = 0
+
+
 class Listing:
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
@@ -118,6 +132,13 @@ class Listing:
         self.prev_close = 0
         self.ticks = STOCK_TICKS
         self.round_lot = 100
+
+        self.contract: Contract | None = None
+        # The options on this symbol, and the state of it that they last followed.
+        self.series: dict[str, Listing] = {}
+        self.series_state = ""
+        self.is_index = False
+        self.strike_program = "any"
 
         self.books: list[Book] = []
         # Live orders by member, then id.

@@ -66,8 +66,8 @@ def on_last_sale(system: System, listing: Listing, command: LastSale) -> None:
 
 def on_bands(system: System, listing: Listing, command: Bands) -> None:
     lower, upper = parse_price(command.lower), positive_price(command.upper)
-    valid = lower >= 0 and listing.ticks.ceil(lower) < listing.ticks.floor(upper)
-    require(valid, "the lower band must be below the upper", "11.18(e)")
+    valid = listing.contract is None and lower >= 0 and listing.ticks.ceil(lower) < listing.ticks.floor(upper)
+    require(valid, "only a stock has bands, the lower below the upper", "11.18(e)")
     listing.bands = (lower, upper)
     listing.watched = True
     price_bands.apply_bands(system, listing)

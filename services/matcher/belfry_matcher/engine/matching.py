@@ -6,12 +6,13 @@ can then look at the whole outcome before `execution.py` carries any of it out.
 
 from belfry_matcher.engine import mtp
 from belfry_matcher.engine.ladder import Part
+from belfry_matcher.engine.options.allocation import allocate
 from belfry_matcher.engine.order import RESTING, Order
 from belfry_matcher.engine.protection import executable_limit
 from belfry_matcher.engine.terms import DISCRETION, RETAIL
-from belfry_matcher.engine.ticks import NO_PRICE
+from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.validation import RPI_STEP
-from belfry_schemas.prices import ONE_DOLLAR
+from belfry_schemas.prices import CENT, ONE_DOLLAR
 
 
 class Match:
@@ -35,7 +36,7 @@ class Plan:
         # Shares already promised by resting orders that have more than one part.
         self.claimed: dict[int, int] = {}
 
-    def meet(self, part: Part, price: int, rule: str) -> None:
+    def meet(self, part: Part, price: int, rule: str, most: int = NO_LIMIT) -> None:
         """Add the step for one resting part, unless that part must be passed over."""
         resting = part.order
         several = resting.reserve is not None or resting.reach is not None
@@ -48,7 +49,7 @@ class Plan:
             match.incoming_cut, match.resting_cut = mtp.shares_cancelled(self.order, self.left, resting)
         else:
             qty = open_qty if part.queue.priority_class == DISCRETION else min(part.qty, open_qty)
-            match = Match(part, price, min(self.left, qty), rule)
+            match = Match(part, price, min(self.left, min(qty, most)), rule)
         self.matches.append(match)
         self.filled += match.qty
         self.left -= match.qty + match.incoming_cut
@@ -93,6 +94,9 @@ def _meet_ranked(plan: Plan, start: int, limit: int) -> None:
         price = _price_against(order, -queue.price)
         if -queue.price < start or price == NO_PRICE or price > limit:
             continue
+        if order.side.book.rules.pro_rata:
+            _share_out(plan, [part for part in queue.parts() if not newest or part.order.stamp < newest], price)
+            continue
         in_discretion = order.terms.discretion > 0 and price > order.target
         part = queue.first
         while part is not None and plan.left:
@@ -105,12 +109,25 @@ def _meet_ranked(plan: Plan, start: int, limit: int) -> None:
             part = part.after
 
 
+def _share_out(plan: Plan, parts: list[Part], price: int) -> None:
+    """Every order at the price is met at once, so MTP is settled before anything is shared."""
+    for part in parts:
+        if plan.left and mtp.prevents(plan.order, part.order):
+            plan.meet(part, price, "")
+    for part, qty, rule in allocate(
+        plan.order, [part for part in parts if not mtp.prevents(plan.order, part.order)], plan.left
+    ):
+        plan.meet(part, price, rule, qty)
+
+
 def _price_against(order: Order, price: int) -> int:
     """The price of a trade with interest ranked at `price`, or NO_PRICE if there can be none."""
     displayed = order.side.best_shown(price, order)
     if displayed == NO_PRICE:
         return price
     # 11.13(a)(4)(C) and (D): an order displayed on this side has priority at its price, so go half a tick past it.
+    if order.side.book.rules.options:
+        return displayed + CENT  # 21.5(b): options trade in whole cents.
     if abs(displayed) < ONE_DOLLAR:
         return NO_PRICE
     return (displayed + order.side.book.listing.ticks.ahead(displayed)) // 2

@@ -42,6 +42,8 @@ def on_listing_trade(listing: Listing, opening: Opening) -> None:
 
 def on_market_change(system: System, listing: Listing, opening: Opening, quoting_center: str) -> None:
     """Open at the first NBBO that qualifies. `quoting_center` is empty unless an away quote has just come."""
+    if listing.contract is not None:
+        return  # A series has its own rule: see `options/openings.py`.
     if not opening.needs_listing_trade:
         if (quoting_center or listing.nbbo() != opening.nbbo) and midpoint(listing):
             complete(system, listing, midpoint(listing))

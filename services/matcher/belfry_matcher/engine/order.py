@@ -61,7 +61,9 @@ class Order:
         self.max_floor = 0
         self.stop_price = NO_PRICE
         self.expires_ns = 0
+        self.wait_ends_ns = 0
         self.sits_out_opening = False
+        self.is_market_maker = False
 
         self.qty = qty
         self.leaves = qty

@@ -5,14 +5,19 @@ from belfry_matcher.engine.matching import Plan
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.protection import executable_limit
 from belfry_matcher.engine.terms import DISPLAYED
+from belfry_matcher.engine.ticks import NO_PRICE
 from belfry_schemas.prices import ONE_DOLLAR
 
 
 def removing_limit(order: Order, price: int) -> int:
     """The worst price at which a Post Only order does as well by taking as by posting at `price`: 11.9(c)(6)."""
-    if abs(price) < ONE_DOLLAR:
-        return price
     rules = order.side.book.rules
+    if rules.options:
+        # 21.1(d)(8) and (h)(4): only with display-price sliding, and only on entry.
+        if order.terms.adjusts or order.terms.slide == "cancel" or order.ranked != NO_PRICE:
+            return NO_PRICE
+    elif abs(price) < ONE_DOLLAR:
+        return price
     return price - max(0, rules.remove_fee + rules.add_rebate)
 
 

@@ -5,8 +5,9 @@ from typing import Final
 from belfry_matcher.engine import repricing, signals, sliding
 from belfry_matcher.engine.book import Side
 from belfry_matcher.engine.listing import Listing
+from belfry_matcher.engine.protection import band_state
 from belfry_matcher.engine.system import System
-from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.ticks import NO_LIMIT
 from belfry_matcher.engine.timers import LIMIT_STATE_LASTED
 from belfry_schemas.events import BandState
 from belfry_schemas.times import SECOND
@@ -41,16 +42,6 @@ def _pull_back(system: System, side: Side) -> None:
             order.stamp = earliest + turn
             repricing.move(system, order, spot, False)
             signals.wake_now(order)
-
-
-def band_state(listing: Listing) -> str:
-    upper, lower = listing.buyers.band, listing.sellers.band
-    if upper == NO_LIMIT or listing.halted:
-        return "normal"
-    bid, offer = listing.nbbo()
-    if (bid == upper or offer == lower) and listing.overlap() <= 0:
-        return "limit"
-    return "straddle" if NO_PRICE < bid < -lower or NO_PRICE < offer < -upper else "normal"
 
 
 def watch_band_state(system: System, listing: Listing) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
 from belfry_schemas.prices import CENT
@@ -73,3 +74,13 @@ def collar(order: Order) -> int:
     ticks = order.side.book.listing.ticks
     worst = ticks.floor(inside + max(_COLLAR, abs(inside) // 20))
     return worst if order.side.sign > 0 else min(worst, -ticks.small)
+
+
+def band_state(listing: Listing) -> str:
+    upper, lower = listing.buyers.band, listing.sellers.band
+    if upper == NO_LIMIT or listing.halted:
+        return "normal"
+    bid, offer = listing.nbbo()
+    if (bid == upper or offer == lower) and listing.overlap() <= 0:
+        return "limit"
+    return "straddle" if NO_PRICE < bid < -lower or NO_PRICE < offer < -upper else "normal"

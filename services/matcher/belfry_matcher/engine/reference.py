@@ -5,6 +5,7 @@ from typing import Final
 from belfry_matcher.engine import amendment, market_data, opening, price_bands, schedule, time_in_force, venues
 from belfry_matcher.engine.listing import Listing, by_entry
 from belfry_matcher.engine.market_makers import assign_duties
+from belfry_matcher.engine.options import series
 from belfry_matcher.engine.strategies import TABLE_NAMES
 from belfry_matcher.engine.system import Membership, System
 from belfry_matcher.engine.time_in_force import WINDOWS
@@ -21,23 +22,30 @@ from belfry_schemas.commands import (
     VenueSettings,
 )
 from belfry_schemas.events import SelfHelpNotice
+from belfry_schemas.osi import MAX_STOCK_SYMBOL, canonical, parse_osi
 from belfry_schemas.times import SECOND, eastern_date
 
-MAX_SYMBOL_LENGTH: Final = 14
 MAX_LISTINGS: Final = 2_000_000
 
 
 def find_listing(system: System, symbol: str) -> Listing | None:
-    return system.listings.get(symbol) or system.listings.get(symbol.strip().upper())
+    return system.listings.get(symbol) or system.listings.get(canonical(symbol))
 
 
 def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
-    symbol = symbol.strip().upper()
+    symbol = canonical(symbol)
     require(by_operator or system.list_on_first_use, "the symbol is not listed", "11.2")
-    well_formed = 0 < len(symbol) <= MAX_SYMBOL_LENGTH and symbol.isascii() and symbol.isprintable()
-    require(well_formed, "a stock symbol is 1 to 14 ASCII characters", "11.2")
     require(len(system.listings) < MAX_LISTINGS, "the partition has no room for another symbol", "11.2")
-    listing = system.listings[symbol] = Listing(symbol)
+    terms = parse_osi(symbol)
+    if terms is None:
+        well_formed = 0 < len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()
+        require(well_formed, "a symbol is 1 to 14 ASCII characters, or an option's OSI symbol", "11.2")
+        listing = Listing(symbol)
+    else:
+        system.report.has_options = True
+        underlying = system.listings.get(terms.root) or list_symbol(system, terms.root, by_operator)
+        listing = series.make_series(system, symbol, terms, underlying)
+    system.listings[symbol] = listing
     schedule.join_day(system, listing)
     return listing
 
@@ -45,6 +53,12 @@ def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
 def on_instrument(system: System, listing: Listing, command: Instrument) -> None:
     if command.prev_close is not None:
         listing.prev_close = positive_price(command.prev_close)
+    if listing.contract is not None:
+        series.on_instrument(system, listing, listing.contract, command)
+        return
+    listing.strike_program = command.strike_program or listing.strike_program
+    if command.index is not None:
+        listing.is_index = command.index
     listing.tier = command.tier or listing.tier
     listing.leverage = command.leverage or listing.leverage
     if command.etp is not None:
@@ -61,10 +75,10 @@ def on_member(system: System, command: Member) -> None:
     member.firm = command.firm or command.member
     member.retail = command.retail_member
     if isinstance(command.market_maker, list):
-        member.markets = dict.fromkeys([symbol.strip().upper() for symbol in command.market_maker])
+        member.markets = dict.fromkeys([canonical(symbol) for symbol in command.market_maker])
     else:
         member.makes_all_markets = command.market_maker
-    if command.market_maker_venue in system.venues:
+    if not system.venues[command.market_maker_venue].options:
         member.market_maker_venue = command.market_maker_venue
     for listing in system.listings.values() if command.market_maker or before is not None else []:
         if listing.duties_begun and not listing.faulted:
@@ -87,7 +101,6 @@ def on_routing_table(system: System, command: RoutingTable) -> None:
 
 
 def on_venue(system: System, command: VenueSettings) -> None:
-    require(command.venue in system.venues, "this venue does not trade stocks", "11.2")
     rules = system.venues[command.venue] = venues.configured(command)
     system.day.around_the_clock = any(each.around_the_clock for each in system.venues.values())
     for listing in system.listings.values():
@@ -134,7 +147,7 @@ def mass_cancel(system: System, command: MassCancel, kill: bool) -> None:
     listings = list(system.listings.values())
     if command.symbol is not None:
         found = find_listing(system, command.symbol)
-        listings = [] if found is None else [found]
+        listings = [] if found is None else [found, *found.series.values()]
     for listing in listings:
         orders = listing.orders.get(command.member)
         if not orders or listing.faulted:
@@ -151,7 +164,7 @@ def mass_cancel(system: System, command: MassCancel, kill: bool) -> None:
 
 def cancel_for_systems_issue(system: System, command: SystemsIssue) -> None:
     """2.11(a)(6): the `cancelled` events are the notice that the rule requires."""
-    symbol, center = (command.symbol or "").strip().upper(), (command.center or "").upper()
+    symbol, center = canonical(command.symbol or ""), (command.center or "").upper()
     for listing in system.listings.values():
         if symbol in ("", listing.symbol) and not listing.faulted:
             for order in listing.live_orders():

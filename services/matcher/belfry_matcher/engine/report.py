@@ -3,6 +3,7 @@
 from typing import Final
 
 from belfry_matcher.engine.book import Side
+from belfry_matcher.engine.options.citations import counterpart
 from belfry_matcher.engine.order import RESTING, Leg, Order
 from belfry_matcher.engine.terms import PLAIN
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
@@ -25,6 +26,7 @@ from belfry_schemas.events import (
     RouteFill,
     RouteReturn,
 )
+from belfry_schemas.osi import MAX_STOCK_SYMBOL
 from belfry_schemas.prices import price_text
 
 # Each partition numbers its orders, executions and routes within its own range.
@@ -44,6 +46,7 @@ class Report:
         self.events: list[BaseEvent] = []
         self.seq = 0
         self.at = ""
+        self.has_options = False
         self.last_order_id = self.last_exec_id = self.last_route_id = partition * IDS_PER_PARTITION
         # The latest acknowledgement, while it is also the latest event.
         self._ack: Accepted | Replaced | None = None
@@ -56,6 +59,9 @@ class Report:
     def take(self) -> list[BaseEvent]:
         events = self.events
         self.events = []
+        for event in events if self.has_options else ():
+            if len(getattr(event, "symbol", None) or "") > MAX_STOCK_SYMBOL and hasattr(event, "rule"):
+                event.rule = counterpart(event.rule)
         return events
 
     def next_command(self) -> None:
@@ -78,6 +84,7 @@ class Report:
         terms = order.terms
         if terms is not PLAIN:
             ack.capacity, ack.account, ack.origin = terms.capacity, terms.account, terms.origin
+            ack.attributed, ack.position, ack.clearing_member = terms.attributed, terms.position, terms.clearing_member
         self.events.append(ack)
         self._ack, self._acked = ack, order
 

@@ -52,7 +52,7 @@ def settle(system: System, listing: Listing, disturbed: list[Order] | None = Non
             woken = {}
         elif advancing:
             _advance(system, advancing.pop())
-        elif listing.elected:
+        elif listing.elected or _quote_elects_stops(system, listing):
             _elect(system, listing.elected.pop(0))
         elif not _uncross(system, listing):
             break
@@ -147,6 +147,15 @@ def _advancing_rule(order: Order) -> str:
     if order.terms.adjusts:
         return "11.9(g)(2)"
     return "11.9(g)(1)(C)" if order.terms.slides_again else "11.9(g)(1)(B)"
+
+
+def _quote_elects_stops(system: System, listing: Listing) -> bool:
+    """An options stop is also elected when its own side of the NBBO reaches it."""
+    if listing.contract is not None and (listing.opened or system.day.around_the_clock):
+        for national in (listing.buyers, listing.sellers):
+            if national.stops.thresholds:
+                listing.elected += sorted(national.stops.trip(national.best()), key=by_time)
+    return len(listing.elected) > 0
 
 
 def _elect(system: System, order: Order) -> None:

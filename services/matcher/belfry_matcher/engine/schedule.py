@@ -23,6 +23,7 @@ from belfry_matcher.engine.day import (
     CLOSING_CUT_OFF,
     CONTINGENT_OPEN,
     EARLY,
+    INDEX_CLOSE,
     OPENING_CUT_OFF,
     OVERNIGHT,
     PRE_OPENING,
@@ -33,12 +34,15 @@ from belfry_matcher.engine.day import (
 )
 from belfry_matcher.engine.listing import Listing, Tape, by_entry
 from belfry_matcher.engine.market_makers import assign_duties
+from belfry_matcher.engine.options import openings
+from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.order import Order
 from belfry_matcher.engine.system import System
 from belfry_matcher.engine.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.timers import NEVER, Timer
 from belfry_schemas.events import Session, TradingStatus
-from belfry_schemas.times import time_text
+from belfry_schemas.fields import OPTIONS_VENUES
+from belfry_schemas.times import eastern_date, time_text
 
 T = TypeVar("T")
 
@@ -97,6 +101,14 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
         repricing.settle(system, listing, disturbed)
     if listing.opening is not None:
         opening.on_market_change(system, listing, listing.opening, "")
+    if listing.series:
+        openings.follow_underlying(system, listing)
+    if listing.contract is not None:
+        if listing.opening is not None:
+            openings.try_to_open(system, listing)
+        if not is_wide(*listing.contract.nbbo):
+            listing.contract.narrow_until_ns = system.now
+        listing.contract.nbbo = listing.nbbo()
     if listing.bands is not None and listing.market == "BZX":
         price_bands.watch_band_state(system, listing)
 
@@ -104,6 +116,10 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
 def join_day(system: System, listing: Listing) -> None:
     """Bring a symbol that is new, or has a new listing market, to where the day has got to."""
     day = system.day
+    if listing.contract is not None:
+        listing.opened = day.trading and system.now >= day.contingent_open_ns()
+        openings.follow(system, listing, listing.contract.underlying)
+        return
     if system.now < system.market_halted_until_ns and not listing.halted:
         halts.join_market_halt(system, listing)
     if listing.halted:
@@ -137,6 +153,11 @@ def _fire(system: System, listing: Listing, timer: Timer) -> None:
     elif waiting is not None and timer.subject is waiting:
         if kind == timers.CONTINGENT_REOPEN or waiting.quoted_midpoint:
             opening.complete(system, listing, waiting.quoted_midpoint)
+    elif isinstance(timer.subject, Order) and kind == timers.WAIT_OVER:
+        # A replace that cost it its time started the second again.
+        if timer.subject.tif == "wait" and timer.subject.wait_ends_ns == system.now:
+            timer.subject.tif = "day"
+            opening.release(system, listing)
     elif isinstance(timer.subject, Order):
         returns.on_overdue(system, timer.subject)
     elif kind == timers.LIMIT_STATE_LASTED:
@@ -167,7 +188,8 @@ def _take_step(system: System, step: int) -> None:
         _guarded(system, listing, _step_listing, step)
     if step == ROLL:
         system.circuit_breaker_level = 0
-        system.executions, system.oldest_exec_id = {}, report.last_exec_id
+        # A Catastrophic Error in an option can still be filed in the morning.
+        system.executions = {key: each for key, each in system.executions.items() if each.trade.venue in OPTIONS_VENUES}
         system.route_fills = {}
         day.plan(system.now)
 
@@ -192,13 +214,15 @@ def _step_listing(system: System, listing: Listing, step: int) -> None:
             disturbed = [order for order in listing.live_orders() if order.kind == "market_maker_peg"]
     elif step in (AFTER_HOURS, CLOSED):
         _end_session(system, listing)
+    elif step == INDEX_CLOSE and listing.contract is not None:
+        expire_orders(system, listing)
     elif step == ROLL:
         _roll(system, listing)
     after_change(system, listing, disturbed)
 
 
 def _open(system: System, listing: Listing) -> None:
-    if listing.halted:
+    if listing.halted or listing.contract is not None:
         return
     auction = listing.auction
     if auction is not None:
@@ -270,9 +294,14 @@ def _roll(system: System, listing: Listing) -> None:
         if not listing.restricted_days:
             repricing.set_price_test(system, listing, False)
     ending = listing.opening is not None or listing.auction is not None
-    if listing.halted and (ending or listing.halt_reason != halts.HALT):
+    with_underlying = listing.contract is not None and listing.contract.underlying.halted
+    if listing.halted and not with_underlying and (ending or listing.halt_reason != halts.HALT):
         listing.halted, listing.halt_reason = False, ""
         report = system.report
         report.add(TradingStatus(report.seq, report.at, listing.symbol, "trading", "a new day", "11.18(b)"))
+    listing.series_state = ""
+    contract = listing.contract
+    if contract is not None and contract.expiry < eastern_date(system.now) and not listing.orders:
+        del system.listings[listing.symbol], contract.underlying.series[listing.symbol]
     listing.opening = listing.auction = None
     listing.buyers.band = listing.sellers.band = NO_LIMIT

@@ -67,7 +67,7 @@ def place(order: Order, price: int) -> Placement:
             spot.hold(locking, "11.9(g)(4)", not terms.pegged)
         return spot
 
-    spot.shown = spot.ranked
+    spot.shown = ticks.floor(spot.ranked)  # 21.1(d)(6): a Price Improving Order is ranked between the ticks.
     if spot.ranked < locking or order.iso:
         return spot
     if standing >= locking:

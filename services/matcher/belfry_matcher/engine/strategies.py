@@ -6,7 +6,7 @@ Which centers a stage may use is not in the rule. It is in the System routing ta
 from dataclasses import dataclass
 from typing import Final
 
-from belfry_schemas.fields import STOCK_VENUES
+from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
 
 BEST: Final = 0  # the centers at the best price, each for what it shows
 SWEEP: Final = 1  # the centers at every price to the limit at once, as ISOs
@@ -18,7 +18,7 @@ POST: Final = 5  # the rest, to stay on that center's book
 # A table that is not here holds every center with a Protected Quotation.
 DEFAULT_TABLES: Final[dict[str, tuple[str, ...]]] = {
     "DRT": (),
-    "ALLB": STOCK_VENUES,
+    "ALLB": (*STOCK_VENUES, *OPTIONS_VENUES),
     "BYX": ("BYX",),
     "INET": ("NASDAQ",),
     "RDOT": ("NYSE",),

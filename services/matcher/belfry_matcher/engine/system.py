@@ -1,11 +1,12 @@
 """What the rulebook calls the System: the state that all symbols in a partition share."""
 
 from belfry_matcher.engine.book import Book
-from belfry_matcher.engine.day import REGULAR, Day
+from belfry_matcher.engine.day import AFTER_HOURS, REGULAR, Day
 from belfry_matcher.engine.listing import Listing
 from belfry_matcher.engine.order import DONE, Order
 from belfry_matcher.engine.report import Report
 from belfry_matcher.engine.strategies import DEFAULT_TABLES
+from belfry_matcher.engine.ticks import NO_PRICE
 from belfry_matcher.engine.timers import Timers
 from belfry_matcher.engine.tripwire import Tripwire
 from belfry_matcher.engine.venues import DEFAULT_RULES
@@ -41,6 +42,10 @@ class Execution:
         self.reference = reference
         self.regular_hours = regular_hours
         self.stocks = 1
+        # For an option: the NBBO before it, and each side's limit if that side is a Customer.
+        self.nbbo = (NO_PRICE, NO_PRICE)
+        self.customer_limits = (NO_PRICE, NO_PRICE)
+        self.catastrophic = False
 
 
 class System:
@@ -70,11 +75,19 @@ class System:
         self.market_halted_until_ns = 0
         # Recent trades by execution id, kept for review under Rule 11.17.
         self.executions: dict[int, Execution] = {}
-        self.oldest_exec_id = self.report.last_exec_id
         self.filings: dict[int, Execution] = {}
 
     def session(self, book: Book) -> int:
-        return REGULAR if book.rules.around_the_clock else self.day.session
+        day = self.day
+        if book.rules.around_the_clock:
+            return REGULAR
+        contract = book.listing.contract if day.session == AFTER_HOURS else None
+        # 29.10(a): index options trade for fifteen minutes more.
+        return (
+            REGULAR
+            if contract is not None and contract.underlying.is_index and self.now < day.index_close_ns()
+            else day.session
+        )
 
     def in_regular_hours(self) -> bool:
         """For what belongs to a symbol rather than a venue, such as its bands."""

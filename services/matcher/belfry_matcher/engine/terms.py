@@ -8,6 +8,7 @@ from typing import Final
 from msgspec.structs import astuple
 
 from belfry_schemas.commands import NewOrder
+from belfry_schemas.fields import OPTIONS_VENUES
 from belfry_schemas.prices import parse_price
 
 PEGS: Final = frozenset(["primary_peg", "market_peg", "mid_peg", "alt_mid_peg", "market_maker_peg", "supplemental_peg"])
@@ -37,7 +38,14 @@ class Terms:
         self.display_range = command.display_range
         self.idle_when_locked = command.idle_when_locked
         self.cancel_if_crossed = command.cancel_if_crossed
-        self.cancel_on_halt = command.cancel_on_halt
+        # Stock orders stay through a halt unless they ask to go (11.18(f)); with options it is the reverse (20.3(b)).
+        options = command.venue in OPTIONS_VENUES
+        self.cancel_on_halt = not command.keep_on_halt if options else command.cancel_on_halt
+        self.directed_to: str = command.directed_to or ""
+        self.position: str | None = command.position
+        self.clearing_member = command.clearing_member
+        # EDGX 21.1(c): there, an order is attributed unless it says not.
+        self.attributed = command.venue == "EDGXO" if command.attributed is None else command.attributed
         self.retail = command.retail
         self.capacity: str | None = command.capacity
         self.account = command.account

@@ -31,6 +31,7 @@ WINDOWS: Final = {
     "pre": Window(PRE_OPENING, REGULAR, "11.9(b)(8)"),
     "ptx": Window(PRE_OPENING, AFTER_HOURS, "11.9(b)(9)"),
     "ptd": Window(PRE_OPENING, AFTER_HOURS, "11.9(b)(10)", timed=True),
+    "wait": Window(REGULAR, REGULAR, "21.1(f)"),
     "open": Window(REGULAR, REGULAR, "11.23(b)(3)", auction_only=True),
     "late_open": Window(REGULAR, REGULAR, "11.23(b)(3)", auction_only=True),
     "close": Window(REGULAR, REGULAR, "11.23(c)(3)", auction_only=True),
@@ -45,7 +46,7 @@ def holds_auctions(book: Book) -> bool:
 
 
 def last_session(order: Order) -> int:
-    return REGULAR if order.kind in _REGULAR_ONLY else WINDOWS[order.tif].last
+    return REGULAR if order.kind in _REGULAR_ONLY or order.side.book.rules.options else WINDOWS[order.tif].last
 
 
 def is_trading(system: System, order: Order) -> bool:
@@ -57,12 +58,18 @@ def is_trading(system: System, order: Order) -> bool:
 def check_entry(system: System, order: Order) -> None:
     book, terms = order.side.book, order.terms
     session = system.session(book)
-    require(order.tif in WINDOWS, "WAIT is for options only", "11.9(b)")
+    require(order.tif != "wait" or book.rules.options, "WAIT is for options only", "11.9(b)")
     window = WINDOWS[order.tif]
     require(system.day.trading or session == REGULAR, "the market is closed today", "11.1(a)")
     require(session != OVERNIGHT, "the market is closed: orders are taken from 06:00 Eastern", "11.1(a)")
     require(session != CLOSED, "the market is closed: trading ended at 17:00 Eastern", "11.1(a)")
     require(session <= last_session(order), "Regular Trading Hours are over, and this order needs them", window.rule)
+    if book.rules.options:
+        waiting = order.is_immediate() or order.tif == "wait"
+        require(
+            not waiting or _series_is_open(system, book), "the series is not open, and this order cannot queue", "21.7"
+        )
+        return
     takes_no_price = order.kind == "market" and order.tif != "rho" and not window.auction_only
     if session == ORDER_ENTRY:
         barred = (
@@ -82,6 +89,11 @@ def check_entry(system: System, order: Order) -> None:
         require(not barred, "trading is halted, and this kind of order cannot wait", "11.24(e)(1)")
     if window.auction_only or order.tif == "rho":
         _check_auction_entry(system, order)
+
+
+def _series_is_open(system: System, book: Book) -> bool:
+    listing = book.listing
+    return not listing.halted and (book.rules.around_the_clock or (listing.opened and system.session(book) == REGULAR))
 
 
 def _check_auction_entry(system: System, order: Order) -> None:
@@ -141,6 +153,10 @@ def waits_for(system: System, order: Order) -> tuple[str, str]:
     book = order.side.book
     session = system.session(book)
     window = WINDOWS[order.tif]
+    if book.rules.options:
+        if order.tif == "wait":
+            return "wait", "21.1(f)"
+        return ("", "") if _series_is_open(system, book) else ("opening", "21.7")
     if window.auction_only:
         if order.tif in ("open", "late_open"):
             return "opening_auction", "11.23(b)(1)"

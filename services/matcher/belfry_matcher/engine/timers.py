@@ -14,6 +14,7 @@ CONTINGENT_REOPEN: Final = 3
 LIMIT_STATE_LASTED: Final = 4
 CIRCUIT_BREAKER_ENDS: Final = 5
 ROUTE_OVERDUE: Final = 6
+WAIT_OVER: Final = 7
 
 
 class Timer:

@@ -9,7 +9,7 @@ from belfry_matcher.engine.terms import NEVER_SHOWN, PEGS, Terms
 from belfry_matcher.engine.ticks import MAX_PRICE
 from belfry_matcher.engine.venues import VenueRules
 from belfry_schemas.commands import NewOrder
-from belfry_schemas.prices import ONE_DOLLAR, parse_price, price_text
+from belfry_schemas.prices import CENT, ONE_DOLLAR, parse_price, price_text
 
 MAX_QTY: Final = 999_999
 RPI_STEP: Final = ONE_DOLLAR // 1000
@@ -26,6 +26,7 @@ KIND_RULES: Final = {
     "stop": "11.9(c)(17)",
     "stop_limit": "11.9(c)(18)",
     "supplemental_peg": "11.9(c)(19)",
+    "price_improving": "21.1(d)(6)",
     "rpi": "BYX 11.24(a)(3)",
 }
 
@@ -55,6 +56,12 @@ def valid_price(listing: Listing, text: str, kind: str) -> int:
     if kind == "rpi":
         require(price >= ONE_DOLLAR, "an RPI Order must be priced at $1.00 or more", KIND_RULES[kind])
         require(price % RPI_STEP == 0, "an RPI Order is priced in steps of $0.001", KIND_RULES[kind])
+    elif kind == "price_improving":
+        require(
+            price % CENT == 0 and price >= listing.ticks.small,
+            "it is priced in cents, from one tick up",
+            KIND_RULES[kind],
+        )
     elif price % listing.ticks.size(price):
         raise Refusal(f"{text} is not a multiple of ${price_text(listing.ticks.size(price))}", "11.11")
     return price
@@ -63,13 +70,11 @@ def valid_price(listing: Listing, text: str, kind: str) -> int:
 def check_instructions(command: NewOrder, listing: Listing, rules: VenueRules, member: Membership) -> None:
     """Refuse instructions that contradict each other, or that this member or venue may not use."""
     kind: str = command.kind
-    require(kind in KIND_RULES, "Price Improving Orders are for options only", "11.9")
-    require(
-        command.capacity in (None, "principal", "agency", "riskless") and not command.keep_on_halt,
-        "that capacity or instruction is for options only",
-        "11.9",
-    )
-    require(command.directed_to is None, "only an options order can be directed", "11.9")
+    if not rules.options:
+        for_options = kind == "price_improving" or command.keep_on_halt or command.directed_to or command.position
+        stock_capacity = command.capacity in (None, "principal", "agency", "riskless")
+        require(stock_capacity and not for_options, "that capacity or instruction is for options only", "11.9")
+    check_name((command.account or "") + (command.clearing_member or ""))
     _check_prices(command, listing)
     _check_sizes(command, listing)
     immediate = command.tif in ("ioc", "fok")

@@ -14,6 +14,8 @@ class VenueRules:
     add_rebate: int
     sub_dollar_remove_bps: int = 0
     retail_program: bool = False
+    options: bool = False
+    pro_rata: bool = False
     around_the_clock: bool = False
     # BYX 11.23(a)(2) keeps these out of the Opening Match; BZX 11.24(a)(2) does not.
     opens_partial_post_only: bool = True
@@ -28,6 +30,9 @@ DEFAULT_RULES: Final = {
         VenueRules("BYX", remove_fee=-1500, add_rebate=-1800, retail_program=True, opens_partial_post_only=False),
         VenueRules("EDGA", remove_fee=-200, add_rebate=-500),
         VenueRules("EDGX", remove_fee=3000, add_rebate=3200, sub_dollar_remove_bps=30),
+        # A contract is for 100 shares, so these are $0.50 and $0.40, and $0.48 and nothing.
+        VenueRules("BZXO", remove_fee=5000, add_rebate=4000, options=True),
+        VenueRules("EDGXO", remove_fee=4800, add_rebate=0, options=True, pro_rata=True),
     )
 }
 

@@ -97,7 +97,7 @@ class OrderEntry:
         if isinstance(event, events.Rejected):
             known = None if event.command == "order" else self._find(member, event.venue or "", event.id or "")
             return reports.rejection_for(event, known, exec_id)
-        if isinstance(event, events.TradeBreak):
+        if isinstance(event, events.Correction):
             if not selling:
                 return reports.break_for(event, event.buy_order_id or 0, event.buy_id or "", "buy", exec_id)
             marking = ticket.side if ticket else "sell"

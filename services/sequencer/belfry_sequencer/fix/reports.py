@@ -98,8 +98,10 @@ def report_for(event: BaseEvent, ticket: Ticket, exec_id: str) -> Report | None:
     return None
 
 
-def break_for(event: events.TradeBreak | events.RouteBust, order_id: int, id: str, side: str, exec_id: str) -> Report:
-    ids = [(17, exec_id), (19, _fill_id(event.exec_id, side == "buy")), (20, "1"), (37, base36(order_id)), (11, id)]
+def break_for(event: events.Correction | events.RouteBust, order_id: int, id: str, side: str, exec_id: str) -> Report:
+    new_price = event.new_price if isinstance(event, events.TradeAdjusted) else ""
+    ids = [(17, exec_id), (19, _fill_id(event.exec_id, side == "buy")), (37, base36(order_id)), (11, id)]
+    ids += [(20, "2" if new_price else "1"), (9620, new_price)]
     fill = [(54, SIDE_CODES[side]), (32, str(event.qty)), (31, event.price), (42, fix_time(event.traded_at))]
     return "UCC", [*ids, *symbol_fields(event.symbol), *fill, (60, fix_time(event.at)), (58, f"Rule {event.rule}")]
 
