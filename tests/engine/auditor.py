@@ -10,20 +10,22 @@ from belfry_matcher.engine.order import IDLE, QUEUED, RESTING
 from belfry_matcher.engine.ticks import NO_PRICE
 from belfry_matcher.engine.time_in_force import last_session, waits_for
 from belfry_schemas import events as ev
-from belfry_schemas.commands import AwayQuote, SelfHelp
+from belfry_schemas.commands import AwayQuote, NewOrder, Quotes, SelfHelp
 from belfry_schemas.prices import CENT, parse_price
 from belfry_schemas.times import eastern_date
 from tests.engine.flows import SYMBOL
 
 
 def is_single_price(rule):
-    return rule.startswith(("11.23", "11.24"))
+    return rule.startswith(("11.23", "11.24", "21.7"))
 
 
 class Ticket:
     """An order as its member knows it: from its own command and events, and not from the engine's state."""
 
     def __init__(self, command, event):
+        if isinstance(command, Quotes):
+            command = NewOrder(event.symbol, event.member, event.id, event.side, event.qty, event.price)
         self.command = command
         self.sign = 1 if command.side == "buy" else -1
         self.side = command.side
@@ -36,7 +38,8 @@ class Ticket:
 
 
 class Auditor:
-    def __init__(self):
+    def __init__(self, symbol=SYMBOL):
+        self.symbol, self.round_lot = symbol, 100 if symbol == SYMBOL else 1
         self.engine = Engine()
         self.tickets = {}
         self.projection = Books()
@@ -58,7 +61,7 @@ class Auditor:
         for event in events:
             self.seen[getattr(event, "rule", "")] += 1
             self.follow(command, event)
-        listing = self.engine.system.listings.get(SYMBOL)
+        listing = self.engine.system.listings.get(self.symbol)
         if listing is not None:
             self.check_shares(listing)
             self.check_books(listing)
@@ -72,7 +75,7 @@ class Auditor:
 
     def follow(self, command, event):
         ticket = self.tickets.get(getattr(event, "order_id", None))
-        if isinstance(event, ev.Cancelled) and event.rule.startswith("11.9(f)"):
+        if isinstance(event, ev.Cancelled) and event.rule.startswith(("11.9(f)", "21.1(g)")):
             self.before_mtp = self.before_mtp or self.quotes()
         if isinstance(event, ev.Accepted):
             ticket = self.tickets[event.order_id] = Ticket(command, event)
@@ -91,7 +94,7 @@ class Auditor:
             self.check_trade(event)
         elif isinstance(event, ev.PriceTest):
             self.restricted = event.on
-        elif isinstance(event, ev.TradingStatus):
+        elif isinstance(event, ev.TradingStatus) and event.symbol == self.symbol:
             self.halted = event.status != "trading"
         if hasattr(event, "shown_qty"):
             ticket.shown_qty, ticket.shown_price = event.shown_qty, event.shown_price
@@ -111,7 +114,7 @@ class Auditor:
             if ticket.shown_qty and ticket.sign == sign:
                 sizes[ticket.venue, sign * parse_price(ticket.shown_price)] += ticket.shown_qty
         for (venue, price), size in sizes.items():
-            if size >= 100:
+            if size >= self.round_lot:
                 best[venue] = max(price, best.get(venue, NO_PRICE))
         return best
 
@@ -147,7 +150,7 @@ class Auditor:
         assert any(self.within_quotes(market, trade, buy, sell, price) for market in markets), f"trade-through: {trade}"
         if self.restricted and sell.side == "short" and sell.shown_price != trade.price:
             assert price > min(max(market[1].values(), default=0) for market in markets), "Rule 201"
-        listing = self.engine.system.listings[SYMBOL]
+        listing = self.engine.system.listings[self.symbol]
         if listing.bands and self.engine.system.in_regular_hours() and trade.at[11:16] >= "09:30":
             assert listing.bands[0] <= price <= listing.bands[1], "outside the bands"
 
@@ -204,6 +207,7 @@ class Auditor:
         ahead = side.book.listing.ticks.ahead
         short = self.restricted and order.marking == "short" and ahead(order.ranked) >= -side.national.contra().best()
         locked = side.external() <= (reached if order.terms.hidden else ahead(reached))
+        reached = order.ranked if order.kind == "price_improving" else reached
         assert reached == wanted or reached == side.national.band or short or locked, "left behind"
 
     def check_nothing_could_trade(self, book):

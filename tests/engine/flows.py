@@ -10,6 +10,7 @@ from belfry_schemas.reading import read_fields
 from belfry_schemas.times import MINUTE, SECOND, parse_time, time_text
 
 SYMBOL = "ZVZZT"
+SERIES = "ZVZZT 160617C00010000"
 MEMBERS = ["AAAA", "BBBB", "MMMM"]
 KINDS = {
     "limit": 30, "market": 2, "stop": 1, "stop_limit": 1, "primary_peg": 3, "market_peg": 1, "mid_peg": 3,
@@ -29,10 +30,10 @@ class Flow:
         self.centre = chance.choice([1000 * CENT, 1000 * CENT, 50 * CENT, 100 * CENT])
         self.venues = chance.choice([["BZX"], ["BYX"], ["BZX", "BYX"], ["BZX", "BYX", "EDGA", "EDGX"]])
         self.spice = chance.choice([0.05, 0.15, 0.3])
-        listing = chance.choice(["BZX", "BZX", "NASDAQ", "NYSE"])
+        self.symbol, self.listing = SYMBOL, chance.choice(["BZX", "BZX", "NASDAQ", "NYSE"])
         self.setup = [
             Calendar(2016),
-            Instrument(SYMBOL, listing, price_text(self.centre), chance.choice([1, 2])),
+            Instrument(SYMBOL, self.listing, price_text(self.centre), chance.choice([1, 2])),
             Member("MMMM", market_maker=True),
             Member("BBBB", firm="AAAA", retail_member=True),
         ]
@@ -56,7 +57,7 @@ class Flow:
         makers |= {self.route_result: 25 if self.routes else 0, self.day_event: 9 if self.whole_days else 0}
         fields = self.chance.choices(list(makers), list(makers.values()))[0]()
         return read_fields(
-            fields if fields["type"] in ("clock", "self_help", "index_value") else {"symbol": SYMBOL} | fields
+            fields if fields["type"] in ("clock", "self_help", "index_value") else {"symbol": self.symbol} | fields
         )
 
     def observe(self, events):
@@ -173,3 +174,46 @@ class Flow:
             ],
             [3, 12, 1, 0.3, 2, 0.3],
         )[0]
+
+
+class OptionsFlow(Flow):
+    """The same for one series, on both options venues."""
+
+    def __init__(self, seed, whole_days=False):
+        super().__init__(seed, whole_days)
+        self.symbol, self.centre = SERIES, self.chance.choice([40, 200, 300]) * CENT
+        self.venues = self.chance.choice([["BZXO"], ["EDGXO"], ["BZXO", "EDGXO"]])
+        self.setup += [Instrument(SERIES, primary_market_maker="MMMM")]
+
+    def price(self, low=-5, high=5):
+        steps = self.chance.randint(low, high)
+        return price_text(self.centre + steps * (10 if self.centre >= 300 * CENT and steps > 0 else 5) * CENT)
+
+    def order(self):
+        order, chance = super().order(), self.chance
+        for name in ("hidden", "discretion", "retail", "peg_offset", "idle_when_locked", "display_range"):
+            order.pop(name, None)
+        order |= {name: order[name] // 10 for name in ("qty", "min_qty", "max_floor") if name in order}
+        order["side"] = "buy" if order["side"] == "buy" else "sell"
+        order["capacity"] = chance.choice(["customer", "professional", "firm", "market_maker", "market_maker"])
+        if order["kind"].endswith(("peg", "rpi")):
+            order |= {"kind": "limit", "price": self.price(), "tif": chance.choice(["day", "day", "wait"])}
+            if self.maybe():
+                order |= {"kind": "price_improving", "price": price_text(self.centre + chance.randint(-9, 9) * CENT)}
+        return order | ({"directed_to": "MMMM"} if self.maybe() else {}) | {"keep_on_halt": self.maybe()}
+
+    def quote(self):
+        if self.chance.random() < 0.7:
+            return super().quote() | {"center": self.chance.choice(["CBOE", "ISE"])}
+        quote = {"symbol": SERIES, "bid": self.price(-4, 0), "bid_qty": 10, "ask": self.price(1, 4), "ask_qty": 10}
+        return {"type": "quotes", "symbol": SYMBOL, "member": "MMMM", "venue": self.venues[-1], "quotes": [quote]}
+
+    def market_state(self):
+        listing = {"symbol": SYMBOL, "center": self.listing}
+        return {"type": "last_sale", "price": self.price(), "qty": 100} | self.chance.choice(
+            [listing, {"center": "ISE"}]
+        )
+
+    def day_event(self):
+        event = super().day_event()
+        return event | ({"symbol": SYMBOL} if event["type"] in ("halt", "resume") and self.maybe() else {})

@@ -6,7 +6,7 @@
 
 Each case runs as written, mirrored to the other side of the market around $10, and both ways again below
 $1, where $10.01 becomes $0.5001. The tags `one-sided` and `dollars` leave out the variants that a rule does
-not treat alike; such a case has a twin that spells the other out.
+not treat alike; such a case has a twin that spells the other out. The cases for options run as written.
 """
 
 import re
@@ -21,6 +21,7 @@ from belfry_runtime.config import Config
 from belfry_schemas.prices import parse_price, price_text
 from belfry_schemas.reading import COMMAND_TYPES, read_fields
 
+SERIES = "ZVZZT 160617C00010000"
 SIDES = ("buy", "sell", "short", "short_exempt")
 POSITIONAL = {
     "order": "side id qty price",
@@ -59,6 +60,7 @@ SHOWN = {
     "error_resolution": "decision member qty",
     "review": "member exec_id status rule",
     "trade_break": "exec_id rule",
+    "trade_adjusted": "exec_id new_price rule",
     "trading_status": "status until rule",
     "price_test": "on",
     "band_state": "state",
@@ -87,6 +89,7 @@ def load():
         for line in map(str.strip, path.read_text().splitlines()):
             if line.startswith("= "):
                 name, *tags = line[2:].split()
+                tags += ["options", "one-sided", "dollars"] if path.stem == "options" else []
                 cases.append(Case(f"{path.stem}:{name}", tags))
             elif line and not line.startswith("#"):
                 cases[-1].lines.append(" ".join(line.split()))
@@ -142,6 +145,9 @@ def command_for(line, defaults):
     for word in words:
         name, equals, value = word.partition("=")
         fields[name] = value.replace("~", " ") if equals else True
+    if kind == "quotes":
+        sizes = dict(zip(("bid", "bid_qty", "ask", "ask_qty"), re.split("[x/]", fields["quotes"]), strict=True))
+        fields["quotes"] = [{"symbol": SERIES} | {name: int(n) if n.isdigit() else n for name, n in sizes.items()}]
     return read_fields(fields | {"type": kind})
 
 
@@ -166,7 +172,7 @@ def describe(event, tags, asked):
     if kind == "book":
         entries = [f"{each.id}:{each.qty}@{each.price}/{each.shown_qty}" for each in getattr(event, asked)]
         return [" ".join([">", asked, *entries])]
-    routine = kind not in SHOWN or (kind == "posted" and rule in ("11.12(a)", "11.9(c)(11)"))
+    routine = kind not in SHOWN or (kind == "posted" and rule in ("11.12(a)", "11.9(c)(11)", "21.8(a)"))
     if routine or (kind in ("auction_update", "ipo_viewer") and "information" not in tags):
         return []
     return [" ".join([">", kind, *[spell((fields | {"rule": rule})[name]) for name in SHOWN[kind].split()]])]
@@ -176,6 +182,7 @@ def play(case):
     """Returns the case as the engine would write it, and every event."""
     exchange = OfflineEngine(Config())
     defaults = {"symbol": "ZVZZT", "member": "AAAA", "venue": "BZX"}
+    defaults |= {"symbol": SERIES, "venue": "BZXO", "capacity": "firm"} if "options" in case.tags else {}
     transcript, events = [], []
     for line in case.lines:
         if line.startswith(">"):

@@ -9,7 +9,7 @@ import pytest
 
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.order import Order
-from belfry_schemas.commands import AwayQuote, Clock, Command, NewOrder, Settings
+from belfry_schemas.commands import AwayQuote, Clock, Command, Instrument, Member, NewOrder, Settings
 from belfry_schemas.events import Posted, Rejected, Repriced, Trade
 from belfry_schemas.reading import BadCommand, read_fields
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
@@ -151,3 +151,21 @@ def test_no_well_formed_command_makes_the_engine_fail(seed):
         flow.observe(events)
         rejected += any(isinstance(event, Rejected) for event in events)
     assert rejected
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_pro_rata_allocation_adds_up_and_customers_come_first(seed):
+    chance, series = random.Random(seed), "ZVZZT 160617C00010000"
+
+    def entry(id, side, qty):
+        terms = {"capacity": chance.choice(["customer", "firm", "firm", "market_maker"]), "directed_to": "DDDD"}
+        return NewOrder(series, chance.choice(["AAAA", "MMMM", "DDDD"]), id, side, qty, "2.00", "EDGXO", **terms)
+
+    makers = [Member(member, market_maker=True, market_maker_venue="EDGXO") for member in ("MMMM", "DDDD")]
+    offers = [entry(str(n), "sell", chance.choice([1, 2, 7, 50])) for n in range(chance.randint(1, 9))]
+    bid = entry("bid", "buy", chance.randint(1, 80))
+    events = run(*makers, Instrument(series, primary_market_maker="MMMM"), *offers, bid)
+    filled = {event.sell_id: event.qty for event in events if isinstance(event, Trade)}
+    assert sum(filled.values()) == min(bid.qty, sum(each.qty for each in offers))
+    customers = [each for each in offers if each.capacity == "customer"]
+    assert sum(filled.get(each.id, 0) for each in customers) == min(bid.qty, sum(each.qty for each in customers))

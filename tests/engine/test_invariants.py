@@ -10,13 +10,14 @@ from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import Clock
 from belfry_schemas.times import SECOND
 from tests.engine.auditor import Auditor
-from tests.engine.flows import Flow
+from tests.engine.flows import Flow, OptionsFlow
 
 SEEDS = int(os.environ.get("BELFRY_SEEDS", "120"))
 
 
-def audit(seed, whole_days, length):
-    flow, auditor = Flow(seed, whole_days), Auditor()
+def audit(seed, whole_days, length, kind=Flow):
+    flow = kind(seed, whole_days)
+    auditor = Auditor(flow.symbol)
     for step in range(length):
         command = flow.command()
         try:
@@ -37,6 +38,11 @@ def test_continuous_trading():
 def test_whole_days():
     seen = sum((audit(seed, True, 1800) for seed in range(SEEDS // 3)), Counter())
     assert all(seen[rule] for rule in ["11.23(b)(2)(B)", "11.23(c)(2)(B)", "11.23(d)(2)(C)", "11.24(b)", "11.24(e)(1)"])
+
+
+def test_options_on_both_venues():
+    seen = sum((audit(seed, seed % 3 == 0, 700, OptionsFlow) for seed in range(SEEDS // 2)), Counter())
+    assert all(seen[rule] for rule in ["21.7", "21.8(a)", *(f"EDGX 21.8({each})" for each in ("d)(1", "e", "f", "g"))])
 
 
 @pytest.mark.parametrize("seed", range(8))

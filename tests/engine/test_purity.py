@@ -18,7 +18,7 @@ ALLOWED = {"__future__", "bisect", "collections", "dataclasses", "datetime", "he
 BANNED = {"float", "open", "print", "hash", "set", "now", "today", "utcnow"}
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("services/matcher/belfry_matcher/engine/*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("services/matcher/*/engine/**/*.py")), ids=lambda p: p.name)
 def test_the_engine_has_no_clock_io_float_or_assert(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):

@@ -19,8 +19,11 @@ def test_scenario(case):
 def cited():
     """Every paragraph that an event can cite, with the files that do."""
     found = {}
-    for path in ENGINE.glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+    for path in ENGINE.rglob("*.py"):
+        tree = ast.parse(path.read_text())
+        if path.name == "citations.py":  # Its keys are the starts of stock paragraphs.
+            tree = ast.Tuple([value for node in ast.walk(tree) if isinstance(node, ast.Dict) for value in node.values])
+        for node in ast.walk(tree):
             text = node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else ""
             if re.fullmatch(r"([A-Z]+ )?\d+\.\d+(\(\w+\))*", text):
                 found.setdefault(text, set()).add(path.name)

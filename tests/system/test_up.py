@@ -80,6 +80,7 @@ def test_a_newcomer_on_a_sunday_is_told_how_to_open_the_market(start, postgres):
 def test_the_demo_trades_at_any_hour_and_real_time_cannot_be_moved(start, postgres):
     exchange = start("--demo", "--postgres", postgres)
     exchange.wait_until(lambda: " trade " in exchange.said() and exchange.sql("SELECT FROM trades"))
+    exchange.wait_until(lambda: exchange.sql("SELECT FROM matched_trades"))
     assert exchange.post({"type": "clock", "at": "2099-01-01T00:00:00"}).status_code == 409
     exchange.stop()
     assert json_lines(belfry("replay", "--data", exchange.data, "--verify").stdout)

@@ -59,6 +59,7 @@ class Change:
         self.stop_price = order.stop_price
         require(0 <= self.qty <= MAX_QTY, "the size must be from 0 to 999,999", "11.9")
         require((self.marking == "buy") == (sign > 0), "a buy cannot become a sell, nor a sell a buy", "11.9(e)")
+        require(listing.contract is None or self.marking in ("buy", "sell"), "options are not sold short", "11.9(e)")
         if self.id != order.id:
             check_name(self.id)
             require(listing.find(order.member, self.id) is None, "the member has a live order with this id", "11.9")

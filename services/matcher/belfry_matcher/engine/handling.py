@@ -49,7 +49,7 @@ def enter(system: System, order: Order) -> None:
     if order.terms.routable and routing.join_listing_auction(system, order):
         return
     until, rule = time_in_force.waits_for(system, order)
-    if until == "opening" and order.iso and system.session(book) == REGULAR:
+    if until == "opening" and order.iso and system.session(book) == REGULAR and not book.rules.options:
         _take(system, order, order.limit, "")  # 11.24(a)(1)
         rule = "11.24(a)(1)"
     if not order.leaves:

@@ -20,6 +20,7 @@ _ALL_PENNY: Final = Ticks(CENT, 3 * ONE_DOLLAR, CENT)
 _ALL_PENNY_CLASSES: Final = ("QQQ", "QQQQ", "SPY", "IWM")
 
 _HALF: Final = ONE_DOLLAR // 2
+_STRATEGIES: Final = ("ROUT", "PARALLEL_D", "PARALLEL_2D", "PARALLEL_T", "SWPA", "SWPB", "ALLB")
 _CAPACITIES: Final = ("customer", "professional", "firm", "broker_dealer", "market_maker")
 
 
@@ -85,6 +86,8 @@ def check_order(command: NewOrder, contract: Contract, rules: VenueRules) -> Non
     require(command.tif in ("day", "gtd", "ioc", "fok", "wait"), "that time in force is for stocks only", "21.1(f)")
     require(not command.min_qty or command.tif == "ioc", "a Minimum Quantity Order must be IOC", rule)
     require(command.kind != "price_improving" or not rules.pro_rata, "only BZX Options takes these", "21.1(d)(6)")
+    routes = (command.strategy or "ROUT").upper() in _STRATEGIES and command.post_away is None
+    require(routes, "that routing instruction is for stocks only", "21.9(a)")
     # A market maker may open, so that those who must close have someone to trade with.
     exempt = command.capacity == "market_maker" or command.member == ROUTER_MEMBER
     require(not contract.closing_only or command.position == "close" or exempt, "the series is closing-only", "19.4")
