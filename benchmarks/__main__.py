@@ -1,4 +1,4 @@
-"""`make bench`, or `python -m benchmarks [engine] [pipeline] [day] [options]`. See docs/performance.md."""
+"""`make bench`, or `python -m benchmarks [engine|pipeline|day|options|failover]...`. See docs/performance.md."""
 
 import gc
 import os
@@ -6,7 +6,7 @@ import sys
 
 from belfry.build import version_text
 from belfry.importers import read_commands
-from benchmarks import day, engine, options, pipeline, workloads
+from benchmarks import day, engine, failover, options, pipeline, workloads
 from tests.support import SHARED
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
@@ -40,7 +40,13 @@ def pipeline_report():
 
 
 gc.disable()
-reports = {"engine": engine_report, "pipeline": pipeline_report, "day": day.report, "options": options.report}
+reports = {
+    "engine": engine_report,
+    "pipeline": pipeline_report,
+    "day": day.report,
+    "options": options.report,
+    "failover": failover.report,
+}
 print(f"{version_text()}\n\n| Measure | Result |\n|---|---|")
 for name in sys.argv[1:] or reports:
     for measure, result in reports[name]():

@@ -64,6 +64,17 @@ def query(dsn, sql, *args):
     return asyncio.run(ask())
 
 
+def script(dsn, sql):
+    async def run():
+        connection = await asyncpg.connect(dsn)
+        try:
+            await connection.execute(sql)
+        finally:
+            await connection.close()
+
+    asyncio.run(run())
+
+
 def order(id, side, qty, price, **fields):
     return {
         "type": "order",

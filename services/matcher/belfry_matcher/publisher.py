@@ -1,0 +1,91 @@
+"""Gets a partition's answers into the event log, unless another replica does.
+
+There is no election. Each replica starts as a standby, which checks what is published against its own answers. If
+they stop coming, it publishes; if it then finds that another has written, it stands by again. Readers skip repeats,
+so the moments in which two publish do no harm.
+"""
+
+import asyncio
+import random
+from collections import deque
+from collections.abc import AsyncGenerator
+from contextlib import suppress
+from typing import Final
+
+import structlog
+
+from belfry_runtime.answers import Answered, Reassembler
+from belfry_runtime.log.interface import EVENTS, Log, LogDamaged, LogUnavailable
+from belfry_schemas.records import Answer, pack_answers
+
+# Drawn afresh each time, so that two standbys do not keep stepping in together.
+_PATIENCE_S: Final = (0.25, 0.45)
+
+Records = list[tuple[int, bytes]]
+logger = structlog.get_logger()
+
+
+class Publisher:
+    def __init__(self, log: Log, partition: int, latest: Answered | None) -> None:
+        self._log = log
+        self._partition = partition
+        self.leading = False
+        # The first record that this replica has neither read nor written.
+        self._offset = 0 if latest is None else latest.position.offset
+        self._theirs = deque([] if latest is None else [latest.answer])
+        self._reassembler = Reassembler(partition, None)
+        self._arrivals: AsyncGenerator[Records] | None = None
+        self._reading: asyncio.Future[Records] | None = None
+
+    async def publish(self, answers: list[tuple[Answer, bytes]]) -> None:
+        """Returns once they are all in the log."""
+        waiting = deque(answers)
+        while waiting and not self.leading:
+            if self._theirs:
+                self._check(waiting)
+            elif not await self._read():
+                await self.aclose()
+                self.leading = True
+                logger.info("matcher_publishing", partition=self._partition, offset=waiting[0][0].offset)
+        for record in pack_answers(list(waiting)):
+            offset = await self._log.append(EVENTS, self._partition, record)
+            if self.leading and offset == self._offset:
+                self._offset += 1
+            elif self.leading:
+                self.leading, self._reassembler = False, Reassembler(self._partition, None)
+                logger.info("matcher_standing_by", partition=self._partition)
+
+    def _check(self, waiting: deque[tuple[Answer, bytes]]) -> None:
+        ours, theirs = waiting[0][0], self._theirs[0]
+        if ours.n == theirs.n and (ours.digest, ours.offset) != (theirs.digest, theirs.offset):
+            raise LogDamaged(
+                f"partition {self._partition} does not replay to its published events, by command offset "
+                f"{ours.offset}; `belfry replay --verify` shows the first difference"
+            )
+        if ours.n <= theirs.n:
+            waiting.popleft()
+        if ours.n >= theirs.n:
+            self._theirs.popleft()
+
+    async def _read(self) -> bool:
+        """False if the whole log has been read, and nothing more has come for a while."""
+        self._arrivals = self._arrivals or self._log.follow(EVENTS, self._partition, self._offset)
+        self._reading = self._reading or asyncio.ensure_future(anext(self._arrivals))
+        await asyncio.wait([self._reading], timeout=random.uniform(*_PATIENCE_S))
+        if not self._reading.done():
+            with suppress(LogUnavailable):
+                return await self._log.end(EVENTS, self._partition) > self._offset
+            return True
+        records, self._reading = self._reading.result(), None
+        for offset, record in records:
+            self._theirs.extend(each.answer for each in self._reassembler.feed(offset, record))
+            self._offset = offset + 1
+        return True
+
+    async def aclose(self) -> None:
+        reading, arrivals, self._reading, self._arrivals = self._reading, self._arrivals, None, None
+        if reading is not None:
+            reading.cancel()
+            await asyncio.gather(reading, return_exceptions=True)
+        if arrivals is not None:
+            await arrivals.aclose()

@@ -1,0 +1,48 @@
+"""Two matchers on the same partition."""
+
+import signal
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.support import BELFRY, CLOCK, Process, belfry, json_lines, order
+from tests.system.replicas import Replicas
+
+
+@pytest.mark.parametrize("on_kafka", [True, False], ids=["kafka", "embedded"])
+def test_trading_goes_on_when_the_publisher_is_paused_or_killed(tmp_path, kafka, on_kafka):
+    answered = []
+    with Replicas(tmp_path, kafka if on_kafka else None) as exchange:
+
+        def trade():
+            for side in ("buy", "sell") * 5:
+                answered.extend(exchange.post(order(f"o{len(answered)}", side, 100, "10.00")))
+
+        for fault in (signal.SIGSTOP, signal.SIGKILL, signal.SIGSTOP):
+            trade()
+            publisher = exchange.publisher()
+            publisher.popen.send_signal(fault)
+            trade()
+            exchange.revive(publisher, fault)
+        trade()
+        assert sum(event["type"] == "trade" for event in answered) == 35
+        assert json_lines(belfry("replay", *exchange.log, "--verify").stdout) == answered
+        assert [matcher.popen.poll() for matcher in exchange.matchers] == [None, None]
+
+
+def test_a_replica_that_disagrees_stops_and_names_the_offset(start, tmp_path):
+    exchange = start("--clock", CLOCK, "--partitions", 1)
+    exchange.post(order("a", "buy", 100, "10.00"))
+    exchange.stop()
+    with closing(sqlite3.connect(exchange.data / "log.sqlite")) as database, database:
+        rows = database.execute("SELECT pos, record FROM records WHERE topic = 'commands'").fetchall()
+        [(offset, value)] = [row for row in rows if b'"10.00"' in row[1]]
+        changed = value.replace(b'"10.00"', b'"10.01"')
+        database.execute("UPDATE records SET record = ? WHERE topic = 'commands' AND pos = ?", (changed, offset))
+    matcher = Process(tmp_path / "matcher.log", BELFRY, "matcher", "--data", exchange.data)
+    try:
+        assert matcher.popen.wait(60) == 1
+    finally:
+        matcher.kill()
+    assert "does not replay to its published events, by command offset" in matcher.said()
