@@ -122,7 +122,7 @@ class Refused(SymbolCommand, tag="refused"):
 
     member: Name
     id: Name
-    command: Literal["order", "cancel", "replace"]
+    command: Literal["order", "cancel", "replace", "quotes"]
     reason: Note
     rule: Name
     venue: Venue = "BZX"

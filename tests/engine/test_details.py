@@ -13,7 +13,7 @@ from belfry_schemas.commands import AwayQuote, Clock, Command, Instrument, Membe
 from belfry_schemas.events import Posted, Rejected, Repriced, Trade
 from belfry_schemas.reading import BadCommand, read_fields
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
-from tests.engine.flows import Flow
+from tests.engine.flows import Flow, OptionsFlow
 
 
 def order(id, side, qty, price, **fields):
@@ -130,8 +130,9 @@ EXTREMES = {
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_no_well_formed_command_makes_the_engine_fail(seed):
-    chance, flow, engine = random.Random(seed), Flow(seed, whole_days=seed % 2), Engine()
+@pytest.mark.parametrize("market", [Flow, OptionsFlow])
+def test_no_well_formed_command_makes_the_engine_fail(seed, market):
+    chance, flow, engine = random.Random(seed), market(seed, whole_days=seed % 2), Engine()
     rejected = 0
     for _ in range(3000):
         command = flow.command()

@@ -65,3 +65,15 @@ def test_an_account_is_professional_above_390_orders_a_day(exchange):
         terms = {"capacity": "customer", "account": account, "tif": "ioc"}
         exchange.post([option("PROS", f"{account}{n}", "buy", 1, "1.00", **terms) for n in range(count)])
     assert eventually(lambda: exchange.sql("SELECT account, orders FROM professional_accounts")) == [("BUSY", 391)]
+
+
+def test_an_order_routes_to_the_sister_venue_as_a_customer_and_a_contract_counts_100_shares(exchange):
+    exchange.post({"type": "risk_limits", "member": "CCCC", "max_notional": 400})
+    exchange.post(option("ROUT", "offer", "sell", 9, "2.00", member="BBBB"))
+    terms = {"venue": "BZXO", "member": "CCCC", "handling": "route", "capacity": "customer", "tif": "ioc"}
+    exchange.post([option("ROUT", f"for{qty}", "buy", qty, "2.00", **terms) for qty in (3, 2)])
+    sql = "SELECT id, type FROM order_audit WHERE member = 'CCCC' AND type IN ('route_fill', 'route_return') ORDER BY 1"
+    eventually(lambda: exchange.sql(sql)[1:])
+    assert exchange.sql(sql) == [("for2", "route_fill"), ("for3", "route_return")]
+    bought = "SELECT capacity, qty FROM matched_trades WHERE symbol LIKE 'ROUT%' AND side = 'buy'"
+    assert exchange.sql(bought) == [("customer", 2)]

@@ -155,6 +155,9 @@ def test_limits_and_tls(start, postgres, tmp_path):
         "accepted",
         "rejected",
     ]
+    quote = {"symbol": "ZVZZT 160617C00010000", "bid": "1", "bid_qty": 1, "ask": "2", "ask_qty": 501}
+    quotes = {"type": "quotes", "symbol": "ZVZZT", "member": "AAAA", "quotes": [quote]}
+    assert exchange.post(quotes, "AAAA", verify=trust).json()[0]["reason"].endswith("limit of 500")
     with log_on(exchange.endpoints, "BBBB", tls=trust) as peer:
         peer.socket.sendall(b"".join(peer.encode("D", f"11={n}|55=RATE|54=1|38=100|40=2|44=10") for n in range(20)))
         reports = [peer.receive() for _ in range(20)]

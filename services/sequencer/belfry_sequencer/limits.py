@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from belfry_runtime.config import Access, AccessConfig
-from belfry_schemas.commands import BaseCommand, NewOrder, Refused, Replace
+from belfry_schemas.commands import BaseCommand, NewOrder, Quotes, Refused, Replace
 from belfry_sequencer.blotter import Blotter
 
 RATE_LIMIT = "over the member's limit of commands a second"
@@ -45,11 +45,16 @@ class Limits:
         """The commands, with a refusal in place of each that is over a limit."""
         access = self.of(member)
         room = access.max_open_orders - len(self._blotter.account(member).open)
-        screened = list(commands)
+        screened, too_big = list(commands), f"the size is over the member's limit of {access.max_qty:,}"
         for place, command in enumerate(commands):
-            if type(command) is NewOrder or type(command) is Replace:
+            if type(command) is Quotes:
+                if any(max(quote.bid_qty, quote.ask_qty) > access.max_qty for quote in command.quotes):
+                    screened[place] = Refused(
+                        command.symbol, member, "quotes", "quotes", too_big, "11.3", command.venue
+                    )
+            elif type(command) is NewOrder or type(command) is Replace:
                 if (command.qty or 0) > access.max_qty:
-                    screened[place] = refusal_of(command, f"the size is over the member's limit of {access.max_qty:,}")
+                    screened[place] = refusal_of(command, too_big)
                 elif type(command) is NewOrder and command.tif not in ("ioc", "fok"):
                     room -= 1
                     if room < 0:
