@@ -11,7 +11,7 @@ import pytest
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.records import encoder
 from belfry_schemas.times import time_text
-from tests.engine.flows import Flow
+from tests.engine.flows import Flow, OptionsFlow
 from tests.support import BELFRY, ROOT
 
 ALLOWED = {"__future__", "bisect", "collections", "dataclasses", "datetime", "heapq", "msgspec", "typing", "zlib"}
@@ -41,8 +41,8 @@ def test_compiled_and_interpreted_builds_give_the_same_bytes(tmp_path):
     source = {"PYTHONPATH": os.pathsep.join(str(ROOT / folder) for folder in folders), "PYTHONHASHSEED": "1"}
     interpreted = [sys.executable, "-m", "belfry"]
     assert b"(interpreted)" in belfry(interpreted, "--version", **source)
-    for seed in range(6):
-        flow, engine, commands = Flow(seed, whole_days=seed % 2), Engine(), []
+    for seed, market in enumerate([Flow] * 6 + [OptionsFlow] * 2):
+        flow, engine, commands = market(seed, whole_days=seed % 2), Engine(), []
         for _ in range(4000):
             commands.append(msgspec.structs.replace(flow.command(), at=time_text(flow.now)))
             flow.observe(engine.apply_all(commands[-1:], flow.now))

@@ -44,17 +44,18 @@ def follow(system: System, listing: Listing, underlying: Listing) -> None:
 def begin(system: System, listing: Listing) -> None:
     """Open now if there is a Valid Price or nothing to match; otherwise wait a little for one."""
     if listing.opening is None:
-        listing.opening = Opening(False, listing.nbbo())
-        try_to_open(system, listing)
-        if listing.opening is not None:
-            system.timers.start(system.now + _WAIT_NS, CONTINGENT_REOPEN, listing, listing.opening)
+        waiting = listing.opening = Opening(False, listing.nbbo())
+        if not try_to_open(system, listing):
+            system.timers.start(system.now + _WAIT_NS, CONTINGENT_REOPEN, listing, waiting)
 
 
-def try_to_open(system: System, listing: Listing) -> None:
+def try_to_open(system: System, listing: Listing) -> bool:
     price = _valid_price(listing)
-    if price or not _orders_cross(listing):
-        opening.complete(system, listing, price)
-        repricing.settle(system, listing)
+    if not price and _orders_cross(listing):
+        return False
+    opening.complete(system, listing, price)
+    repricing.settle(system, listing)
+    return True
 
 
 def _orders_cross(listing: Listing) -> bool:
