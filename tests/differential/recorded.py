@@ -5,7 +5,7 @@ from pathlib import Path
 
 FILE = Path(__file__).with_name("digests.json")
 REGENERATE = "python -m tests.differential --record"
-SEEDS = range(16)
+SEEDS = range(24)
 COMMANDS = 4000
 
 

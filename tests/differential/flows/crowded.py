@@ -115,6 +115,14 @@ def tick(flow):
     return commands.Clock()
 
 
+def regroup(flow):
+    """The scene's first state again, among whatever the disturbances have left."""
+    yield flow.quote(-2, 1)
+    for place, crowd in enumerate(flow.crowds):
+        for _ in range(3 if place else 36):
+            yield flow.one_of(crowd)
+
+
 def interruption(flow):
     if not flow.odds(0.3):
         yield flow.pick((orders.mass_cancel, operations.book, outside.self_help, operations.member))(flow)
@@ -127,7 +135,7 @@ def interruption(flow):
 _DISTURBANCES = {
     joiner: 40, bystander: 12, taker: 36, nudge: 14, rename: 12, orders.cancel: 24, orders.replace: 14,
     orders.order: 14, outside.route_result: 8, outside.last_sale: 4, outside.away_quote: 2, outside.restriction: 1,
-    outside.bands: 1, tick: 4, interruption: 1,
+    outside.bands: 1, tick: 4, interruption: 1, regroup: 1,
 }  # fmt: skip
 
 
@@ -172,9 +180,11 @@ class CrowdedStock(Flow):
         return self.order(sign, self.pick(levels), fields(self))
 
     def open_market(self):
-        self.venue = "BYX" if "rpi" in self.crowds else self.pick(("BZX", "BZX", "BZX", "BYX", "EDGX"))
-        venues, listing = (self.venue, self.pick((self.venue, "EDGA"))), self.pick(("BZX", "NYSE"))
+        self.venue = self.pick(("BZX",) if "on_close" in self.crowds else ("BZX", "BZX", "BZX", "BYX", "EDGX"))
         centre = self.pick((1000, 1000, 1000, 1000, 100, 50)) * CENT
+        if "rpi" in self.crowds:
+            self.venue, centre = "BYX", 1000 * CENT
+        venues, listing = (self.venue, self.pick((self.venue, "EDGA"))), self.pick(("BZX", "NYSE"))
         self.market = self.add(Market("ZVZZT", centre, venues, "BZX" if "on_close" in self.crowds else listing))
         yield commands.Instrument("ZVZZT", self.market.listing, self.market.price(0), self.pick((1, 2)))
         yield commands.Member("MMMM", market_maker=True, market_maker_venue=self.venue)

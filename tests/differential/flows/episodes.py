@@ -60,6 +60,12 @@ def locked_refill(flow):
     yield _order(flow, market, "sell", 100, 0, tif="ioc")
 
 
+def retail_without_quotes(flow):
+    market = _new_stock(flow)
+    yield _order(flow, market, "buy", 100, 0, venue="BYX", kind="rpi")
+    yield commands.NewOrder(market.symbol, "BBBB", flow.new_id(), "sell", 100, "9.99", "BYX", retail=flow.pick((1, 2)))
+
+
 def sweep_through_band(flow):
     market = flow.market.underlying or flow.market
     yield commands.Bands(market.symbol, market.price(-8), market.price(8))

@@ -57,7 +57,7 @@ _OTHERS = {
     operations.index_value: 1, operations.filing: 3, operations.ruling: 3, operations.erroneous_trade: 3,
     operations.kill_switch: 1, operations.systems_issue: 1, operations.error_account: 4, operations.risk_limits: 1,
     operations.refused: 1, operations.book: 4, episodes.jumpy_auction: 1, episodes.late_halt: 2,
-    episodes.locked_refill: 1, episodes.sweep_through_band: 1, episodes.same_id: 1,
+    episodes.locked_refill: 1, episodes.sweep_through_band: 1, episodes.same_id: 1, episodes.retail_without_quotes: 1,
 }  # fmt: skip
 # Each of these stops or empties a market, so a flow does without some of them.
 _UPHEAVALS = (

@@ -78,6 +78,8 @@ def _time_in_force(flow, fields, _qty):
     if tif in ("gtd", "ptd"):
         at = time_text(flow.now + flow.pick((SECOND, MINUTE, MINUTE)) * flow.between(1, 90))
         fields["expire_at"] = flow.pick((at, at, at[:19], at[11:19], at[11:17] + "00", "16:00:00"))
+        if flow.odds(0.03):
+            fields["expire_at"] = "2016-02-30T10:00:00"
 
 
 def _post_only(flow, fields, _qty):

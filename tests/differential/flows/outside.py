@@ -63,7 +63,8 @@ def route_result(flow):
     fields |= flow.some(0.25, reason="no liquidity", inaccessible=True, side=route.side, route_id=None)
     if flow.odds(0.04):
         fields |= flow.pick(({"price": None}, {"price": "0.01"}, {"price": "5000"}, {"route_id": route.route_id + 1}))
-    return RouteResult(route.symbol, route.member, route.id, route.center, qty, **fields)
+    # In upper case a name may have outgrown its limit: "ß" becomes "SS".
+    return RouteResult(route.symbol, route.member, route.id, route.center[:64], qty, **fields)
 
 
 def bust(flow):
