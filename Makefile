@@ -44,7 +44,7 @@ schemas: .venv/installed
 	$(BIN)/python -m belfry_protocols.fix.bats > docs/fix/belfry-fix42.xml
 
 bench: .venv/test-tools
-	$(PIP) lightmatchingengine matplotlib pyorderbook
+	$(PIP) lightmatchingengine matplotlib
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:

@@ -9,25 +9,40 @@ import sys
 from belfry.build import version_text
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
-SPEED = ("engine", "growth", "pipeline", "latency", "fix")
+SPEED = ("engine", "stalls", "growth", "pipeline", "latency", "fix")
 OTHERS = ("recovery", "failover", "day", "options")
+# These have a table to themselves, with the module's `COLUMNS`. The rest share one.
+APART = ("engine", "stalls")
+COLUMNS = ("Measure", "Target", "Measured", "Met")
 
 
-def run(name):
+def show(cells):
+    print("|", " | ".join({True: "yes", False: "no", None: ""}.get(cell, cell) for cell in cells), "|", flush=True)
+
+
+def run(name, starts_table):
     gc.disable()
-    for row in importlib.import_module(f"benchmarks.{name}").report(COMMANDS):
-        measure, target, result, met = row if len(row) == 4 else (row[0], "", row[1], None)
-        print(f"| {measure} | {target} | {result} | {({True: 'yes', False: 'no', None: ''})[met]} |", flush=True)
+    module = importlib.import_module(f"benchmarks.{name}")
+    if starts_table:
+        columns = module.COLUMNS if name in APART else COLUMNS
+        print()
+        show(columns)
+        print("|---" * len(columns) + "|", flush=True)
+    for row in module.report(COMMANDS):
+        show((row[0], "", row[1], None) if len(row) == 2 else row)
 
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - {*SPEED, *OTHERS}:
         sys.exit(f"there is no benchmark {unknown.pop()}; choose from {', '.join(SPEED + OTHERS)}")
-    print(f"{version_text()}\n\n| Measure | Target | Measured | Met |\n|---|---|---|---|", flush=True)
+    print(version_text(), flush=True)
+    last = None
     for each in sys.argv[1:] or SPEED:
+        starts_table = last is None or last in APART or each in APART
         # Each starts with a clean heap.
-        process = multiprocessing.get_context("fork").Process(target=run, args=(each,))
+        process = multiprocessing.get_context("fork").Process(target=run, args=(each, starts_table))
         process.start()
         process.join()
         if process.exitcode:
             sys.exit(1)
+        last = each

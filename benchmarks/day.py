@@ -2,6 +2,8 @@
 
 import random
 
+from belfry_schemas.packed.structs import pack_all
+
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import Clock, Instrument, NewOrder
 from belfry_schemas.prices import CENT, price_text
@@ -16,30 +18,29 @@ def at(text):
 def before_the_close(symbols, orders):
     """BZX-listed stocks, with half of the orders on the book and half waiting for the Closing Auction."""
     chance, engine = random.Random(3), Engine()
-    engine.apply_all([Instrument(f"S{n}", "BZX", "100.00") for n in range(symbols)], DEFAULT_START_NS)
+    engine.run(pack_all([Instrument(f"S{n}", "BZX", "100.00") for n in range(symbols)]), DEFAULT_START_NS)
     for number in range(orders):
         side, sign = chance.choice([("buy", 1), ("sell", -1)])
         tif, ticks = chance.choice([("day", -chance.randint(1, 200)), ("close", chance.randint(-100, 100))])
         price = price_text((10_000 + sign * ticks) * CENT)
-        engine.apply_all(
-            [NewOrder(f"S{number % symbols}", "AAAA", str(number), side, 100, price, tif=tif)], DEFAULT_START_NS
-        )
+        order = NewOrder(f"S{number % symbols}", "AAAA", str(number), side, 100, price, tif=tif)
+        engine.run(pack_all([order]), DEFAULT_START_NS)
     return engine
 
 
 def tick_ns(engine):
-    ticks, clock = 200_000, Clock()
+    ticks, clock = 200_000, pack_all([Clock()])
 
     def work():
         for step in range(ticks):
-            engine.apply(clock, DEFAULT_START_NS + step * 1_000_000)
+            engine.run(clock, DEFAULT_START_NS + step * 1_000_000)
 
     return timed(work) / ticks * 1e9
 
 
 def close_s(engine):
     """Seconds for the five minutes of auction information, and for the auctions with the expiries."""
-    return [timed(lambda time=time: engine.apply_all([Clock()], at(time))) for time in ("15:59:59", "16:00:00")]
+    return [timed(lambda time=time: engine.run(pack_all([Clock()]), at(time))) for time in ("15:59:59", "16:00:00")]
 
 
 def report(_):

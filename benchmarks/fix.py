@@ -3,7 +3,8 @@
 import asyncio
 import time
 
-from belfry_schemas.plain import PlainOrder, decode_lines
+from belfry_schemas.commands import NewOrder
+from belfry_schemas.reading import strict_decoder
 from benchmarks import workloads
 from benchmarks.site import Site, kafka
 from tests.fix.peer import log_on
@@ -31,7 +32,8 @@ async def drive(peer, bursts):
 def report(_):
     """The new orders of (a), on one session. Their fills and IOC cancels are reported too, but not counted."""
     flow = workloads.plain(2 * ORDERS)
-    orders = [each for block in flow for each in decode_lines(block) if isinstance(each, PlainOrder)][:ORDERS]
+    commands = (each for block in flow for each in strict_decoder.decode_lines(block))
+    orders = [each for each in commands if isinstance(each, NewOrder)][:ORDERS]
     with kafka() as hosts, Site(hosts) as site:
         issued = site.trade().http.post("/v1/credentials", json={"name": "AAAA"}).json()
         peer = log_on(site.endpoints | {"members": {"AAAA": issued}})

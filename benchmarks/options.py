@@ -3,6 +3,8 @@
 import random
 import tracemalloc
 
+from belfry_schemas.packed.structs import pack_all
+
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import Instrument, Member, NewOrder, Quote, Quotes
 from belfry_schemas.prices import CENT, price_text
@@ -23,9 +25,13 @@ def quotes(root, symbols, cents):
     return Quotes(root, "MMMM", [Quote(symbol, bid, 10, ask, 10) for symbol in symbols], "EDGXO")
 
 
+def packed(commands):
+    return [pack_all([command]) for command in commands]
+
+
 def run(engine, commands):
     for command in commands:
-        engine.apply_all([command], DEFAULT_START_NS)
+        engine.run(command, DEFAULT_START_NS)
 
 
 def market(classes):
@@ -33,8 +39,9 @@ def market(classes):
     engine, sizes = Engine(), []
     listing = [Instrument(symbol) for symbols in classes.values() for symbol in symbols]
     quoting = [quotes(root, symbols, 200) for root, symbols in classes.items()]
+    stages = packed([Member("MMMM", market_maker=True, market_maker_venue="EDGXO"), *listing]), packed(quoting)
     tracemalloc.start()
-    for commands in ([Member("MMMM", market_maker=True, market_maker_venue="EDGXO"), *listing], quoting):
+    for commands in stages:
         run(engine, commands)
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
@@ -54,6 +61,7 @@ def report(_):
             NewOrder(chance.choice(symbols), "AAAA", str(n), "buy", 1, "2.10", "EDGXO", capacity="customer", tif="ioc")
             for n in range(5000)
         ]
+        requotes, orders = packed(requotes), packed(orders)
         quote_rate = 100_000 / timed(lambda engine=engine, commands=requotes: run(engine, commands))
         order_rate = len(orders) / timed(lambda engine=engine, commands=orders: run(engine, commands))
         yield f"{len(symbols):,} option series, memory", f"{listed / 1e6:,.0f} MB listed, {quoted / 1e6:,.0f} MB quoted"

@@ -6,10 +6,14 @@ from collections import deque
 from contextlib import aclosing, asynccontextmanager
 from secrets import token_hex
 
+from msgspec.json import Decoder, Encoder
+
 from belfry_runtime import service
 from belfry_runtime.log import open_log
-from belfry_schemas.plain import decode_list
-from belfry_schemas.records import MAX_PAYLOAD_BYTES, encoder
+from belfry_schemas.commands import Command
+from belfry_schemas.records import MAX_PAYLOAD_BYTES
+
+encoder, decode_list = Encoder(), Decoder(list[Command]).decode
 
 
 @asynccontextmanager

@@ -1,25 +1,75 @@
-"""Seeded order flows. Each is recorded against the engine, so its cancels and replaces name live orders.
+"""Seeded order flows, recorded once and then kept on disk. `python -m benchmarks.workloads DIR` copies them out.
 
-A flow is a list of blocks of JSON Lines, so that each run decodes it afresh, as a matcher would.
+In memory a flow is a list of blocks of JSON Lines, so that each run decodes it afresh.
 """
 
-import random
+import argparse
+import hashlib
+import json
+import shutil
+import tempfile
 import time
-from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
 
-from belfry_matcher.engine.core import Engine
-from belfry_schemas.commands import AwayQuote, Cancel, NewOrder, Replace, RouteResult
-from belfry_schemas.events import Cancelled, Route, RouteFill, Trade
-from belfry_schemas.fields import STOCK_VENUES
-from belfry_schemas.prices import CENT, price_text
-from belfry_schemas.records import encoder
-from belfry_schemas.times import DEFAULT_START_NS
+from msgspec.json import Encoder
+
+from benchmarks import recording
+from benchmarks.builds import CACHE, release
 
 BLOCK = 1000
 
 
+class Recorded(NamedTuple):
+    """A file of JSON Lines, and what the release made of it."""
+
+    file: Path
+    commands: int
+    trades: int
+    volume: int
+
+    def blocks(self):
+        with self.file.open("rb") as lines:
+            return list(iter(lambda: b"".join(islice(lines, BLOCK)), b""))
+
+    def check(self, engine, trades, volume):
+        if (trades, volume) != (self.trades, self.volume):
+            raise RuntimeError(
+                f"{engine} made {trades:,} trades of {volume:,} shares from {self.file}, "
+                f"and the release made {self.trades:,} of {self.volume:,}"
+            )
+
+
+def recorded(kind, **settings):
+    """`kind` is a function of `recording.py`, and `settings` are its arguments."""
+    arguments = json.dumps(settings, sort_keys=True)
+    key = hashlib.sha256(Path(recording.__file__).read_bytes() + arguments.encode()).hexdigest()[:16]
+    home = CACHE / "flows" / f"{kind}-{key}"
+    if not home.exists():
+        home.parent.mkdir(parents=True, exist_ok=True)
+        # Moved into place whole, so that an interrupted run leaves no short flow behind.
+        with tempfile.TemporaryDirectory(dir=home.parent) as folder:
+            draft = Path(folder, "draft")
+            draft.mkdir()
+            (draft / "totals.json").write_text(release().module("recording", kind, arguments, draft / "flow.jsonl"))
+            draft.rename(home)
+    return Recorded(home / "flow.jsonl", *json.loads((home / "totals.json").read_text()))
+
+
+def named(name, count):
+    """A flow of the engine's table: `count` commands on one of the price paths, or half as many of the `mix`."""
+    if name == "mix":
+        return recorded("rulebook_mix", count=count // 2)
+    return recorded("plain", count=count, path=name)
+
+
+def plain(count, **settings):
+    return recorded("plain", count=count, **settings).blocks()
+
+
 def blocks_of(commands):
-    return [encoder.encode_lines(commands[start : start + BLOCK]) for start in range(0, len(commands), BLOCK)]
+    return [Encoder().encode_lines(commands[start : start + BLOCK]) for start in range(0, len(commands), BLOCK)]
 
 
 def length_of(flow):
@@ -30,114 +80,25 @@ def in_symbol(flow, symbol):
     return [block.replace(b'"S0"', b'"%s"' % symbol.encode()) for block in flow]
 
 
-class Recorder:
-    def __init__(self, seed):
-        self.chance = random.Random(seed)
-        self.engine = Engine()
-        self.commands = []
-        self.live = []
-        self.places = {}
-        self.routes = []
-
-    def add(self, command):
-        self.commands.append(command)
-        if isinstance(command, NewOrder):
-            self.places[command.id] = len(self.live)
-            self.live.append(command)
-        for event in self.engine.apply_all([command], DEFAULT_START_NS):
-            if isinstance(event, Trade):
-                self.update(event.buy_id, event.buy_leaves)
-                self.update(event.sell_id, event.sell_leaves)
-            elif isinstance(event, Cancelled | RouteFill):
-                self.update(event.id, event.leaves)
-            elif isinstance(event, Route):
-                self.routes.append(event)
-
-    def update(self, id, leaves):
-        if not leaves:
-            place, last = self.places.pop(id), self.live.pop()
-            if last.id != id:
-                self.live[place], self.places[last.id] = last, place
-
-    def price(self, side, fair, ticks_behind):
-        return price_text((fair - ticks_behind if side == "buy" else fair + ticks_behind) * CENT)
-
-    def order(self, symbol, fair, depth, taking, **fields):
-        chance = self.chance
-        side = chance.choice(("buy", "sell"))
-        price = self.price(
-            side, fair, -chance.randint(1, 3) if taking else 1 + int(chance.expovariate(1 / depth)) % 9000
-        )
-        # Small enough that fills do not wear the book away.
-        member, qty = f"M{chance.randrange(20):03}", 100 if taking else 100 * chance.randint(1, 10)
-        self.add(NewOrder(symbol, member, f"o{len(self.commands)}", side, qty, price, **fields))
-
-    def amend(self, replacing, fair_of, depth):
-        order = self.chance.choice(self.live)
-        which = (order.symbol, order.member, order.id, order.venue)
-        if replacing:
-            self.add(
-                Replace(*which, price=self.price(order.side, fair_of(order.symbol), self.chance.randint(1, depth)))
-            )
-        else:
-            self.add(Cancel(*which))
-
-
-@cache
-def plain(count, swing=0.0, resting=20_000, symbols=1, depth=30, idle_pegs=0):
-    """(a): a book of `resting` orders, then half new orders (15% of them IOC), 41% cancels and 9% replaces."""
-    flow = Recorder(1)
-    names = [f"S{number}" for number in range(symbols)]
-    if idle_pegs:
-        # Their caps keep them far from the market, and nothing cancels them.
-        flow.commands.append(AwayQuote("S0", "NYSE", "50.00", 100, "150.00", 100))
-        for number in range(idle_pegs - 1):
-            flow.commands.append(
-                NewOrder("S0", "PEGS", f"p{number}", "buy", 100, f"{1 + number % 40}.00", kind="mid_peg")
-            )
-    for _ in range(resting):
-        flow.order(flow.chance.choice(names), 10_000, depth, False)
-    for step in range(count):
-        # Up by `swing` and back again.
-        fair = int(10_000 * (1 + swing * (1 - abs(2 * step / count - 1))))
-        roll = flow.chance.random()
-        if roll < 0.5 or not flow.live:
-            taking = roll < 0.075
-            flow.order(flow.chance.choice(names), fair, depth, taking, tif="ioc" if taking else "day")
-        else:
-            flow.amend(roll > 0.91, lambda _, fair=fair: fair, depth)
-    return blocks_of(flow.commands)
-
-
-@cache
-def rulebook_mix(count):
-    """(c): 500 symbols on four venues, 30% away quotes, and pegged, hidden, reserve, slid and routed orders."""
-    flow = Recorder(2)
-    chance = flow.chance
-    fair = {f"S{number}": 5000 for number in range(500)}
-    symbols = list(fair)
-    styles = [{}, {"hidden": True}, {"max_floor": 100}, {"kind": "mid_peg"}, {"kind": "primary_peg"}]
-    while len(flow.commands) < count:
-        symbol, roll = chance.choice(symbols), chance.random()
-        if flow.routes:
-            route = flow.routes.pop()
-            qty = chance.choice((0, route.qty, route.qty))
-            flow.add(RouteResult(route.symbol, route.member, route.id, route.center, qty, route.price, route.venue))
-        elif roll < 0.31:
-            fair[symbol] += chance.choice((-1, 0, 0, 0, 0, 0, 0, 1))
-            bid, ask = (flow.price(side, fair[symbol], chance.randint(1, 3)) for side in ("buy", "sell"))
-            flow.add(AwayQuote(symbol, chance.choice(("NYSE", "NASDAQ", "ARCA")), bid, 300, ask, 300))
-        elif roll < 0.67 or len(flow.live) < 20_000:
-            taking = chance.random() < 0.15
-            takers = [{"tif": "ioc"}, {}, {"handling": "route"}]
-            style = chance.choice(takers) if taking else chance.choices(styles, (70, 10, 10, 5, 5))[0]
-            flow.order(symbol, fair[symbol], 8, taking, venue=chance.choice(STOCK_VENUES), **style)
-        else:
-            flow.amend(roll > 0.94, fair.get, 8)
-    return blocks_of(flow.commands)
-
-
 def timed(work):
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def main():
+    names = [*recording.PATHS, "mix"]
+    parser = argparse.ArgumentParser(description="Write the flows of the engine's table to a folder, as NAME.jsonl.")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--commands", type=int, default=1_000_000, help="on each path; the mix has half as many")
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    for name in args.only:
+        flow = named(name, args.commands)
+        copy = shutil.copyfile(flow.file, args.folder / f"{name}.jsonl")
+        print(f"{copy}: {flow.commands:,} commands, {flow.trades:,} trades, {flow.volume:,} shares", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""`belfry run` as a contender, and contenders taking turns."""
+
+import json
+import statistics
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+from benchmarks.builds import today
+
+ROUNDS = 3
+# A contender that has used this much sits out the other rounds: a long run averages its own noise.
+ENOUGH_S = 6
+
+
+def medians(contenders):
+    """The seconds that each takes. They take turns, so that a noisy moment falls on them all."""
+    seconds = defaultdict(list)
+    for _ in range(ROUNDS):
+        for name, contender in contenders.items():
+            if sum(seconds[name]) < ENOUGH_S:
+                seconds[name].append(contender())
+    return {name: statistics.median(each) for name, each in seconds.items()}
+
+
+def packed(file, folder):
+    target = Path(folder, file.name).with_suffix(".sbe")
+    with target.open("wb") as output:
+        today().belfry("convert", file, "--to", "sbe", stdout=output)
+    return target
+
+
+def running(build, flow, folder, in_sbe=False):
+    """A contender that gives the CPU seconds of a run of the flow, less those of a run of its first command."""
+    whole, first, output = flow.file, Path(folder, "first.jsonl"), ()
+    with whole.open("rb") as lines:
+        first.write_bytes(lines.readline())
+    if in_sbe:
+        whole, first, output = packed(whole, folder), packed(first, folder), ("--output", "sbe")
+        check_trades(flow, whole)
+    return lambda: float(build.module("in_process", "run", whole, first, *output))
+
+
+def check_trades(flow, file):
+    with tempfile.TemporaryFile() as events:
+        today().belfry("run", file, stdout=events)
+        events.seek(0)
+        sizes = [json.loads(line)["qty"] for line in events if b'"type":"trade"' in line]
+    flow.check("today's Belfry", len(sizes), sum(sizes))
