@@ -41,6 +41,7 @@ lint: .venv/test-tools
 
 schemas: .venv/installed
 	$(BIN)/python -m belfry_schemas.json_schema schemas/json
+	$(BIN)/python -m belfry_schemas.packed.generate schemas
 	$(BIN)/python -m belfry_protocols.fix.bats > docs/fix/belfry-fix42.xml
 
 bench: .venv/test-tools

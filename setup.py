@@ -10,6 +10,8 @@ from setuptools import Extension, setup
 
 HOT_PATH = [
     *sorted(glob("services/matcher/belfry_matcher/engine/**/[!_]*.py", recursive=True)),
+    *[f"services/matcher/belfry_matcher/{name}.py" for name in ("playback", "snapshots/restoring", "snapshots/saving")],
+    *[path for path in sorted(glob("schemas/belfry_schemas/packed/[!_]*.py")) if not path.endswith("describe.py")],
     *[f"services/marketdata/belfry_marketdata/{name}.py" for name in ("books", "levels", "unit")],
     *[f"services/sequencer/belfry_sequencer/{name}.py" for name in ("blotter", "fix/orders", "fix/reports")],
     "protocols/belfry_protocols/fix/codec.py",
@@ -35,7 +37,11 @@ def extensions() -> list[Extension]:
         return []
     from mypyc.build import mypycify
 
-    return mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
+    compiled = mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
+    for extension in compiled:
+        # Otherwise every call between two of our functions might be meant for another library's, and none is inlined.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden"]
+    return compiled
 
 
 setup(ext_modules=extensions())

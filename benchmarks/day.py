@@ -2,10 +2,9 @@
 
 import random
 
-from belfry_schemas.packed.structs import pack_all
-
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import Clock, Instrument, NewOrder
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.prices import CENT, price_text
 from belfry_schemas.times import DEFAULT_START_NS, parse_time
 from benchmarks.workloads import timed

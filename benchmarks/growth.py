@@ -4,10 +4,10 @@ import multiprocessing
 import time
 
 import psutil
-from belfry_schemas.packed.from_json import from_json
 
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import MassCancel
+from belfry_schemas.packed.from_json import from_json
 from belfry_schemas.times import DEFAULT_START_NS
 from benchmarks import workloads
 

@@ -3,10 +3,9 @@
 import random
 import tracemalloc
 
-from belfry_schemas.packed.structs import pack_all
-
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.commands import Instrument, Member, NewOrder, Quote, Quotes
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.prices import CENT, price_text
 from belfry_schemas.times import DEFAULT_START_NS
 from benchmarks.workloads import timed

@@ -3,9 +3,8 @@
 import os
 import time
 
-from belfry_schemas.packed.structs import pack_all, unpack_all
-
 from belfry_matcher.engine.core import Engine
+from belfry_schemas.packed.structs import pack_all, unpack_all
 from benchmarks.crowds import CROWDS
 
 SMALL = int(os.environ.get("BELFRY_BENCH_CROWD", "5000"))

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from belfry.offline import OfflineEngine
+from belfry import offline
 from belfry.options import Where
 from belfry.services import clock_ns_of, open_site, start_postgres
 from belfry_marketdata.database import connect, migrate
@@ -15,12 +15,13 @@ from belfry_runtime.gateway import trusting
 from belfry_runtime.listening import tls_context
 from belfry_runtime.log.kafka_security import client_options
 from belfry_schemas.commands import Clock
+from belfry_schemas.packed.structs import pack
 
 
 def check_config(path: Path | None) -> str:
     """Everything that the four services would check as they start, without connecting to anything."""
     config = load_config(path)
-    OfflineEngine(config).apply([Clock()])
+    offline.start(config).play(pack(Clock()))
     tls_context(config.tls)
     client_options(config.kafka)
     feed_password(config.marketdata)

@@ -3,7 +3,7 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -20,10 +20,10 @@ from belfry.options import (
     HealthPort,
     Host,
     Outlets,
-    Output,
     Partitions,
     Postgres,
     Reading,
+    RunOutput,
     Token,
     Url,
     Where,
@@ -45,7 +45,9 @@ register(app)
 
 
 @app.command(sort_key=0)
-def run(file: File, /, *, reading: Reading | None = None, config: ConfigFile = None, output: Output = "jsonl") -> None:
+def run(
+    file: File, /, *, reading: Reading | None = None, config: ConfigFile = None, output: RunOutput = "jsonl"
+) -> None:
     """Feed a file to the matching engine, with no servers, and print its events."""
     from belfry.run import run_file
     from belfry_runtime.config_file import load_config
@@ -92,6 +94,20 @@ def send(
     from belfry_runtime import service
 
     service.run(send_file(file, reading or Reading(), _gateway(data, url, token, ca, patience)))
+
+
+@app.command(sort_key=3)
+def convert(
+    file: File,
+    /,
+    *,
+    to: Annotated[Literal["sbe", "jsonl"], Parameter(help="Packed messages, or JSON Lines.")],
+    reading: Reading | None = None,
+) -> None:
+    """Write the commands of any file that `run` reads, or a file of events, to standard output."""
+    from belfry.convert import convert_file
+
+    convert_file(file, reading or Reading(), to)
 
 
 @app.command(group="Services")

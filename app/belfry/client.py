@@ -16,7 +16,7 @@ from belfry_runtime.errors import Fatal
 from belfry_runtime.gateway import Gateway, Refused, trusting
 from belfry_schemas.events import BaseEvent, Event
 from belfry_schemas.queries import Fill, OpenOrder
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 
 _TRY_AGAIN = 4503
 

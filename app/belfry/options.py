@@ -10,6 +10,7 @@ from belfry.importers import Format
 
 File = Annotated[str, Parameter(allow_leading_hyphen=True, help="A file of commands, or - for standard input.")]
 Output = Literal["jsonl", "table", "csv"]
+RunOutput = Literal["jsonl", "table", "csv", "sbe"]
 OutputFlag = Annotated[Output | None, Parameter(help="By default, a table on a terminal and JSON Lines in a pipe.")]
 ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A TOML configuration file.")]
 Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]

@@ -18,7 +18,8 @@ async def send_file(file: str, reading: Reading, gateway: Gateway) -> None:
     session, number = f"send-{token_hex(8)}", 0
     printer = Printer("jsonl")
     try:
-        for commands, lines, origin in read_file(file, reading):
+        for block in read_file(file, reading):
+            commands, origin = block.commands, block.start
             if origin is not None and origin.image:
                 raise BadInput(f"{file}: this export starts from a snapshot, which only `belfry run` can load")
             problem = None
@@ -27,12 +28,12 @@ async def send_file(file: str, reading: Reading, gateway: Gateway) -> None:
                     if command.at is not None and len(command.at) > len("00:00:00.000000000"):
                         parse_time(command.at, DEFAULT_START_NS)
                 except ValueError as error:
-                    problem = BadInput(f"{file}: line {lines[place]}: field `at`: {error}")
+                    problem = BadInput(f"{file}: {block.where(place)}: field `at`: {error}")
                     del commands[place:]
                     break
             for start in range(0, len(commands), _COMMANDS_PER_REQUEST):
                 number += 1
-                printer.lines(await gateway.submit(session, number, commands[start : start + _COMMANDS_PER_REQUEST]))
+                printer.show(await gateway.submit(session, number, commands[start : start + _COMMANDS_PER_REQUEST]))
             if problem:
                 raise problem
     finally:

@@ -14,7 +14,7 @@ from belfry.data_folder import DataFolder
 from belfry.demo.running import prepare
 from belfry.options import Entrance, Outlets, Where
 from belfry.services import Health, MarketDataService, SequencerService, open_site
-from belfry_matcher.engine.day import CLOSED, EARLY, Day
+from belfry_matcher.engine.state.timetable import CLOSED, EARLY, Day
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
 from belfry_runtime.gateway import Refused

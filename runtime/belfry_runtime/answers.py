@@ -7,7 +7,8 @@ from typing import NamedTuple
 import msgspec
 
 from belfry_runtime.log.interface import EVENTS, Log, LogDamaged
-from belfry_schemas.records import Answer, unpack_answers
+from belfry_schemas.envelopes import Answer
+from belfry_schemas.traffic import UNREADABLE, unpack_answers
 
 
 class Position(msgspec.Struct, frozen=True):
@@ -23,7 +24,7 @@ class Position(msgspec.Struct, frozen=True):
 
 class Answered(NamedTuple):
     answer: Answer
-    # The events, as JSON Lines.
+    # The events: packed, or if they were stored in format 1, as JSON Lines.
     payload: bytes
     position: Position
 
@@ -42,7 +43,7 @@ class Reassembler:
     def feed(self, offset: int, record: bytes) -> list[Answered]:
         try:
             pieces = unpack_answers(record)
-        except (msgspec.DecodeError, UnicodeDecodeError):
+        except UNREADABLE:
             # Not a matcher's. If it stands in place of one, the gap after it says so.
             return []
         whole = []

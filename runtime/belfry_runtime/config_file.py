@@ -12,7 +12,7 @@ import msgspec
 
 from belfry_runtime.config import Access, Config, Section
 from belfry_runtime.errors import BadInput
-from belfry_runtime.text_files import decode_line, line_blocks, require_decoded
+from belfry_runtime.text_files import decode_line, line_blocks, require_decoded, unzipped_chunks
 from belfry_schemas.reading import field_name, suggestion
 
 
@@ -46,7 +46,9 @@ def load_config(path: Path | None) -> Config:
 
 def _read(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
-        lines = [decode_line(line) for _, block in line_blocks(file.read) for line in block.split(b"\n")]
+        lines = [
+            decode_line(line) for _, block in line_blocks(unzipped_chunks(file.read)) for line in block.split(b"\n")
+        ]
     tables = tomllib.loads("\n".join(lines), parse_float=Decimal)
     # A comment may be in any code page.
     if re.search(r"\\udc[89a-f]", repr(tables)):

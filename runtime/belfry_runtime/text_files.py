@@ -18,10 +18,14 @@ _MARKS: Final = (
 )
 
 
-def line_blocks(read: Callable[[int], bytes], code_page: str | None = None) -> Iterator[tuple[int, bytes]]:
+def unzipped_chunks(read: Callable[[int], bytes]) -> Iterator[bytes]:
+    return _unzipped(iter(lambda: read(_CHUNK_BYTES), b""))
+
+
+def line_blocks(chunks: Iterator[bytes], code_page: str | None = None) -> Iterator[tuple[int, bytes]]:
     """Blocks of whole lines, each with the number of its first line, as soon as they arrive."""
     number, rest, after_return = 1, b"", False
-    for chunk in _as_utf8(_unzipped(iter(lambda: read(_CHUNK_BYTES), b"")), code_page):
+    for chunk in _as_utf8(chunks, code_page):
         text = chunk.removeprefix(b"\n") if after_return else chunk
         after_return = chunk.endswith(b"\r")
         if b"\r" in text:
@@ -50,15 +54,15 @@ def require_decoded(number: int, line: str, remedy: str = "give --encoding, such
         )
 
 
-def _head(chunks: Iterator[bytes]) -> bytes:
+def head_of(chunks: Iterator[bytes], size: int = 4) -> bytes:
     head = b""
-    while len(head) < 4 and (chunk := next(chunks, b"")):
+    while len(head) < size and (chunk := next(chunks, b"")):
         head += chunk
     return head
 
 
 def _unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    data = _head(chunks)
+    data = head_of(chunks)
     if not data.startswith(b"\x1f\x8b"):
         yield data
         yield from chunks
@@ -79,7 +83,7 @@ def _unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _as_utf8(chunks: Iterator[bytes], code_page: str | None) -> Iterator[bytes]:
-    head = _head(chunks)
+    head = head_of(chunks)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     if encoding is None and b"\0" in head[:2]:
         encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"

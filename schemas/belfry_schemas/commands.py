@@ -11,13 +11,17 @@ from msgspec import Meta, Struct
 from belfry_schemas.fields import (
     Capacity,
     Count,
+    Direction,
     Handling,
     Kind,
     Limit,
     Marking,
     Mtp,
+    MtpScope,
     Name,
+    NewKind,
     Note,
+    OpenOrClose,
     Price,
     Reroute,
     Slide,
@@ -25,11 +29,12 @@ from belfry_schemas.fields import (
     TimeInForce,
     Unfilled,
     Venue,
+    When,
 )
 
 
 class BaseCommand(Struct, tag_field="type", kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    at: Time | None = None
+    at: When | None = None
 
 
 class SymbolCommand(BaseCommand):
@@ -48,7 +53,7 @@ class NewOrder(SymbolCommand, tag="order"):
     price: Price | None = None
     venue: Venue = "BZX"
     tif: TimeInForce = "day"
-    # A plain limit order leaves everything from here on at its default.
+    # The instructions. A plain limit order leaves them all at their defaults, and is packed without them.
     kind: Kind = "limit"
     handling: Handling = "book_only"
     slide: Slide = "display"
@@ -68,7 +73,7 @@ class NewOrder(SymbolCommand, tag="order"):
     cancel_on_halt: bool = False
     keep_on_halt: bool = False
     mtp: Mtp | None = None
-    mtp_scope: Literal["member", "firm"] = "member"
+    mtp_scope: MtpScope = "member"
     mtp_group: Name | None = None
     mtp_always_decrement: bool = False
     strategy: Name | None = None
@@ -81,7 +86,7 @@ class NewOrder(SymbolCommand, tag="order"):
     reroute_odd_lot_only: bool = False
     expire_at: Time | None = None
     directed_to: Name | None = None
-    position: Literal["open", "close"] | None = None
+    position: OpenOrClose | None = None
     attributed: bool | None = None
     clearing_member: Name | None = None
     account: Name | None = None
@@ -112,7 +117,7 @@ class Replace(SymbolCommand, tag="replace"):
     side: Marking | None = None
     max_floor: Count | None = None
     stop_price: Price | None = None
-    kind: Literal["limit", "market"] | None = None
+    kind: NewKind | None = None
     cancel_if_rejected: bool = False
     origin: Name | None = None
 
@@ -154,7 +159,7 @@ class MassCancel(BaseCommand, tag="mass_cancel"):
     member: Name
     symbol: Name | None = None
     venue: Venue | None = None
-    side: Literal["buy", "sell"] | None = None
+    side: Direction | None = None
     # Only this session's orders, and not those for an auction: cancel on disconnect.
     origin: Name | None = None
 
@@ -398,6 +403,7 @@ class BookQuery(SymbolCommand, tag="book"):
     venue: Venue = "BZX"
 
 
+# A type's place here is its number on the log, so a new one goes at the end.
 Command = (
     NewOrder
     | Cancel

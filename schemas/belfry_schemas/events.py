@@ -9,17 +9,31 @@ from typing import Literal
 from msgspec import Struct
 
 from belfry_schemas.commands import RiskLimits
+from belfry_schemas.fields import (
+    Amount,
+    CapacityWord,
+    Direction,
+    Dollars,
+    KindWord,
+    LiquidityWord,
+    MarkingWord,
+    Moment,
+    Note,
+    PositionWord,
+    TimeInForceWord,
+    VenueWord,
+)
 
 
 class BaseEvent(Struct, tag_field="type", omit_defaults=True, gc=False):
     seq: int
-    at: str
+    at: Moment
 
 
 class OrderEvent(BaseEvent):
     """News of one order, for its member alone."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     member: str
     id: str
@@ -30,42 +44,42 @@ class OrderEvent(BaseEvent):
 class Accepted(OrderEvent, tag="accepted"):
     """The order is live. It has a `shown_qty` here if it went straight on display at its limit."""
 
-    side: str
+    side: MarkingWord
     qty: int
-    price: str | None
-    kind: str = "limit"
-    tif: str = "day"
+    price: Dollars | None
+    kind: KindWord = "limit"
+    tif: TimeInForceWord = "day"
     shown_qty: int = 0
-    shown_price: str | None = None
-    capacity: str | None = None
+    shown_price: Dollars | None = None
+    capacity: CapacityWord | None = None
     account: str | None = None
     origin: str | None = None
     attributed: bool = False
-    position: str | None = None
+    position: PositionWord | None = None
     clearing_member: str | None = None
 
 
 class Replaced(OrderEvent, tag="replaced"):
     """The order has new terms, and is now known as `id`."""
 
-    side: str
+    side: MarkingWord
     qty: int
-    price: str | None
+    price: Dollars | None
     leaves: int
     previous_id: str
     kept_priority: bool
     shown_qty: int = 0
-    shown_price: str | None = None
+    shown_price: Dollars | None = None
 
 
 class Placed(OrderEvent):
     """Where an order now stands. `price` is its ranked price, and null while a peg has none."""
 
-    side: str
+    side: MarkingWord
     leaves: int
-    price: str | None
+    price: Dollars | None
     shown_qty: int = 0
-    shown_price: str | None = None
+    shown_price: Dollars | None = None
     kept_priority: bool = False
 
 
@@ -108,15 +122,15 @@ class Route(OrderEvent, tag="route"):
 
     route_id: int
     center: str
-    side: str
-    price: str
+    side: MarkingWord
+    price: Dollars
     qty: int
-    tif: str = "ioc"
+    tif: TimeInForceWord = "ioc"
     iso: bool = False
     midpoint: bool = False
     # The last sale or previous close, for the router's price check.
-    reference: str | None = None
-    capacity: str | None = None
+    reference: Dollars | None = None
+    capacity: CapacityWord | None = None
 
 
 class RouteCancel(OrderEvent, tag="route_cancel"):
@@ -131,8 +145,8 @@ class RouteFill(OrderEvent, tag="route_fill"):
 
     route_id: int
     center: str
-    side: str
-    price: str
+    side: MarkingWord
+    price: Dollars
     qty: int
     leaves: int
     exec_id: int
@@ -143,11 +157,11 @@ class RouteBust(OrderEvent, tag="route_bust"):
 
     route_id: int
     center: str
-    side: str
-    price: str
+    side: MarkingWord
+    price: Dollars
     qty: int
     exec_id: int
-    traded_at: str
+    traded_at: Moment
 
 
 class RouteReturn(OrderEvent, tag="route_return"):
@@ -163,9 +177,9 @@ class UnclaimedFill(BaseEvent, tag="unclaimed_fill"):
     """A routed fill that its order could not take. The router makes it an Error Position."""
 
     symbol: str
-    side: str
+    side: MarkingWord
     qty: int
-    price: str
+    price: Amount
     center: str
     affected_member: str
     reason: str
@@ -176,9 +190,9 @@ class ErrorPosition(BaseEvent, tag="error_position"):
 
     incident: str
     security: str
-    side: str
+    side: MarkingWord
     qty: int
-    price: str
+    price: Dollars
     center: str
     affected_member: str | None
     reason: str
@@ -191,9 +205,9 @@ class ErrorResolution(BaseEvent, tag="error_resolution"):
     incident: str
     decision: str
     security: str
-    side: str
+    side: MarkingWord
     qty: int
-    price: str
+    price: Dollars
     member: str | None
     rule: str
 
@@ -202,8 +216,8 @@ class Incident(Struct):
     name: str
     positions: list[ErrorPosition]
     decision: str | None = None
-    decided_at: str | None = None
-    note: str | None = None
+    decided_at: Moment | None = None
+    note: Note | None = None
 
 
 class ErrorAccount(BaseEvent, tag="error_account"):
@@ -236,11 +250,11 @@ class Rejected(BaseEvent, tag="rejected"):
     command: str
     reason: str
     rule: str
-    venue: str | None = None
+    venue: VenueWord | None = None
     symbol: str | None = None
     member: str | None = None
     id: str | None = None
-    side: str | None = None
+    side: MarkingWord | None = None
     qty: int | None = None
     # A cancel's `request_id`, or a replace's `new_id`.
     request_id: str | None = None
@@ -250,25 +264,25 @@ class Rejected(BaseEvent, tag="rejected"):
 class Trade(BaseEvent, tag="trade"):
     """One execution. In a member's copy, the other side's fields are null or absent."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     exec_id: int
-    price: str
+    price: Dollars
     qty: int
     buy_id: str | None
     sell_id: str | None
-    remover: Literal["buy", "sell"] | None
+    remover: Direction | None
     rule: str
     buy_member: str | None = None
     buy_order_id: int | None = None
     buy_leaves: int | None = None
-    buy_liquidity: str | None = None
-    buy_fee: str | None = None
+    buy_liquidity: LiquidityWord | None = None
+    buy_fee: Amount | None = None
     sell_member: str | None = None
     sell_order_id: int | None = None
     sell_leaves: int | None = None
-    sell_liquidity: str | None = None
-    sell_fee: str | None = None
+    sell_liquidity: LiquidityWord | None = None
+    sell_fee: Amount | None = None
     # How many of the shares came out of each order's displayed size.
     buy_shown: int = 0
     sell_shown: int = 0
@@ -279,31 +293,31 @@ class AwaySale(BaseEvent, tag="away_sale"):
 
     symbol: str
     center: str
-    price: str
+    price: Dollars
     qty: int
 
 
 class Review(BaseEvent, tag="review"):
     """Notice to one party that its trade is under review as clearly erroneous, or that it stands."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     member: str
     exec_id: int
     status: Literal["filed", "stands"]
-    reference_price: str | None
+    reference_price: Dollars | None
     rule: str
 
 
 class Correction(BaseEvent):
     """A member's copy has its own side only."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     exec_id: int
-    price: str
+    price: Dollars
     qty: int
-    traded_at: str
+    traded_at: Moment
     buy_id: str | None
     sell_id: str | None
     rule: str
@@ -320,7 +334,7 @@ class TradeBreak(Correction, tag="trade_break"):
 class TradeAdjusted(Correction, tag="trade_adjusted"):
     """An options trade stands, at a new price."""
 
-    new_price: str
+    new_price: Dollars
 
 
 class SeriesListed(BaseEvent, tag="series_listed"):
@@ -344,7 +358,7 @@ class TradingStatus(BaseEvent, tag="trading_status"):
     status: str
     reason: str
     rule: str
-    until: str | None = None
+    until: Moment | None = None
 
 
 class PriceTest(BaseEvent, tag="price_test"):
@@ -366,35 +380,35 @@ class BandState(BaseEvent, tag="band_state"):
 class AuctionUpdate(BaseEvent, tag="auction_update"):
     """BZX Auction Information. Outside the open and the close, both sizes give only the lesser."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     auction: str
-    reference_price: str | None
+    reference_price: Dollars | None
     buy_qty: int
     sell_qty: int
-    indicative_price: str | None
-    auction_only_price: str | None
+    indicative_price: Dollars | None
+    auction_only_price: Dollars | None
     rule: str
 
 
 class IpoViewer(BaseEvent, tag="ipo_viewer"):
     """For the stabilizing agent alone: all interest by price, best first. Market orders have no price."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     member: str
-    bids: list[tuple[str | None, int]]
-    asks: list[tuple[str | None, int]]
+    bids: list[tuple[Dollars | None, int]]
+    asks: list[tuple[Dollars | None, int]]
     rule: str
 
 
 class AuctionSummary(BaseEvent, tag="auction_summary"):
     """An auction or an Opening Match traded."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     auction: str
-    price: str
+    price: Dollars
     qty: int
     rule: str
 
@@ -402,19 +416,19 @@ class AuctionSummary(BaseEvent, tag="auction_summary"):
 class OfficialPrice(BaseEvent, tag="official_price"):
     """The BZX Official Opening or Closing Price of a stock that BZX lists."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     kind: Literal["open", "close"]
-    price: str
+    price: Dollars
     rule: str
 
 
 class RetailLiquidity(BaseEvent, tag="retail_liquidity"):
     """The Retail Liquidity Identifier: whether a side has RPI interest, never its price or size."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
-    side: str
+    side: MarkingWord
     on: bool
     rule: str
 
@@ -422,10 +436,10 @@ class RetailLiquidity(BaseEvent, tag="retail_liquidity"):
 class QuoteObligation(BaseEvent, tag="quote_obligation"):
     """A market maker stopped meeting its duty to quote one side, or meets it again."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     member: str
-    side: str
+    side: MarkingWord
     met: bool
     rule: str
 
@@ -434,20 +448,21 @@ class BookEntry(Struct, gc=False):
     id: str
     member: str
     qty: int
-    price: str
+    price: Dollars
     shown_qty: int
-    shown_price: str | None
+    shown_price: Dollars | None
 
 
 class Book(BaseEvent, tag="book"):
     """The answer to a `book` query, best first."""
 
-    venue: str
+    venue: VenueWord
     symbol: str
     bids: list[BookEntry]
     asks: list[BookEntry]
 
 
+# A type's place here gives its number on the log, so a new one goes at the end.
 Event = (
     Accepted
     | Replaced

@@ -1,11 +1,27 @@
-"""The kinds of value that commands and events are made of. Each has a bounded size."""
+"""The kinds of value that commands and events are made of. Each has a bounded size.
 
+A word is packed as its place in its `Literal`, so a new word goes at the end.
+"""
+
+from enum import Enum
 from typing import Annotated, Final, Literal, get_args
 
 from msgspec import Meta
 
+
+class Packed(Enum):
+    """Marks text that is a number on the log. JSON takes no notice of it."""
+
+    PRICE = "millionths of a dollar"
+    SPELLED_PRICE = "the same, and the text too if the number would not give it back"
+    TIME = "nanoseconds since the Unix epoch"
+    WHEN = "the same, or since midnight for a time of day"
+
+
 Price = Annotated[
-    str, Meta(pattern=r"^-?[0-9]{1,12}(\.[0-9]{1,24})?$", description="Dollars, as decimal text", examples=["10.01"])
+    str,
+    Meta(pattern=r"^-?[0-9]{1,12}(\.[0-9]{1,24})?$", description="Dollars, as decimal text", examples=["10.01"]),
+    Packed.SPELLED_PRICE,
 ]
 Time = Annotated[
     str,
@@ -16,6 +32,7 @@ Time = Annotated[
         examples=["15:30:00"],
     ),
 ]
+When = Annotated[Time, Packed.WHEN]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Note = Annotated[str, Meta(max_length=200)]
 Limit = Annotated[int, Meta(ge=0, le=10**12)]
@@ -68,3 +85,20 @@ Unfilled = Literal["repeat", "cancel", "post", "once_at_limit"]
 Capacity = Literal[
     "principal", "agency", "riskless", "customer", "professional", "firm", "broker_dealer", "market_maker"
 ]
+OpenOrClose = Literal["open", "close"]
+MtpScope = Literal["member", "firm"]
+Direction = Literal["buy", "sell"]
+NewKind = Literal["limit", "market"]
+Liquidity = Literal["A", "AH", "Am", "AE", "R", "C"]
+
+# What events are made of. A client reads them all as plain text, so that a new word does not stop an old client.
+Dollars = Annotated[str, Packed.PRICE]
+Amount = Annotated[str, Packed.SPELLED_PRICE]
+Moment = Annotated[str, Packed.TIME]
+VenueWord = Annotated[str, Venue]
+MarkingWord = Annotated[str, Marking]
+KindWord = Annotated[str, Kind]
+TimeInForceWord = Annotated[str, TimeInForce]
+CapacityWord = Annotated[str, Capacity]
+PositionWord = Annotated[str, OpenOrClose]
+LiquidityWord = Annotated[str, Liquidity]

@@ -7,7 +7,9 @@ import msgspec
 
 from belfry_schemas.commands import Command
 from belfry_schemas.events import Event
-from belfry_schemas.records import CommandRecord, EventHeader, ExchangeRecord
+from belfry_schemas.records import ExchangeRecord
+from belfry_schemas.snapshot import Snapshot, StoredOrder
+from belfry_schemas.traffic import CommandRecord, EventHeader
 
 
 def documents() -> dict[str, bytes]:
@@ -17,6 +19,8 @@ def documents() -> dict[str, bytes]:
         "command-record": CommandRecord,
         "event-header": EventHeader,
         "exchange-record": ExchangeRecord,
+        "snapshot": Snapshot,
+        "snapshot-order": StoredOrder,
     }
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return {

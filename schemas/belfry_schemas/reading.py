@@ -16,11 +16,11 @@ from msgspec import inspect
 
 from belfry_schemas.commands import BaseCommand, Command, command_type
 from belfry_schemas.dates import year_first
-from belfry_schemas.plain import decode_list
 from belfry_schemas.times import DEFAULT_START_NS, parse_time, time_text
 
 COMMAND_TYPES: Final[dict[str, type[BaseCommand]]] = {command_type(each): each for each in get_args(Command)}
 strict_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(Command)
+_list_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(list[Command])
 _exact_decoder: Final = msgspec.json.Decoder(float_hook=Decimal)
 
 # Whether 01/06/2016 is in June, once the user has said.
@@ -43,6 +43,12 @@ def read_json(text: bytes) -> BaseCommand:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return read_fields(_parse(text))
     return command
+
+
+def decode_list(text: bytes) -> list[BaseCommand]:
+    """Strictly, as a stored list is read."""
+    commands: list[BaseCommand] = _list_decoder.decode(text)
+    return commands
 
 
 def read_json_list(text: bytes) -> list[BaseCommand]:

@@ -4,12 +4,11 @@ import random
 from hashlib import sha256
 from itertools import zip_longest
 
+from belfry_matcher.engine.core import Engine
 from belfry_matcher.snapshots import freeze, thaw
 from belfry_schemas.packed.from_json import from_json
 from belfry_schemas.packed.structs import pack_all, unpack_all
 from belfry_schemas.packed.to_json import to_json
-
-from belfry_matcher.engine.core import Engine
 from belfry_schemas.records import encoder
 from belfry_schemas.times import time_text
 from tests.differential.flows import flow_for

@@ -4,10 +4,11 @@ import pickle
 import sys
 import traceback
 
-from belfry_matcher.engine import core
 from belfry_matcher.layout import LAYOUT
-from belfry_runtime.snapshots.image import freeze
 from belfry_schemas.plain import decode_lines
+
+from belfry_matcher.engine import core
+from belfry_runtime.snapshots.image import freeze
 from belfry_schemas.records import encoder
 
 

@@ -3,14 +3,15 @@
 from collections import Counter
 
 from belfry_marketdata.books import Books
-from belfry_matcher.engine import pegs
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.day import AFTER_HOURS, EARLY
-from belfry_matcher.engine.order import IDLE, QUEUED, RESTING
-from belfry_matcher.engine.ticks import NO_PRICE
-from belfry_matcher.engine.time_in_force import last_session, waits_for
+from belfry_matcher.engine.orders.time_in_force import last_session, waits_for
+from belfry_matcher.engine.pricing import pegs
+from belfry_matcher.engine.state.order import IDLE, QUEUED, RESTING
+from belfry_matcher.engine.state.ticks import NO_PRICE
+from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY
 from belfry_schemas import events as ev
 from belfry_schemas.commands import AwayQuote, NewOrder, Quotes, SelfHelp
+from belfry_schemas.packed.words import Kind, Marking
 from belfry_schemas.prices import CENT, parse_price
 from belfry_schemas.times import eastern_date
 from tests.engine.flows import SYMBOL
@@ -205,16 +206,18 @@ class Auditor:
         assert order.ranked <= side.external() or side.quotation().is_round_lot(order.shown)
         reached = order.ranked if order.terms.hidden else order.shown
         ahead = side.book.listing.ticks.ahead
-        short = self.restricted and order.marking == "short" and ahead(order.ranked) >= -side.national.contra().best()
+        short = (
+            self.restricted and order.marking == Marking.SHORT and ahead(order.ranked) >= -side.national.contra().best()
+        )
         locked = side.external() <= (reached if order.terms.hidden else ahead(reached))
-        reached = order.ranked if order.kind == "price_improving" else reached
+        reached = order.ranked if order.kind == Kind.PRICE_IMPROVING else reached
         assert reached == wanted or reached == side.national.band or short or locked, "left behind"
 
     def check_nothing_could_trade(self, book):
         def is_free(order):
             terms = order.terms
             special = terms.post_only or terms.partial_post_only or terms.min_qty or terms.passive
-            return order.state == RESTING and not special and not (self.restricted and order.marking == "short")
+            return order.state == RESTING and not special and not (self.restricted and order.marking == Marking.SHORT)
 
         bids, asks = ([order for order in side.orders() if order.state == RESTING] for side in book.sides)
         for bid in filter(is_free, bids):

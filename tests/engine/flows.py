@@ -2,7 +2,7 @@
 
 import random
 
-from belfry_matcher.engine.strategies import STRATEGIES
+from belfry_matcher.engine.routing.strategies import STRATEGIES
 from belfry_schemas.commands import Calendar, Instrument, Member
 from belfry_schemas.events import Accepted, Replaced, Route, Trade
 from belfry_schemas.prices import CENT, price_text

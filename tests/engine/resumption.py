@@ -7,9 +7,8 @@ import sys
 from hashlib import sha256
 
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.layout import LAYOUT
-from belfry_runtime.snapshots.image import freeze, thaw
-from belfry_schemas.plain import decode_lines
+from belfry_matcher.snapshots import freeze, thaw
+from belfry_schemas.reading import strict_decoder
 from belfry_schemas.records import encoder
 from tests.support import ROOT
 
@@ -26,7 +25,7 @@ class WatchedEngine:
 
     def apply_all(self, commands, at_ns):
         if self.countdown == 0:
-            self.image = freeze(LAYOUT, self.engine.system)
+            self.image = freeze(self.engine)
         self.countdown -= 1
         events = self.engine.apply_all(commands, at_ns)
         if self.image is not None:
@@ -54,7 +53,8 @@ class Resumptions:
 
 if __name__ == "__main__":
     for image, later in pickle.load(sys.stdin.buffer):
-        engine = Engine()
-        engine.system = thaw(LAYOUT, image)
-        events = [each for lines, at_ns in later for each in engine.apply_all(decode_lines(lines), at_ns)]
+        engine = thaw(image)
+        events = [
+            each for lines, at_ns in later for each in engine.apply_all(strict_decoder.decode_lines(lines), at_ns)
+        ]
         print(sha256(encoder.encode_lines(events)).hexdigest())

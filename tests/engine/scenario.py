@@ -16,10 +16,10 @@ from pathlib import Path
 
 import msgspec
 
-from belfry.offline import OfflineEngine
-from belfry_matcher.layout import LAYOUT
+from belfry import offline
+from belfry_matcher.snapshots import freeze, thaw
 from belfry_runtime.config import Config
-from belfry_runtime.snapshots.image import freeze, thaw
+from belfry_schemas.packed.structs import pack, unpack_all
 from belfry_schemas.prices import parse_price, price_text
 from belfry_schemas.reading import COMMAND_TYPES, read_fields
 
@@ -182,7 +182,7 @@ def describe(event, tags, asked):
 
 def play(case, forgetful=False):
     """Returns the case as the engine would write it, and every event. `forgetful` restores a snapshot at each step."""
-    exchange = OfflineEngine(Config())
+    exchange = offline.start(Config())
     defaults = {"symbol": "ZVZZT", "member": "AAAA", "venue": "BZX"}
     defaults |= {"symbol": SERIES, "venue": "BZXO", "capacity": "firm"} if "options" in case.tags else {}
     transcript, events = [], []
@@ -193,11 +193,11 @@ def play(case, forgetful=False):
         if line.startswith("use "):
             defaults |= dict(word.replace("~", " ").split("=") for word in line.split()[1:])
             continue
-        exchange.apply([command_for("book" if line in ("bids", "asks") else line, defaults)])
-        caused = exchange.take_events()
+        exchange.play(pack(command_for("book" if line in ("bids", "asks") else line, defaults)))
+        caused = unpack_all(exchange.engine.take())
         assert not exchange.engine.faults, exchange.engine.faults
         if forgetful:
-            exchange.engine.system = thaw(LAYOUT, freeze(LAYOUT, exchange.engine.system))
+            exchange.engine = thaw(freeze(exchange.engine))
         transcript += [text for event in caused for text in describe(event, case.tags, line)]
         events += caused
     return transcript, events

@@ -2,13 +2,16 @@
 
 import gc
 import random
+import sys
 from typing import get_args
 
 import msgspec
 import pytest
 
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.order import Order
+from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.ticks import Ticks
 from belfry_schemas.commands import AwayQuote, Clock, Command, Instrument, Member, NewOrder, Settings
 from belfry_schemas.events import Posted, Rejected, Repriced, Trade
 from belfry_schemas.reading import BadCommand, read_fields
@@ -66,11 +69,8 @@ def test_a_quote_change_touches_only_the_orders_that_it_moves():
 
 
 def test_nothing_of_a_day_is_kept_after_it():
-    def live_orders():
-        gc.collect()
-        return sum(isinstance(each, Order) for each in gc.get_objects())
-
-    before, engine = live_orders(), Engine()
+    # Compiled, the collector does not know of orders, so they are counted by their hold on their class.
+    before, engine = sys.getrefcount(Order), Engine()
     flow = Flow(3)
     for day in range(1, 3):
         for _ in range(1500):
@@ -78,15 +78,36 @@ def test_nothing_of_a_day_is_kept_after_it():
         while flow.routes:
             flow.observe(engine.apply_all([read_fields(flow.route_result() | {"symbol": "ZVZZT"})], flow.now))
         assert any(isinstance(event, Trade) for event in flow.trades)
+        assert sys.getrefcount(Order) > before
         flow.now = DEFAULT_START_NS + day * 24 * HOUR
         engine.apply_all([Clock()], flow.now)
-        assert (live_orders(), engine.system.executions, engine.system.expiries.notches) == (before, {}, [])
+        system = engine.system
+        assert (sys.getrefcount(Order), system.executions.latest, system.expiries.notches) == (before, [], [])
+
+
+@pytest.mark.parametrize("market", [Flow, OptionsFlow])
+def test_an_engine_that_is_dropped_is_freed(market):
+    gc.collect()
+    before = [sys.getrefcount(kind) for kind in (Order, Listing)]
+    for seed in range(6):
+        flow, engine = market(seed, whole_days=seed % 2), Engine()
+        for _ in range(800):
+            flow.observe(engine.apply_all([flow.command()], flow.now))
+    del engine
+    gc.collect()
+    gc.collect()
+    assert [sys.getrefcount(kind) for kind in (Order, Listing)] == before
 
 
 def test_a_fault_halts_one_symbol_and_not_the_partition():
     engine = Engine()
-    broken = order("a", "buy", 100, "not a price")
-    commands = [broken, order("b", "buy", 100, "10.00"), order("c", "buy", 100, "10.00", symbol="OTHER")]
+    engine.apply_all([Instrument("ZVZZT")], DEFAULT_START_NS)
+    engine.system.listings["ZVZZT"].ticks = Ticks(0, 0, 0)
+    commands = [
+        order("a", "buy", 100, "10.00"),
+        order("b", "buy", 100, "10.00"),
+        order("c", "buy", 100, "10.00", symbol="OTHER"),
+    ]
     events = engine.apply_all(commands, DEFAULT_START_NS)
     assert [(event.__struct_config__.tag, event.symbol, event.rule) for event in events] == [
         ("rejected", "ZVZZT", "2.11(a)(6)"),
@@ -94,7 +115,7 @@ def test_a_fault_halts_one_symbol_and_not_the_partition():
         ("rejected", "ZVZZT", "2.11(a)(6)"),
         ("accepted", "OTHER", "11.9(a)(1)"),
     ]
-    assert [seq for seq, _ in engine.faults] == [1]
+    assert [seq for seq, _ in engine.faults] == [2]
 
 
 def test_a_fault_in_a_timer_halts_the_symbol_whose_timer_it_was():

@@ -35,7 +35,7 @@ def cited():
 
 def documented():
     rows = [line.split("|")[1:] for line in (ROOT / "docs/rulebook.md").read_text().splitlines() if line[:3] == "| `"]
-    return [(re.findall(r"`([^`]+)`", row[0]), re.findall(r"`(\w+\.py)`", row[2])) for row in rows if len(row) > 4]
+    return [(re.findall(r"`([^`]+)`", row[0]), re.findall(r"`([\w/]+\.py)`", row[2])) for row in rows if len(row) > 4]
 
 
 def test_the_rulebook_page_has_every_paragraph_that_the_engine_cites():
@@ -43,7 +43,8 @@ def test_the_rulebook_page_has_every_paragraph_that_the_engine_cites():
 
 
 def test_the_rulebook_page_names_files_that_exist():
-    files = {path.name for path in ROOT.glob("services/**/*.py")}
+    files = {str(path.relative_to(ENGINE)) for path in ENGINE.rglob("*.py")}
+    files |= {path.name for path in ROOT.glob("services/router/**/*.py")}
     assert {name for _, names in documented() for name in names} - files == set()
 
 

@@ -4,12 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from belfry_matcher.engine.order import AWAY
-from belfry_matcher.engine.report import book_entries
+from belfry_matcher.engine.state.order import AWAY
+from belfry_matcher.engine.state.report import book_entries
 from belfry_matcher.partition import Partition
 from belfry_runtime.answers import Reassembler
 from belfry_schemas import events as ev
-from belfry_schemas.records import decode_events, encoder
+from belfry_schemas.records import encoder
+from belfry_schemas.traffic import decode_events
 from belfry_schemas.visibility import seen_by
 from tests.faults.traders import SYMBOLS, VENUES, FixTrader
 

@@ -15,7 +15,7 @@ from belfry_protocols.fix.codec import Framer, timestamp
 from belfry_protocols.fix.session import Session
 from belfry_runtime.fix_link import Link, real_time_ms
 from belfry_schemas.commands import Cancel, NewOrder
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 
 # Two in each of two partitions.
 SYMBOLS = ("AAPL", "IBM", "SPY", "GE")

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from belfry_marketdata.books import Books
 from belfry_schemas.events import Accepted, Rejected, Trade
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 from tests.support import belfry, shared
 
 PITCH = "data/pitch/pitch_example_data"

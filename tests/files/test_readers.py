@@ -2,12 +2,12 @@ import gzip
 import json
 
 import pytest
+from belfry_schemas.plain import in_full
 
 from belfry.importers import read_commands
 from belfry_runtime.config_file import load_config
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import Cancel, Instrument, LastSale, Member, NewOrder, Replace
-from belfry_schemas.plain import in_full
 from tests.support import belfry, json_lines, order
 
 ORDER = NewOrder("ZVZZT", "AAAA", "b1", "buy", 1200, "1200.50")

@@ -9,8 +9,10 @@ from belfry_matcher.partition import Partition
 from belfry_runtime.answers import Reassembler
 from belfry_runtime.log.interface import MAX_RECORD_BYTES, LogDamaged
 from belfry_schemas.commands import BookQuery, Clock, NewOrder
-from belfry_schemas.records import Batch, CommandRecord, NewerFormat, decode_events, encoder, pack_answers, partition_of
+from belfry_schemas.packed.structs import pack_all
+from belfry_schemas.records import NewerFormat, encoder, partition_of
 from belfry_schemas.times import DEFAULT_START_NS, SECOND
+from belfry_schemas.traffic import PACKED, Batch, CommandRecord, JsonBatch, decode_events, pack_answers, pack_commands
 from belfry_sequencer.splitting import deal, gather
 
 
@@ -18,8 +20,13 @@ def bid(id, symbol="ZVZZT"):
     return NewOrder(symbol, "AAAA", str(id), "buy", 100, "10.00")
 
 
-def record(commands, number, session="a/b", part=0, at_ns=DEFAULT_START_NS, v=1):
-    return encoder.encode(CommandRecord(v, at_ns, [Batch(session, number, Raw(encoder.encode(commands)), part)]))
+def record(commands, number, session="a/b", part=0, at_ns=DEFAULT_START_NS):
+    packed = commands if isinstance(commands, bytes) else pack_all(commands)
+    return pack_commands(at_ns, [Batch(session, number, packed, part)])
+
+
+def json_record(commands, number, at_ns=DEFAULT_START_NS, v=1):
+    return encoder.encode(CommandRecord(v, at_ns, [JsonBatch("a/b", number, Raw(encoder.encode(commands)))]))
 
 
 def answers_to(*records):
@@ -41,7 +48,21 @@ def test_time_never_goes_back():
 
 
 @pytest.mark.parametrize(
-    "junk", [b"", b"\xff", b"[]", b'{"v":1}', record([{"type": "junk"}], 1), record([Clock()], 1, at_ns=10**30)]
+    "junk",
+    [
+        b"",
+        b"\xff",
+        b"[]",
+        b'{"v":1}',
+        json_record([{"type": "junk"}], 1),
+        json_record([Clock()], 1, at_ns=10**30),
+        PACKED,
+        PACKED + b"junk",
+        record([Clock()], 1, at_ns=-1),
+        record([bid(9)], 1)[:-1],
+        record(pack_all([bid(9)])[:-1], 1),
+        record(b"[]", 1),
+    ],
 )
 def test_junk_on_the_command_log_is_passed_over(junk):
     assert [event.id for _, payload in answers_to(junk, record([bid(1)], 2)) for event in decode_events(payload)] == [
@@ -49,9 +70,20 @@ def test_junk_on_the_command_log_is_passed_over(junk):
     ]
 
 
-def test_a_record_from_a_later_release_stops_the_matcher():
+@pytest.mark.parametrize("later", [json_record([bid(1)], 1, v=3), b'{"v":3}\n', b'{"v":3}\n\x00\xff'])
+def test_a_record_from_a_later_release_stops_the_matcher(later):
     with pytest.raises(NewerFormat):
-        answers_to(record([bid(1)], 1, v=2))
+        answers_to(later)
+
+
+def test_a_batch_is_answered_in_its_own_format():
+    answers = answers_to(json_record([bid(1)], 1), PACKED, record([bid(2)], 2), json_record([bid(3)], 3))
+    records = list(pack_answers(answers))
+    assert [each[:7] for each in records] == [b'{"v":1,', b'{"v":2}', b'{"v":1,']
+    reader = Reassembler(0, 0)
+    payloads = [each.payload for offset, data in enumerate(records) for each in reader.feed(offset, data)]
+    assert [payload.startswith(b'{"type":"accepted"') for payload in payloads] == [True, False, True]
+    assert [event.id for payload in payloads for event in decode_events(payload)] == ["1", "2", "3"]
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +126,7 @@ def test_events_come_back_in_the_order_of_the_request():
     shares = deal(commands, 3)
     assert len(shares) > 3
     for number, share in enumerate(shares):
-        [(answer, payload)] = partitions[share.partition].apply(0, record(Raw(share.encoded), number))
+        [(answer, payload)] = partitions[share.partition].apply(0, record(share.encoded, number))
         answered.append((share, answer.seq, payload))
     assert [event.id for event in decode_events(gather(answered))] == [command.id for command in commands]
 

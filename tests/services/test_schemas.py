@@ -1,12 +1,9 @@
 import json
 
 import jsonschema
-import msgspec
 import pytest
 
-from belfry_schemas.commands import NewOrder
 from belfry_schemas.json_schema import documents
-from belfry_schemas.plain import PlainOrder, decode_list, in_full
 from belfry_schemas.prices import parse_price, price_text
 from belfry_schemas.records import encoder
 from belfry_schemas.times import DEFAULT_START_NS, parse_time, time_text
@@ -45,14 +42,3 @@ def test_a_price_has_one_spelling(text, spelled):
 def test_times(text, spelled):
     # Twice, since the second comes from a memo.
     assert [time_text(parse_time(text, DEFAULT_START_NS)) for _ in range(2)] == [spelled] * 2
-
-
-def test_a_plain_order_is_the_start_of_a_new_order_and_has_the_same_json():
-    def shape(kind):
-        return [(each.name, each.type, each.default) for each in msgspec.structs.fields(kind)]
-
-    assert shape(PlainOrder) == shape(NewOrder)[:8] + shape(NewOrder)[-1:]
-    text = b'[{"type":"order","symbol":"Z","member":"A","id":"1","side":"buy","qty":1,"price":"1","tif":"ioc"}]'
-    [plain] = decode_list(text)
-    assert (type(plain), encoder.encode([plain]), encoder.encode([in_full(plain)])) == (PlainOrder, text, text)
-    assert decode_list(text.replace(b"}", b',"hidden":true}'))[0].hidden

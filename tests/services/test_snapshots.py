@@ -11,7 +11,6 @@ from secrets import token_hex
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
-from msgspec import Raw
 
 from belfry_matcher.worker import Matcher
 from belfry_runtime.answers import find_answer, read_answers
@@ -20,11 +19,12 @@ from belfry_runtime.config import SnapshotConfig
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import COMMANDS, EVENTS, MAX_RECORD_BYTES, SNAPSHOTS, LogDamaged
 from belfry_runtime.snapshots.forking import start_on_a_copy
-from belfry_runtime.snapshots.image import Layout, UnknownState, freeze, thaw
+from belfry_runtime.snapshots.image import Layout, UnknownState
 from belfry_runtime.snapshots.shelf import Shelf
 from belfry_schemas.commands import BookQuery, Clock, NewOrder
-from belfry_schemas.records import Batch, CommandRecord, decode_events, encoder
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
+from belfry_schemas.traffic import Batch, decode_events, pack_commands
 
 
 class Node:
@@ -39,7 +39,7 @@ def test_an_image_keeps_types_order_sharing_and_cycles():
     first, second = Node(), Node()
     first.next, second.next, second.value = second, first, True
     plain = [1, True, 2**70, None, "é\0", b"\xff", (1, ("a",)), {3: [], "3": {}}, {4}, Counter(a=2), deque([1], 5)]
-    again, node, same = thaw(NODES, freeze(NODES, (plain, first, second)))
+    again, node, same = NODES.thaw(NODES.freeze((plain, first, second)))
     assert repr(again) == repr(plain)
     assert (node.next is same, same.next is node, node.value, same.value is True) == (True, True, 7, True)
 
@@ -47,18 +47,18 @@ def test_an_image_keeps_types_order_sharing_and_cycles():
 def test_what_an_image_cannot_keep_is_refused():
     shared = []
     with pytest.raises(TypeError, match="two owners"):
-        freeze(NODES, [shared, shared])
+        NODES.freeze([shared, shared])
     with pytest.raises(TypeError, match="complex is not in"):
-        freeze(NODES, 1j)
+        NODES.freeze(1j)
 
 
 def test_a_new_attribute_gets_its_default_and_an_unknown_one_is_an_error():
     node = Node()
     node.value = 8
-    assert thaw(NODES, freeze(replace(NODES, transient=("Node.value",)), node)).value == 7
+    assert NODES.thaw(replace(NODES, transient=("Node.value",)).freeze(node)).value == 7
     node.later = 1
     with pytest.raises(UnknownState, match=r"Node\.later"):
-        thaw(NODES, freeze(NODES, node))
+        NODES.thaw(NODES.freeze(node))
 
 
 async def test_a_copy_sees_memory_as_it_was_and_its_failure_is_reported():
@@ -96,8 +96,8 @@ class Site:
             await asyncio.sleep(0.02)
 
     async def send(self, *commands, at_ns=DEFAULT_START_NS):
-        batch = Batch(token_hex(4), 1, Raw(encoder.encode(commands)))
-        await self.log.append(COMMANDS, 0, encoder.encode(CommandRecord(1, at_ns, [batch])))
+        batch = Batch(token_hex(4), 1, pack_all(commands))
+        await self.log.append(COMMANDS, 0, pack_commands(at_ns, [batch]))
 
         async def is_answered():
             self.latest = await find_answer(self.log, 0, None)

@@ -3,12 +3,10 @@
 import subprocess
 import sys
 from collections import Counter
-from dataclasses import replace
 
 import pytest
 
 from belfry_marketdata import projection
-from belfry_matcher import worker
 from belfry_matcher.partition import Partition
 from belfry_router import ledger
 from belfry_runtime import clock
@@ -39,7 +37,11 @@ def repeats_are_not_dropped(patch):
 
 
 def a_snapshot_forgets_the_order_of_time(patch):
-    patch(worker, "LAYOUT", replace(worker.LAYOUT, transient=(*worker.LAYOUT.transient, "System.last_stamp")))
+    def restore(self, state, restore=Partition.restore):
+        state.engine.system.last_stamp = 0
+        restore(self, state)
+
+    patch(Partition, "restore", restore)
 
 
 def a_snapshot_forgets_unsent_reports(patch):

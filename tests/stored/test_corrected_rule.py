@@ -13,6 +13,7 @@ from belfry.options import Filters, Range
 from belfry_matcher import worker
 from belfry_matcher.partition import Partition
 from belfry_runtime.log.interface import LogDamaged
+from belfry_schemas.packed.structs import pack_all, unpack_all
 from tests.services.test_snapshots import Site, bid
 
 
@@ -20,7 +21,9 @@ def earlier_release():
     """Its fault is to take orders for half their size."""
 
     def run(self, commands, at_ns):
-        return self.engine.apply_all([msgspec.structs.replace(each, qty=50) for each in commands], at_ns)
+        return self.engine.run(
+            pack_all([msgspec.structs.replace(each, qty=50) for each in unpack_all(commands)]), at_ns
+        )
 
     stack = ExitStack()
     stack.enter_context(patch.object(Partition, "run", run))

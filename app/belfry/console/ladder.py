@@ -3,8 +3,8 @@
 from typing import Any, Final
 
 from belfry_marketdata.levels import SymbolBook
-from belfry_matcher.engine.listing import Listing
-from belfry_matcher.engine.ticks import NO_PRICE
+from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_schemas.prices import price_text
 
 LEVELS: Final = 20
@@ -15,9 +15,8 @@ Sizes = dict[int, dict[str, int]]
 
 def _rows(sizes: Sizes, listing: Listing | None, buying: bool) -> list[dict[str, Any]]:
     away: Sizes = {}
-    for center, (price, qty) in (listing.buyers if buying else listing.sellers).quotes.items() if listing else ():
-        if price != NO_PRICE:
-            away.setdefault(price, {})[center] = qty
+    for quote in (listing.buyers if buying else listing.sellers).quotes if listing else ():
+        away.setdefault(quote.price, {})[quote.center] = quote.qty
     return [
         {"price": price_text(abs(price)), "venues": sizes.get(price, {}), "away": away.get(price, {})}
         for price in sorted({*sizes, *away}, reverse=True)[:LEVELS]
@@ -53,7 +52,7 @@ def past_ladder(listing: Listing | None) -> dict[str, Any]:
             for order in side.orders_down_to(NO_PRICE):
                 shown = order.shown_qty()
                 for price, name, qty in (
-                    (order.shown, book.venue, shown),
+                    (order.shown, book.rules.name, shown),
                     (order.ranked, HIDDEN, order.leaves - shown),
                 ):
                     if qty:

@@ -11,7 +11,6 @@ from asyncpg import UndefinedTableError
 from belfry.console.ladder import live_ladder
 from belfry_marketdata.database import OUTAGES, Connection, connect
 from belfry_marketdata.service import MarketData
-from belfry_matcher.engine.reference import find_listing
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
 from belfry_runtime.health import Watch
@@ -51,7 +50,7 @@ class Live:
             | {"volume": each.volume, "status": each.status}
             for each in sorted(books, key=lambda book: (book.is_option, book.symbol))
         ]
-        ladder = live_ladder(hub.find(symbol), find_listing(engine.system, symbol))
+        ladder = live_ladder(hub.find(symbol), engine.system.find_listing(symbol))
         return ladder | {"symbol": symbol, "symbols": listed, "at": time_text(now_ns), "now_ms": now_ns // 10**6}
 
     def member_view(self, member: str) -> dict[str, Any]:

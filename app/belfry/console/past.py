@@ -18,7 +18,6 @@ from belfry.debugging.story import Line, Subject
 from belfry.debugging.views import nbbo_of
 from belfry.options import Where
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.reference import find_listing
 from belfry_runtime import service
 from belfry_runtime.errors import Fatal
 from belfry_schemas.records import encoder, partition_of
@@ -70,7 +69,7 @@ async def answer(history: History, question: Question) -> dict[str, Any]:
     if subject and subject.seq <= seq and not story:
         story = await story_of(history, subject, seq)
     place = {"partition": index, "offset": step and step.offset, "seq": seq, "at": engine.system.report.at}
-    market = past_ladder(find_listing(engine.system, symbol)) | {"last_exec_id": engine.system.report.last_exec_id}
+    market = past_ladder(engine.system.find_listing(symbol)) | {"last_exec_id": engine.system.report.last_exec_id}
     return place | market | {"lines": lines, "story": story[-_MOST_LINES:]}
 
 

@@ -13,7 +13,8 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import EVENTS
 from belfry_schemas.events import Accepted, BaseEvent, Rejected, Replaced
 from belfry_schemas.osi import canonical
-from belfry_schemas.records import decode_events, encoder
+from belfry_schemas.records import encoder
+from belfry_schemas.traffic import as_json, decode_events
 
 _MOST_LISTED = 10
 
@@ -23,6 +24,7 @@ async def _search(history: History, index: int, marks: list[bytes]) -> list[Base
     found: list[BaseEvent] = []
     async with aclosing(history.stored(index, None, await history.log.end(EVENTS, index))) as stored:
         async for _, payload, _ in stored:
+            payload = as_json(payload)
             for mark in [mark for mark in marks if mark in payload]:
                 found += decode_events(b"\n".join(line for line in payload.split(b"\n") if mark in line))
     return found

@@ -9,9 +9,8 @@ from belfry.debugging.stepper import Observer
 from belfry.importers import exported
 from belfry.options import Range
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.layout import LAYOUT
+from belfry_matcher.snapshots import freeze
 from belfry_runtime.errors import BadInput
-from belfry_runtime.snapshots.image import freeze
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.records import encoder
 from belfry_schemas.times import time_text
@@ -28,7 +27,7 @@ async def export(history: History, wanted: Range, symbol: str | None) -> None:
     if others:
         raise BadInput(f"an export is of one of the {history.partitions} partitions: give --symbol or --partition")
     stepper, stop = await history.enter(index, wanted)
-    image = freeze(LAYOUT, stepper.engine.system) if stepper.engine.seq else b""
+    image = freeze(stepper.engine) if stepper.engine.seq else b""
     sys.stdout.buffer.writelines(exported.head(index, stepper.next_offset, image))
     stepper.observer = _Writer()
     await history.run_to(stepper, stop)

@@ -4,13 +4,11 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Final
 
-import msgspec
-
 from belfry.debugging.stepper import Stepper
 from belfry.options import Range, Where
 from belfry.services import open_site
 from belfry_matcher.engine.core import EDITION
-from belfry_matcher.layout import LAYOUT
+from belfry_matcher.snapshots import CODEC
 from belfry_matcher.worker import SERVICE
 from belfry_runtime.answers import Answered, read_answers
 from belfry_runtime.charter import read_charter
@@ -18,9 +16,11 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
 from belfry_runtime.snapshots.keeper import load
 from belfry_runtime.snapshots.shelf import Manifest, Shelf
+from belfry_schemas.envelopes import Answer
 from belfry_schemas.reading import read_time
-from belfry_schemas.records import Answer, CommandRecord, decode_record, partition_of
+from belfry_schemas.records import partition_of
 from belfry_schemas.times import parse_time
+from belfry_schemas.traffic import UNREADABLE, unpack_commands
 
 _FIRST_SPAN: Final = 16
 
@@ -70,7 +70,7 @@ class History:
     async def resume(self, index: int, is_early_enough: Callable[[Manifest], bool]) -> Stepper:
         stepper, earliest = Stepper(index), await self.recomputable_from(index)
         for manifest in filter(is_early_enough, await self.snapshots(index)):
-            if offset_after(manifest) >= earliest and (state := await load(self._shelf, manifest, LAYOUT)):
+            if offset_after(manifest) >= earliest and (state := await load(self._shelf, manifest, CODEC)):
                 stepper.restore(state)
                 return stepper
         if earliest:
@@ -167,6 +167,7 @@ class History:
 
     async def _stamp(self, index: int, first: int, offset: int) -> int:
         for at in range(offset, first - 1, -1):
-            with suppress(msgspec.DecodeError, UnicodeDecodeError):
-                return decode_record(await self.log.record(COMMANDS, index, at), CommandRecord).at_ns
+            with suppress(*UNREADABLE):
+                if record := unpack_commands(await self.log.record(COMMANDS, index, at)):
+                    return record.at_ns
         return 0

@@ -8,10 +8,12 @@ from typing import Any, Final
 
 import msgspec
 
-from belfry.options import Output
+from belfry.options import RunOutput
+from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import BaseEvent, Book, BookEntry, Correction, Trade
-from belfry_schemas.records import decode_events, encoder
+from belfry_schemas.records import encoder
+from belfry_schemas.traffic import as_json, as_packed, decode_events
 
 _WIDTHS: Final = {"at": 15, "seq": 8, "type": 10, "venue": 5, "symbol": 6, "member": 9, "id": 11, "side": 5}
 _WIDTHS.update(qty=6, price=9, rule=15)
@@ -83,22 +85,25 @@ def book_table(book: Book) -> str:
 
 
 class Printer:
-    def __init__(self, output: Output | None) -> None:
+    def __init__(self, output: RunOutput | None) -> None:
         self.output = output or ("table" if sys.stdout.isatty() else "jsonl")
         self._coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
         self._headed = False
         self._day = ""
+        if self.output == "sbe" and sys.stdout.isatty():
+            raise BadInput("packed messages are not text: send them to a file, with `> FILE`, or to a pipe")
 
-    def lines(self, payload: bytes) -> None:
-        if self.output == "jsonl":
-            sys.stdout.buffer.write(payload)
+    def show(self, payload: bytes) -> None:
+        """Packed messages, or JSON Lines."""
+        if self.output in ("jsonl", "sbe"):
+            sys.stdout.buffer.write(as_json(payload) if self.output == "jsonl" else as_packed(payload))
             sys.stdout.buffer.flush()
         else:
             self.events(decode_events(payload))
 
     def events(self, events: list[BaseEvent]) -> None:
         if self.output == "jsonl":
-            self.lines(encoder.encode_lines(events))
+            self.show(encoder.encode_lines(events))
             return
         for event in events:
             (self._as_csv if self.output == "csv" else self._as_table)(event)

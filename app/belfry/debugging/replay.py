@@ -1,7 +1,7 @@
 """`belfry replay`: run the stored commands again."""
 
 import sys
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from itertools import zip_longest
 
 from belfry.debugging.history import History, offset_after
@@ -12,9 +12,12 @@ from belfry.options import Filters, Range
 from belfry_matcher.engine.core import Engine
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import COMMANDS, EVENTS
+from belfry_schemas.envelopes import Answer
 from belfry_schemas.events import BaseEvent, Correction, Replaced, Trade
 from belfry_schemas.osi import canonical
-from belfry_schemas.records import Answer, decode_events, encoder
+from belfry_schemas.packed.wire import BadRecord, count_messages, is_packed
+from belfry_schemas.records import encoder
+from belfry_schemas.traffic import as_json, decode_events
 from belfry_schemas.visibility import members_of
 
 
@@ -29,6 +32,7 @@ class Sieve:
     def lines(self, payload: bytes) -> bytes:
         if not (self._words or self._id):
             return payload
+        payload = as_json(payload)
         if not all(word in payload for word in self._words):
             return b""
         kept = zip(decode_events(payload), payload.splitlines(keepends=True), strict=True)
@@ -98,11 +102,11 @@ async def replay(history: History, wanted: Range, filters: Filters, printer: Pri
         ):
             async for answer, payload in replayed:
                 if not step:
-                    printer.lines(sieve.lines(payload))
+                    printer.show(sieve.lines(payload))
                 if verify and (original := await anext(stored, None)):
                     cut = answer.seq >= stepper.last_seq
                     _compare(index, answer, payload, original.payload[: len(payload)] if cut else original.payload)
-                    compared += payload.count(b"\n")
+                    compared += count_messages(payload) if is_packed(payload) else payload.count(b"\n")
             if verify and stop >= end and not stepper.is_finished() and (extra := await anext(stored, None)):
                 raise Fatal(
                     f"partition {index} has stored events for offset {extra.answer.offset}, but no such command"
@@ -117,7 +121,7 @@ async def _print_stored(history: History, index: int, offsets: range, end: int, 
             if answer.offset >= offsets.stop:
                 return
             if answer.offset in offsets:
-                printer.lines(sieve.lines(payload))
+                printer.show(sieve.lines(payload))
 
 
 async def show_book(history: History, wanted: Range, symbol: str, printer: Printer) -> None:
@@ -135,6 +139,9 @@ async def show_book(history: History, wanted: Range, symbol: str, printer: Print
 def _compare(partition: int, answer: Answer, replayed: bytes, stored: bytes) -> None:
     if replayed == stored:
         return
+    with suppress(BadRecord):
+        replayed = as_json(replayed)
+        stored = as_json(stored)
     pairs = zip_longest(stored.splitlines(), replayed.splitlines(), fillvalue=b"(nothing)")
     was, now = next(((was, now) for was, now in pairs if was != now), (stored, replayed))
     raise Fatal(

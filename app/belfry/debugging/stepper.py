@@ -6,7 +6,8 @@ from belfry_matcher.engine.core import Engine
 from belfry_matcher.partition import Partition
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import BaseEvent
-from belfry_schemas.plain import in_full
+from belfry_schemas.packed.structs import pack, unpack, unpack_all
+from belfry_schemas.packed.wire import BadRecord, message_end
 
 
 class Step(NamedTuple):
@@ -41,14 +42,22 @@ class Stepper(Partition):
     def is_finished(self) -> bool:
         return self.engine.seq >= self.last_seq or (self.observer is not None and self.observer.finished)
 
-    def run(self, commands: list[BaseCommand], at_ns: int) -> list[BaseEvent]:
+    def run(self, commands: bytes, at_ns: int) -> bytes:
         engine, observer = self.engine, self.observer
-        commands = commands[: max(0, self.last_seq - engine.seq)]
-        unobserved = len(commands) if observer is None else max(0, self.first_seq - engine.seq - 1)
-        events = engine.apply_all(commands[:unobserved], at_ns)
-        for command in map(in_full, commands[unobserved:]):
-            if observer is not None and not observer.finished:
-                caused = engine.apply_all([observer.before(engine, command, at_ns)], at_ns)
-                observer.after(engine, Step(self.index, self.next_offset - 1, engine.seq, command, caused))
-                events += caused
-        return events
+        start, events = 0, []
+        try:
+            while start < len(commands) and not self.is_finished():
+                if observer is None or engine.seq < self.first_seq - 1:
+                    start = engine.step(commands, start, at_ns, True)
+                    continue
+                events.append(engine.take())
+                command, start = unpack(commands, start), message_end(commands, start)
+                if not isinstance(command, BaseCommand):
+                    break
+                events.append(engine.run(pack(observer.before(engine, command, at_ns)), at_ns))
+                observer.after(
+                    engine, Step(self.index, self.next_offset - 1, engine.seq, command, unpack_all(events[-1]))
+                )
+        except BadRecord:
+            pass  # As when it was first run, the commands before it stand.
+        return b"".join([*events, engine.take()])

@@ -8,11 +8,10 @@ from belfry.debugging.sentences import cause, phrase
 from belfry.debugging.stepper import Observer, Step
 from belfry.debugging.views import Nbbo, ahead_of, nbbo_of
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.order import AWAY, IDLE, QUEUED, RESTING, STOPPED, Order
-from belfry_matcher.engine.protection import obstacle
-from belfry_matcher.engine.reference import find_listing
-from belfry_matcher.engine.report import text
-from belfry_matcher.engine.ticks import NO_PRICE
+from belfry_matcher.engine.pricing.protection import obstacle
+from belfry_matcher.engine.state.order import AWAY, IDLE, QUEUED, RESTING, STOPPED, Order
+from belfry_matcher.engine.state.report import text
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_schemas import events as ev
 from belfry_schemas.commands import AwayQuote, BaseCommand, RouteResult
 from belfry_schemas.prices import parse_price, price_text
@@ -58,7 +57,7 @@ class Narrator(Observer):
         self._missed_trades = self._missed_shares = 0
 
     def _order(self, engine: Engine) -> Order | None:
-        listing = find_listing(engine.system, self.subject.symbol)
+        listing = engine.system.find_listing(self.subject.symbol)
         order = listing and listing.find(self.subject.member, self._id)
         return order if order and order.order_id == self.subject.order_id else None
 
@@ -102,7 +101,7 @@ class Narrator(Observer):
         """Another order on its side traded, at a price that it would have taken."""
         side = order.side
         price = side.sign * parse_price(trade.price)
-        if trade.venue != side.book.venue or trade.remover == side.name or price > self._ranked:
+        if trade.venue != side.book.rules.name or trade.remover == side.name or price > self._ranked:
             return
         self._missed_trades, self._missed_shares = self._missed_trades + 1, self._missed_shares + trade.qty
         if self._missed_trades <= _MISSES_TOLD:
@@ -145,13 +144,13 @@ def _why_it_waits(order: Order) -> tuple[str, str]:
         return "trading is halted", "11.18"
     contra = "offer" if order.side.sign > 0 else "bid"
     if best == -NO_PRICE:
-        return f"there is no {contra} on {book.venue}", "11.13(a)(4)"
+        return f"there is no {contra} on {book.rules.name}", "11.13(a)(4)"
     reason, rule = obstacle(order, min(order.limit, best))
     if reason:
         return f"there is interest at {text(best)}, but {reason}", rule
     if best > order.ranked:
         return (
-            f"the best {contra} on {book.venue} is {text(best)}, {price_text(best - order.ranked)} away",
+            f"the best {contra} on {book.rules.name} is {text(best)}, {price_text(best - order.ranked)} away",
             "11.13(a)(4)",
         )
     return f"the interest at {text(best)} cannot meet it, by the terms of one or the other", "11.13(a)(4)"

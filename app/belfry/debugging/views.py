@@ -1,25 +1,31 @@
 """What can be read off an engine that is being replayed."""
 
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.order import RESTING, Order
-from belfry_matcher.engine.reference import find_listing
-from belfry_matcher.engine.report import book_entries, text_or_none
-from belfry_matcher.engine.ticks import NO_PRICE
+from belfry_matcher.engine.state.order import RESTING, Order
+from belfry_matcher.engine.state.report import book_entries, text_or_none
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_schemas.events import BaseEvent, Book
 
 Nbbo = tuple[str | None, str | None]
 
 
 def books_of(engine: Engine, symbol: str) -> list[BaseEvent]:
-    listing, report = find_listing(engine.system, symbol), engine.system.report
+    listing, report = engine.system.find_listing(symbol), engine.system.report
     return [
-        Book(report.seq, report.at, book.venue, book.listing.symbol, book_entries(book.bids), book_entries(book.asks))
+        Book(
+            report.seq,
+            report.at,
+            book.rules.name,
+            book.listing.symbol,
+            book_entries(book.bids),
+            book_entries(book.asks),
+        )
         for book in (listing.books if listing else ())
     ]
 
 
 def nbbo_of(engine: Engine, symbol: str) -> Nbbo:
-    listing = find_listing(engine.system, symbol)
+    listing = engine.system.find_listing(symbol)
     bid, ask = listing.nbbo() if listing else (NO_PRICE, NO_PRICE)
     return text_or_none(bid), text_or_none(ask)
 

@@ -11,12 +11,14 @@ from belfry.debugging.printing import Printer, command_text, event_row
 from belfry.debugging.stepper import Observer, Step
 from belfry.options import Range
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.system import Membership, System
-from belfry_matcher.layout import LAYOUT
+from belfry_matcher.engine.state.system import Membership, System
+from belfry_matcher.engine.state.venues import venue_number
+from belfry_matcher.snapshots import freeze, thaw
 from belfry_runtime.errors import BadInput
-from belfry_runtime.snapshots.image import freeze, thaw
 from belfry_schemas.commands import BaseCommand, Clock, Instrument, Member, RouteResult, Settings, VenueSettings
 from belfry_schemas.events import BaseEvent, Rejected, Trade
+from belfry_schemas.packed.structs import unpack_all
+from belfry_schemas.packed.words import Venue
 from belfry_schemas.prices import price_text
 from belfry_schemas.reading import BadCommand, read_fields
 from belfry_schemas.records import encoder, partition_of
@@ -48,12 +50,17 @@ def _restated(system: System, change: dict[str, str]) -> BaseCommand:
         command = read_fields(change)
         now: dict[str, Any] = {}
         if isinstance(command, VenueSettings):
-            rules = system.venues[command.venue]
+            rules = system.rules_of(venue_number(command.venue))
             now = {name: getattr(rules, name) for name in command.__struct_fields__ if hasattr(rules, name)}
+            now["venue"] = rules.name
             now |= {"remove_fee": price_text(rules.remove_fee), "add_rebate": price_text(rules.add_rebate)}
         elif isinstance(command, Member):
             member = system.members.get(command.member) or Membership(command.member)
-            now = {"firm": member.firm, "retail_member": member.retail, "market_maker_venue": member.market_maker_venue}
+            now = {
+                "firm": member.firm,
+                "retail_member": member.retail,
+                "market_maker_venue": Venue.WORDS[member.market_maker_venue],
+            }
             now["market_maker"] = list(member.markets) or member.makes_all_markets
         elif isinstance(command, Settings):
             now = {name: getattr(system, name) for name in ("list_on_first_use", "admit_on_first_use", "seed")}
@@ -77,9 +84,10 @@ class Comparison(Observer):
         self._other = Engine()
         self._changes: list[dict[str, str]] = []
         self._is_changed = False
+        self._caused: list[BaseEvent] = []
 
     def begin(self, engine: Engine, changes: list[dict[str, str]]) -> None:
-        self._other.system = thaw(LAYOUT, freeze(LAYOUT, engine.system))
+        self._other = thaw(freeze(engine))
         self._changes, self._is_changed = changes, False
 
     def before(self, engine: Engine, command: BaseCommand, at_ns: int) -> BaseCommand:
@@ -89,7 +97,8 @@ class Comparison(Observer):
             setattr(other.system.report, name, latest)
         for change in self._changes if not self._is_changed else ():
             other.configure(_restated(other.system, change), other.now_ns or at_ns)
-            for event in other.system.report.events:
+            self._caused += unpack_all(other.take())
+            for event in self._caused:
                 if isinstance(event, Rejected):
                     raise BadInput(f"--set: {event.reason}")
         # The log's own commands of these kinds would undo the change.
@@ -98,11 +107,11 @@ class Comparison(Observer):
             changed, self.left_out = Clock(), self.left_out + 1
         elif isinstance(command, RouteResult):
             changed = msgspec.structs.replace(command, route_id=None)
-        other.apply(changed, at_ns)
+        self._caused += other.apply_all([changed], at_ns)
         return command
 
     def after(self, engine: Engine, step: Step) -> None:
-        was, now = step.events, self._other.take_events()
+        was, now, self._caused = step.events, self._caused, []
         for side, events in enumerate((was, now)):
             self.volumes[side] += sum(event.qty for event in events if isinstance(event, Trade))
         if was == now or (outcomes := [list(map(_outcome, each)) for each in (was, now)])[0] == outcomes[1]:
@@ -110,7 +119,7 @@ class Comparison(Observer):
         self.differences += 1
         where = {"partition": step.partition, "offset": step.offset, "seq": step.seq}
         if self._printer.output == "jsonl":
-            self._printer.lines(encoder.encode(where | {"command": step.command, "was": was, "now": now}) + b"\n")
+            self._printer.show(encoder.encode(where | {"command": step.command, "was": was, "now": now}) + b"\n")
             return
         self._printer.say(f"\n{', '.join(f'{k} {v}' for k, v in where.items())}: {command_text(step.command)}", 1)
         for kind, start, stop, new_start, new_stop in SequenceMatcher(

@@ -19,7 +19,7 @@ from belfry_runtime.listening import address_of, listen, serve_tcp
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import Trade
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 from belfry_sequencer.access import OPERATOR, Denied
 from belfry_sequencer.lane import Lane
 from belfry_sequencer.sequencer import Sequencer

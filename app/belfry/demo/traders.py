@@ -25,7 +25,7 @@ from belfry_schemas.commands import (
 )
 from belfry_schemas.fields import STOCK_VENUES, Marking, Venue
 from belfry_schemas.prices import CENT, price_text
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 
 # Test symbols, with their starting prices in cents.
 SYMBOLS: Final = {"ZVZZT": 1000, "ZXZZT": 4250, "ZWZZT": 11800, "ZJZZT": 2675}

@@ -11,12 +11,15 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Final, Literal, cast
 
-from belfry.importers import exported, jsonl, lobster, pitch, table
+from belfry.importers import exported, jsonl, lobster, packed, pitch, table
 from belfry.importers.blocks import Block, Lines, numbered_lines
 from belfry_runtime.errors import BadInput
-from belfry_runtime.text_files import line_blocks
+from belfry_runtime.text_files import head_of, line_blocks, unzipped_chunks
+from belfry_schemas.packed.wire import HEADER_SIZE, is_packed
 
-Format = Literal["jsonl", "csv", "pitch", "lobster", "export"]
+Format = Literal["jsonl", "csv", "pitch", "lobster", "export", "sbe"]
+# The engine checks each packed command as it reads it, so `run` need not have them checked first.
+Wanted = Literal["commands", "commands or events", "unchecked commands"]
 
 _PITCH_LINE: Final = re.compile(r"S?\d{8}[A-Za-z][0-9A-Z]")
 _READERS: Final = {"jsonl": jsonl.read, "csv": table.read, "pitch": pitch.read, "export": exported.read}
@@ -24,17 +27,31 @@ _LINES_TO_GUESS_FROM: Final = 20
 
 
 def read_commands(
-    file: str, format: Format | None = None, encoding: str | None = None, progress: bool = False
+    file: str,
+    format: Format | None = None,
+    encoding: str | None = None,
+    progress: bool = False,
+    wanted: Wanted = "commands",
 ) -> Iterator[Block]:
     """`-` is standard input. With `progress`, a bar is drawn on standard error."""
     try:
         with ExitStack() as stack:
             stream = cast(BufferedReader, sys.stdin.buffer) if file == "-" else stack.enter_context(open(file, "rb"))
             bar = _Bar(stack, progress, os.fstat(stream.fileno()).st_size)
-            source: Lines = line_blocks(bar.watching(stream.read1), encoding)
+            chunks = unzipped_chunks(bar.watching(stream.read1))
+            head = head_of(chunks, HEADER_SIZE)
+            if format == "sbe" or is_packed(head):
+                if format not in (None, "sbe"):
+                    raise BadInput(f"this is a file of packed messages, not {format}")
+                yield from packed.read(chain([head], chunks), packed.CHECKED_AS[wanted])
+                return
+            source: Lines = line_blocks(chain([head], chunks), encoding)
             if format is None:
                 format, source = _guess(iter(source))
-            if format == "lobster":
+            if format == "jsonl" and wanted == "commands or events":
+                has_events, source = _has_events(iter(source))
+                yield from (jsonl.read_events if has_events else jsonl.read)(source)
+            elif format == "lobster":
                 yield from lobster.read(
                     Path(file).name, _spooled(source, stack.enter_context(tempfile.TemporaryFile()), bar)
                 )
@@ -59,8 +76,18 @@ def _guess(source: Iterator[tuple[int, bytes]]) -> tuple[Format | None, Lines]:
         if first and len(seen) > _LINES_TO_GUESS_FROM:
             break
     if first:
-        raise BadInput(f"line {first}: not JSON Lines, CSV with a header, PITCH or LOBSTER messages")
+        raise BadInput(f"line {first}: not JSON Lines, packed messages, CSV with a header, PITCH or LOBSTER messages")
     return None, seen
+
+
+def _has_events(source: Iterator[tuple[int, bytes]]) -> tuple[bool, Lines]:
+    seen = []
+    for block in source:
+        seen.append(block)
+        for _, line in numbered_lines([block]):
+            if line.startswith("{"):
+                return jsonl.is_an_event(line), chain(seen, source)
+    return False, seen
 
 
 def _format_of(line: str) -> Format | None:
@@ -81,7 +108,7 @@ def _spooled(source: Lines, spool: IO[bytes], bar: "_Bar") -> Callable[[], Lines
 
     def from_the_start() -> Lines:
         spool.seek(0)
-        return line_blocks(bar.watching(spool.read))
+        return line_blocks(unzipped_chunks(bar.watching(spool.read)))
 
     return from_the_start
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import decode_line, require_decoded
 from belfry_schemas.commands import BaseCommand
+from belfry_schemas.packed.structs import pack_all, unpack_all
+from belfry_schemas.packed.wire import BadRecord, count_messages
 
 # Blocks of UTF-8 lines, each with the number of its first line.
 Lines = Iterable[tuple[int, bytes]]
@@ -18,11 +20,28 @@ class Start(NamedTuple):
     image: bytes
 
 
-class Block(NamedTuple):
-    commands: list[BaseCommand]
-    # The line that each command came from.
-    lines: Sequence[int]
-    start: Start | None = None
+class Block:
+    """Some of a file's commands. A reader gives them in whichever form it has, and the other is made on demand."""
+
+    def __init__(self, given: list[BaseCommand] | bytes, lines: Sequence[int], start: Start | None = None) -> None:
+        self._given = given
+        # The line that each command came from.
+        self.lines = lines
+        self.start = start
+
+    @property
+    def commands(self) -> list[BaseCommand]:
+        return unpack_all(self._given) if isinstance(self._given, bytes) else self._given
+
+    @property
+    def packed(self) -> bytes:
+        return self._given if isinstance(self._given, bytes) else pack_all(self._given)
+
+    def where(self, place: int) -> str:
+        return f"line {self.lines[place]}"
+
+    def explain(self, error: BadRecord) -> str:
+        return f"{self.where(count_messages(self.packed[: error.at]))} {error.problem}"
 
 
 def line_by_line(source: Lines, read: Callable[[int, str], Iterable[BaseCommand]]) -> Iterator[Block]:

@@ -13,7 +13,8 @@ from belfry.importers import jsonl
 from belfry.importers.blocks import Block, Lines, Start
 from belfry_runtime.errors import BadInput
 
-_VERSION: Final = 1
+# That of the snapshot inside it.
+_VERSION: Final = 2
 _PIECE_BYTES: Final = 300_000
 _MAX_IMAGE_BYTES: Final = 2 << 30
 

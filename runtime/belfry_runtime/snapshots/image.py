@@ -42,6 +42,20 @@ class Layout:
     constants: Mapping[str, object] = field(default_factory=dict)
     # As `Class.attribute`: what belongs to the running process, and is left out.
     transient: tuple[str, ...] = ()
+    version: int = 1
+
+    def freeze(self, state: object) -> bytes:
+        return msgspec.json.encode(_Freezer(self).image(state))
+
+    def thaw(self, image: bytes) -> Any:
+        try:
+            return _Thawer(self).root(msgspec.json.decode(image, type=_Image))
+        except (KeyError, msgspec.ValidationError) as error:
+            raise UnknownState(str(error)) from None
+
+
+class Record:
+    """Stands in for a class that is gone, and takes whatever attributes the image has."""
 
 
 class _Values(Struct, tag="values"):
@@ -191,10 +205,12 @@ class _Thawer:
             objects += [self._layout.constants[name] for name in reversed(image.constants)]
         for table, objects in zip(image.tables, runs, strict=True):
             columns = _columns_decoder.decode(table.columns)
-            for name in columns.keys() - _attributes(self._layout, objects[0]):
+            for name in (
+                () if isinstance(objects[0], Record) else columns.keys() - _attributes(self._layout, objects[0])
+            ):
                 raise KeyError(f"{table.kind}.{name}")
             for name, column in columns.items():
-                values, given = self._column(column), getattr(objects[0], name)
+                values, given = self._column(column), getattr(objects[0], name, ...)
                 uniform = isinstance(column, _Values) and values[0] is values[-1] and type(given) in _SCALARS
                 if not (uniform and type(values[0]) is type(given) and values.count(given) == len(values)):
                     deque(map(setattr, objects, repeat(name), values), 0)
@@ -223,14 +239,3 @@ class _Thawer:
         if kind is deque:
             return [deque(islice(items, size), limit) for size, limit in zip(column.sizes, column.limits, strict=True)]
         return [kind(islice(items, size)) for size in column.sizes]
-
-
-def freeze(layout: Layout, state: object) -> bytes:
-    return msgspec.json.encode(_Freezer(layout).image(state))
-
-
-def thaw(layout: Layout, image: bytes) -> Any:
-    try:
-        return _Thawer(layout).root(msgspec.json.decode(image, type=_Image))
-    except (KeyError, msgspec.ValidationError) as error:
-        raise UnknownState(str(error)) from None

@@ -5,7 +5,7 @@ import gc
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing, asynccontextmanager
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, Protocol
 
 import structlog
 
@@ -13,7 +13,7 @@ from belfry_runtime import metrics
 from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import LogDamaged
 from belfry_runtime.snapshots import forking
-from belfry_runtime.snapshots.image import Layout, UnknownState, freeze, thaw
+from belfry_runtime.snapshots.image import UnknownState
 from belfry_runtime.snapshots.shelf import Manifest, Place, Shelf, pack
 
 # How long a clean stop waits for its snapshot.
@@ -25,6 +25,17 @@ _NICENESS: Final = 10
 logger = structlog.get_logger()
 
 
+class Codec(Protocol):
+    """How one service's state is stored."""
+
+    @property
+    def version(self) -> int: ...
+
+    def freeze(self, state: Any, /) -> bytes: ...
+
+    def thaw(self, image: bytes, /) -> Any: ...
+
+
 class Capture(NamedTuple):
     state: object
     places: list[Place]
@@ -33,7 +44,7 @@ class Capture(NamedTuple):
     edition: int = 1
 
 
-async def load(shelf: Shelf, manifest: Manifest, layout: Layout) -> Any:
+async def load(shelf: Shelf, manifest: Manifest, codec: Codec) -> Any:
     """The snapshot's state, or None if it is damaged."""
     image = await shelf.image(manifest)
     if image is None:
@@ -42,7 +53,7 @@ async def load(shelf: Shelf, manifest: Manifest, layout: Layout) -> Any:
     # All of it is about to be in use, so a collection would find nothing.
     gc.disable()
     try:
-        return thaw(layout, image)
+        return codec.thaw(image)
     except UnknownState as error:
         raise LogDamaged(f"a later release wrote the {manifest.service}'s snapshot, which holds {error}") from None
     finally:
@@ -55,10 +66,10 @@ async def load(shelf: Shelf, manifest: Manifest, layout: Layout) -> Any:
 
 class Keeper:
     def __init__(
-        self, shelf: Shelf, service: str, layout: Layout, capture: Callable[[], Capture], partition: int = 0
+        self, shelf: Shelf, service: str, codec: Codec, capture: Callable[[], Capture], partition: int = 0
     ) -> None:
         self.restored: Manifest | None = None
-        self._shelf, self._layout, self._capture = shelf, layout, capture
+        self._shelf, self._codec, self._capture = shelf, codec, capture
         self._service, self._partition = service, partition
         self._logger = logger.bind(service=service, partition=partition)
         self._size = self._log_bytes = 0
@@ -73,7 +84,7 @@ class Keeper:
             async for manifest in manifests:
                 if (manifest.service, manifest.partition) != (self._service, self._partition):
                     continue
-                if (state := await load(self._shelf, manifest, self._layout)) is not None:
+                if (state := await load(self._shelf, manifest, self._codec)) is not None:
                     self.restored, self._size = manifest, manifest.size
                     self._places = [mark.place for mark in manifest.marks]
                     self._logger.info("snapshot_restored", places=self._places, bytes=manifest.size)
@@ -99,7 +110,7 @@ class Keeper:
     def _begin(self, niceness: int) -> bool:
         begun, capture = time.monotonic(), self._capture()
         try:
-            packing = forking.start_on_a_copy(lambda: pack(freeze(self._layout, capture.state)), niceness)
+            packing = forking.start_on_a_copy(lambda: pack(self._codec.freeze(capture.state)), niceness)
         except OSError as error:
             self._fail(str(error))
             return False
@@ -112,7 +123,7 @@ class Keeper:
         places = _reached(capture)
         try:
             packed = await packing
-            await self._shelf.put(self._service, self._partition, capture[2:], places, packed)
+            await self._shelf.put(self._service, self._partition, capture[2:], places, packed, self._codec.version)
         except (OSError, Fatal) as error:
             self._fail(str(error))
         else:

@@ -21,6 +21,7 @@ from belfry_runtime.config import SnapshotConfig
 from belfry_runtime.log.interface import MANIFESTS, SNAPSHOTS, Log, LogDamaged
 from belfry_schemas.records import (
     FORMAT_VERSION,
+    LATEST_FORMAT,
     MAX_PAYLOAD_BYTES,
     Charter,
     NewerFormat,
@@ -85,7 +86,13 @@ class Shelf:
         self._stocked = False
 
     async def put(
-        self, service: str, partition: int, when: tuple[int, int, int], places: list[Place], packed: bytes
+        self,
+        service: str,
+        partition: int,
+        when: tuple[int, int, int],
+        places: list[Place],
+        packed: bytes,
+        version: int = FORMAT_VERSION,
     ) -> Manifest:
         """`when` is the manifest's time, seq and edition."""
         log = self.log
@@ -102,7 +109,7 @@ class Shelf:
             digest.update(chunk := packed[start : start + MAX_PAYLOAD_BYTES])
             chunks.append(await log.append(SNAPSHOTS, 0, chunk))
         about = (self.charter.id, service, partition, *when)
-        manifest = Manifest(FORMAT_VERSION, *about, marks, chunks, len(packed))
+        manifest = Manifest(version, *about, marks, chunks, len(packed))
         manifest.checksum = manifest.checksum_after(digest)
         await log.append(MANIFESTS, 0, encoder.encode(manifest))
         return manifest
@@ -122,7 +129,7 @@ class Shelf:
             start = max(first, stop - span)
             for offset, record in reversed([each async for each in self.log.read(MANIFESTS, 0, start, stop)]):
                 try:
-                    yield decode_record(record, Manifest)
+                    yield decode_record(record, Manifest, LATEST_FORMAT)
                 # Damage can make the version look later, and an older snapshot is safe either way.
                 except (msgspec.DecodeError, UnicodeDecodeError, NewerFormat) as error:
                     logger.error("snapshot_passed_over", offset=offset, problem=f"its manifest is unreadable: {error}")

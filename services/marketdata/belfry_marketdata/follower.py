@@ -15,8 +15,8 @@ from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.image import Layout
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
-from belfry_schemas.records import decode_events
 from belfry_schemas.times import parse_time
+from belfry_schemas.traffic import as_packed, decode_events
 
 _BOOK: Final = partial(SymbolBook, "", False, "")
 _UNIT: Final = partial(Unit, "", 0)
@@ -66,7 +66,7 @@ class Follower:
         hub, start = self._hub, self._positions[partition]
         async with aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals:
             async for answers in arrivals:
-                payload = b"".join(each.payload for each in answers)
+                payload = b"".join(as_packed(each.payload) for each in answers)
                 hub.apply(partition, decode_events(payload))
                 self._positions[partition], hub.answers[partition] = answers[-1].position, answers[-1].answer.n
                 self._check()

@@ -19,6 +19,7 @@ from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import Log
 from belfry_runtime.service import run_together
 from belfry_schemas.records import Charter
+from belfry_schemas.traffic import as_json
 
 _LARGE_BYTES: Final = 50_000
 _STAND_BY_S: Final = 2
@@ -122,7 +123,7 @@ class Projection:
                 async for answers in arrivals:
                     history = History()
                     for each in answers:
-                        history.add(each.answer.n, each.payload)
+                        history.add(each.answer.n, as_json(each.payload))
                         if len(each.payload) > _LARGE_BYTES:
                             # The writer needs a turn for each step of its transaction.
                             await asyncio.sleep(0)

@@ -10,7 +10,7 @@ from typing import Any, Final, get_args
 from belfry_marketdata.levels import SymbolBook
 from belfry_schemas import events as ev
 from belfry_schemas.prices import price_text
-from belfry_schemas.records import decode_events
+from belfry_schemas.traffic import decode_events
 
 Row = tuple[Any, ...]
 

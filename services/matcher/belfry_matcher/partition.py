@@ -1,25 +1,29 @@
 """One partition, without I/O: command records in, answers out. Live running, recovery and replay all use it."""
 
 import logging
-from typing import Any, Final
+from typing import Final
 from zlib import crc32
 
 import msgspec
 import structlog
 
 from belfry_matcher.engine.core import Engine
+from belfry_matcher.engine.state.citations import in_options_terms
+from belfry_matcher.snapshots import State
 from belfry_runtime import metrics
 from belfry_runtime.service import log_level
-from belfry_schemas.commands import BaseCommand, command_type
-from belfry_schemas.events import BaseEvent
-from belfry_schemas.plain import decode_list
-from belfry_schemas.records import Answer, Batch, CommandRecord, decode_record, encoder
+from belfry_schemas.commands import command_type
+from belfry_schemas.envelopes import Answer
+from belfry_schemas.packed.structs import Unpacker, pack_all, unpack_all
+from belfry_schemas.packed.to_json import to_json
+from belfry_schemas.packed.wire import split_messages
+from belfry_schemas.reading import decode_list
+from belfry_schemas.snapshot import StoredProgress
+from belfry_schemas.traffic import UNREADABLE, Batch, JsonAnswer, unpack_commands
 
 # How many sessions of each sender are remembered, so that one member cannot push out another's.
 SESSIONS_PER_SENDER: Final = 10_000
-_UNREADABLE: Final = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _LATEST_NS: Final = 4_102_444_800 * 10**9
-_STATE: Final = ("next_offset", "answered", "digest", "sessions", "numbered")
 
 logger = structlog.get_logger()
 
@@ -36,48 +40,71 @@ class Partition:
         self.numbered: dict[str, int] = {}
         self._tracing = log_level() <= logging.DEBUG
 
-    def state(self) -> dict[str, Any]:
-        return {"system": self.engine.system} | {name: getattr(self, name) for name in _STATE}
+    def state(self) -> State:
+        return State(
+            self.engine, StoredProgress(self.next_offset, self.answered, self.digest, self.sessions, self.numbered)
+        )
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.engine.system = state["system"]
-        for name in _STATE:
-            setattr(self, name, state[name])
+    def restore(self, state: State) -> None:
+        self.engine = state.engine
+        self.next_offset, self.answered, self.digest, self.sessions, self.numbered = msgspec.structs.astuple(
+            state.progress
+        )
 
     def apply(self, offset: int, data: bytes) -> list[tuple[Answer, bytes]]:
         self.next_offset = offset + 1
         try:
-            record = decode_record(data, CommandRecord)
+            record = unpack_commands(data)
+            if record is None:
+                return []
             if not 0 < record.at_ns < _LATEST_NS:
                 raise msgspec.ValidationError("its time is outside this century")
-        except _UNREADABLE as error:
+        except UNREADABLE as error:
             # No sequencer wrote this, so nobody awaits an answer. Every replay passes over it alike.
             logger.error("unreadable_record_skipped", partition=self.index, offset=offset, error=str(error))
             return []
-        return [self._answer(offset, record.at_ns, batch) for batch in record.batches]
+        return [self._answer(offset, record.at_ns, batch, record.packed) for batch in record.batches]
 
-    def _answer(self, offset: int, at_ns: int, batch: Batch) -> tuple[Answer, bytes]:
+    def _answer(self, offset: int, at_ns: int, batch: Batch, packed: bool) -> tuple[Answer, bytes]:
         self.answered += 1
         repeat_of = 0 if batch.numbers else self._earlier_answer(batch)
         payload = b""
         if not repeat_of:
-            commands = self._unseen(offset, batch)
-            payload = encoder.encode_lines(self.run(commands, at_ns))
+            payload = self._events(offset, at_ns, batch, packed)
             self.digest = crc32(payload, self.digest)
-            if self.engine.faults or self._tracing:
-                self._tell(offset, commands)
-        origin = (offset, batch.session, batch.number, batch.part)
-        due_ns = self.engine.next_due_ns()
-        return Answer(self.answered, *origin, self.engine.seq, self.digest, due_ns, repeat_of), payload
+        origin, state = (offset, batch.session, batch.number, batch.part), (self.engine.seq, self.digest)
+        kind = Answer if packed else JsonAnswer
+        return kind(self.answered, *origin, *state, self.engine.next_due_ns(), repeat_of), payload
 
-    def run(self, commands: list[BaseCommand], at_ns: int) -> list[BaseEvent]:
+    def _events(self, offset: int, at_ns: int, batch: Batch, packed: bool) -> bytes:
+        """In the batch's own format, so that a log replays to the bytes that it holds, whichever release wrote it."""
+        report, commands, first_seq = self.engine.system.report, b"", self.engine.seq + 1
+        had_options = report.has_options
+        try:
+            commands = self._unseen(batch, batch.commands if packed else pack_all(decode_list(batch.commands)))
+            events = self.run(commands, at_ns)
+        except UNREADABLE as error:
+            logger.error("unreadable_batch_skipped", partition=self.index, offset=offset, error=str(error))
+            events = self.engine.take()
+        if self.engine.faults or self._tracing:
+            self._tell(offset, commands, first_seq)
+        if packed:
+            return events
+        if report.has_options and not had_options:
+            # In format 1, a batch that listed the first series cited the options rules from its own start.
+            events = pack_all([in_options_terms(event) for event in unpack_all(events)])
+        return to_json(events)
+
+    def run(self, commands: bytes, at_ns: int) -> bytes:
         """Where a debugger steps in."""
-        return self.engine.apply_all(commands, at_ns)
+        return self.engine.run(commands, at_ns)
 
-    def _tell(self, offset: int, commands: list[BaseCommand]) -> None:
+    def _tell(self, offset: int, commands: bytes, first_seq: int) -> None:
         faults = dict(self.engine.faults)
         self.engine.faults.clear()
-        for seq, command in enumerate(commands, self.engine.seq - len(commands) + 1):
+        unpacker = Unpacker(commands, 0)
+        for seq in range(first_seq, self.engine.seq + 1):
+            command = unpacker.message()
             about = {name: getattr(command, name) for name in ("symbol", "member", "id") if hasattr(command, name)}
             about |= {"partition": self.index, "offset": offset, "seq": seq, "command": command_type(command)}
             logger.debug("command_applied", **about)
@@ -85,17 +112,13 @@ class Partition:
                 metrics.ENGINE_FAULTS.inc()
                 logger.error("engine_fault", **about, exc_info=faults[seq])
 
-    def _unseen(self, offset: int, batch: Batch) -> list[BaseCommand]:
-        try:
-            commands = decode_list(batch.commands)
-        except _UNREADABLE as error:
-            logger.error("unreadable_batch_skipped", partition=self.index, offset=offset, error=str(error))
-            return []
+    def _unseen(self, batch: Batch, commands: bytes) -> bytes:
         if not batch.numbers:
             return commands
         seen = self.numbered.get(batch.session, 0)
+        numbered = zip(split_messages(commands), batch.numbers, strict=False)
         self.numbered[batch.session] = max(seen, batch.numbers[-1])
-        return [command for command, number in zip(commands, batch.numbers, strict=False) if number > seen]
+        return b"".join([command for command, number in numbered if number > seen])
 
     def _earlier_answer(self, batch: Batch) -> int:
         """Zero for a new batch, which is then remembered. This is what makes a sender's retry safe."""

@@ -16,7 +16,8 @@ import structlog
 
 from belfry_runtime.answers import Answered, Reassembler
 from belfry_runtime.log.interface import EVENTS, Log, LogDamaged, LogUnavailable
-from belfry_schemas.records import Answer, pack_answers
+from belfry_schemas.envelopes import Answer
+from belfry_schemas.traffic import pack_answers
 
 # Drawn afresh each time, so that two standbys do not keep stepping in together.
 _PATIENCE_S: Final = (0.25, 0.45)

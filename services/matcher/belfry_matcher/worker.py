@@ -6,9 +6,9 @@ from typing import Final
 import structlog
 
 from belfry_matcher.engine.core import EDITION
-from belfry_matcher.layout import LAYOUT
 from belfry_matcher.partition import Partition
 from belfry_matcher.publisher import Publisher
+from belfry_matcher.snapshots import CODEC
 from belfry_runtime import metrics
 from belfry_runtime.answers import find_answer
 from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
@@ -45,7 +45,7 @@ class Worker:
         # Whether it has been through all that was published when it started.
         self.caught_up = False
         self._log, self._index = shelf.log, index
-        self._keeper = Keeper(shelf, SERVICE, LAYOUT, self._capture, index)
+        self._keeper = Keeper(shelf, SERVICE, CODEC, self._capture, index)
 
     def _capture(self) -> Capture:
         partition, index = self.partition, self._index

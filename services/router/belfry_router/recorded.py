@@ -11,7 +11,7 @@ from belfry_router.ledger import Ledger
 from belfry_router.risk import Credit, Limits, Risk
 from belfry_runtime.charter import ExchangeClock
 from belfry_runtime.log.interface import ROUTES
-from belfry_runtime.snapshots.image import Layout, freeze, thaw
+from belfry_runtime.snapshots.image import Layout
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.times import time_text
@@ -42,7 +42,7 @@ class Recorded:
                 ledger.next_offset, ledger.last, ledger.in_doubt = saved
 
     def copy_of_desk(self) -> Desk:
-        desk: Desk = thaw(LAYOUT, freeze(LAYOUT, self._desk))
+        desk: Desk = LAYOUT.thaw(LAYOUT.freeze(self._desk))
         return desk
 
     def _on_record(self, record: JournalRecord, size: int) -> None:

@@ -25,8 +25,9 @@ from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, Route
 from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES
-from belfry_schemas.records import decode_events, partition_of
+from belfry_schemas.records import partition_of
 from belfry_schemas.times import SECOND, parse_time, time_text
+from belfry_schemas.traffic import as_json, decode_events
 
 Submit = Callable[[str, int, list[BaseCommand]], Awaitable[bytes]]
 
@@ -160,7 +161,7 @@ class _Lane:
         async with aclosing(follow_answers(router.log, self.ledger.partition, position.offset, position.n)) as arrivals:
             async for answers in arrivals:
                 for each in answers:
-                    wanted = any(mark in each.payload for mark in _OF_INTEREST)
+                    wanted = any(mark in lines for lines in [as_json(each.payload)] for mark in _OF_INTEREST)
                     for count, event in enumerate(decode_events(each.payload)[done:] if wanted else [], done + 1):
                         self.place = position, count
                         if entries := router.desk.on_event(event):

@@ -8,13 +8,11 @@ from typing import Final, Literal
 from belfry_schemas import commands
 from belfry_schemas.commands import BaseCommand, command_type
 from belfry_schemas.fields import ROUTER_MEMBER
-from belfry_schemas.plain import PlainOrder
 from belfry_schemas.records import Credential
 
 Role = Literal["member", "feed", "router", "operator"]
 
 _MEMBER_COMMANDS: Final = (
-    PlainOrder,
     commands.NewOrder,
     commands.Cancel,
     commands.Replace,

@@ -9,7 +9,8 @@ from typing import Final
 
 from belfry_runtime.answers import Answered, Position, find_answer, follow_answers
 from belfry_runtime.log.interface import COMMANDS, Log
-from belfry_schemas.records import FORMAT_VERSION, MAX_PAYLOAD_BYTES, Batch, CommandRecord, encoder
+from belfry_schemas.records import MAX_PAYLOAD_BYTES
+from belfry_schemas.traffic import PACKED, Batch, pack_commands
 
 # Unanswered commands, past which new ones are refused: a few seconds of a matcher's work.
 MAX_BACKLOG: Final = 200_000
@@ -66,18 +67,26 @@ class Lane:
 
     async def write(self) -> None:
         """A record holds whatever arrived while the last one was in flight."""
+        await self._has_unsent.wait()
+        self._writing = True
+        await self._log.append(COMMANDS, self.partition, PACKED)
         while True:
             await self._has_unsent.wait()
             batches: list[Batch] = []
             size = 0
             while self._unsent:
-                size += len(self._unsent[0].commands) + len(self._unsent[0].session) + 100
+                size += (
+                    len(self._unsent[0].commands)
+                    + len(self._unsent[0].session)
+                    + 8 * len(self._unsent[0].numbers)
+                    + 100
+                )
                 if batches and size > MAX_PAYLOAD_BYTES:
                     break
                 batches.append(self._unsent.popleft())
             if not self._unsent:
                 self._has_unsent.clear()
-            record = encoder.encode(CommandRecord(FORMAT_VERSION, self._now_ns(), batches))
+            record = pack_commands(self._now_ns(), batches)
             self._writing = True
             await self._log.append(COMMANDS, self.partition, record)
             self._writing = False

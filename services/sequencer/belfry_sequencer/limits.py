@@ -6,14 +6,13 @@ from typing import Final
 
 from belfry_runtime.config import Access, AccessConfig
 from belfry_schemas.commands import BaseCommand, NewOrder, Quotes, Refused, Replace
-from belfry_schemas.plain import PlainOrder
 from belfry_sequencer.blotter import Blotter
 
 RATE_LIMIT = "over the member's limit of commands a second"
-_SIZED: Final = (PlainOrder, NewOrder, Replace)
+_SIZED: Final = (NewOrder, Replace)
 
 
-def refusal_of(command: PlainOrder | NewOrder | Replace, reason: str) -> Refused:
+def refusal_of(command: NewOrder | Replace, reason: str) -> Refused:
     replacing = isinstance(command, Replace)
     return Refused(
         command.symbol, command.member, command.id, "replace" if replacing else "order", reason, "11.3", command.venue,

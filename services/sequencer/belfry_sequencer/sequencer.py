@@ -10,7 +10,6 @@ from secrets import randbits, token_hex
 from typing import Final, cast
 
 import msgspec
-from msgspec import Raw
 
 from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, find_answer
@@ -20,8 +19,10 @@ from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command
 from belfry_schemas.events import Rejected
-from belfry_schemas.records import Batch, ClockMoved, Configured, decode_events, encoder, partition_of
+from belfry_schemas.packed.structs import pack
+from belfry_schemas.records import ClockMoved, Configured, encoder, partition_of
 from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
+from belfry_schemas.traffic import Batch, as_json, as_packed, decode_events
 from belfry_schemas.visibility import seen_by
 from belfry_sequencer.access import HOUSEKEEPER, Denied, Principal, authorize
 from belfry_sequencer.blotter import Blotter
@@ -102,7 +103,7 @@ class Sequencer:
         payload = await self._sequence(principal, commands, key)
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
         if principal.role == "operator":
-            return payload
+            return as_json(payload)
         events = decode_events(payload)
         if principal.role == "feed":
             return encoder.encode_lines([event for event in events if isinstance(event, Rejected) and not event.member])
@@ -114,8 +115,8 @@ class Sequencer:
         _sequenced("member").inc(len(commands))
         awaited = []
         for share in shares:
-            own = [numbers[place] for place in share.places]
-            batch = Batch(session, next(self._numbers), Raw(share.encoded), numbers=own)
+            own = tuple([numbers[place] for place in share.places])
+            batch = Batch(session, next(self._numbers), share.encoded, numbers=own)
             awaited.append(self.lanes[share.partition].send(batch, len(own)))
         for share, answer in zip(shares, awaited, strict=True):
             lane = self.lanes[share.partition]
@@ -176,7 +177,7 @@ class Sequencer:
         shares = self._deal(commands, patient)
         awaited = []
         for share in shares:
-            batch = Batch(session, number, Raw(share.encoded), parts.get(share.partition, 0))
+            batch = Batch(session, number, share.encoded, parts.get(share.partition, 0))
             awaited.append(self.lanes[share.partition].send(batch, len(share.places)))
             parts[share.partition] = batch.part + 1
         if len(shares) == 1 and not (only := await awaited[0]).answer.repeat_of:
@@ -190,7 +191,7 @@ class Sequencer:
             if found is None:
                 raise Denied(409, "this session has already sent a higher number")
             answered = found
-        return share, answered.answer.seq, answered.payload
+        return share, answered.answer.seq, as_packed(answered.payload)
 
     async def _configure(self) -> None:
         """Send the configuration and the calendar, leaving out what an earlier start has already sent."""
@@ -214,7 +215,7 @@ class Sequencer:
         await run_together(*[self._keep_ticking(lane) for lane in self.lanes])
 
     async def _tick(self, lane: Lane) -> None:
-        await lane.send(Batch(self._session, next(self._numbers), Raw(encoder.encode([Clock()]))), 1)
+        await lane.send(Batch(self._session, next(self._numbers), pack(Clock())), 1)
 
     async def _keep_ticking(self, lane: Lane) -> None:
         """Tell a matcher the time when it has said that something falls due, and now and then to hear from it."""

@@ -1,11 +1,11 @@
 """Dealing a request's commands out to partitions, and putting their events back in the request's order."""
 
-from typing import Final, NamedTuple
-
-import msgspec
+from typing import NamedTuple
 
 from belfry_schemas.commands import BaseCommand
-from belfry_schemas.records import MAX_PAYLOAD_BYTES, encoder, partition_of
+from belfry_schemas.packed.structs import pack_all
+from belfry_schemas.packed.wire import seq_of, split_messages
+from belfry_schemas.records import MAX_PAYLOAD_BYTES, partition_of
 
 
 class Share(NamedTuple):
@@ -17,17 +17,10 @@ class Share(NamedTuple):
     encoded: bytes
 
 
-class _Sequenced(msgspec.Struct, gc=False):
-    seq: int
-
-
-_seq_decoder: Final = msgspec.json.Decoder(_Sequenced)
-
-
 def deal(commands: list[BaseCommand], partitions: int) -> list[Share]:
     """The same commands always give the same shares, so a retried request repeats each of them exactly."""
     if len(commands) == 1 and (symbol := getattr(commands[0], "symbol", None)) is not None:
-        return [Share(partition_of(symbol, partitions), [0], encoder.encode(commands))]
+        return [Share(partition_of(symbol, partitions), [0], pack_all(commands))]
     if partitions == 1 and commands:
         return _fit(commands, 0, list(range(len(commands))))
     places: list[list[int]] = [[] for _ in range(partitions)]
@@ -42,7 +35,7 @@ def deal(commands: list[BaseCommand], partitions: int) -> list[Share]:
 
 
 def _fit(commands: list[BaseCommand], partition: int, places: list[int]) -> list[Share]:
-    encoded = encoder.encode(commands if len(places) == len(commands) else [commands[place] for place in places])
+    encoded = pack_all(commands if len(places) == len(commands) else [commands[place] for place in places])
     if len(encoded) <= MAX_PAYLOAD_BYTES or len(places) == 1:
         return [Share(partition, places, encoded)]
     half = len(places) // 2
@@ -54,9 +47,10 @@ def gather(answered: list[tuple[Share, int, bytes]]) -> bytes:
     answered = [each for each in answered if each[2]]
     if len({share.partition for share, _, _ in answered}) <= 1:
         return b"".join(payload for _, _, payload in answered)
-    lines: list[bytes] = []
+    events: list[bytes] = []
     places: list[int] = []
     for share, last_seq, payload in answered:
-        lines += payload.split(b"\n")[:-1]
-        places += [share.places[event.seq - last_seq - 1] for event in _seq_decoder.decode_lines(payload)]
-    return b"\n".join([lines[index] for index in sorted(range(len(lines)), key=places.__getitem__)]) + b"\n"
+        own = split_messages(payload)
+        events += own
+        places += [share.places[seq_of(event) - last_seq - 1] for event in own]
+    return b"".join([events[index] for index in sorted(range(len(events)), key=places.__getitem__)])

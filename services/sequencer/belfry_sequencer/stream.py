@@ -15,7 +15,8 @@ from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
 from belfry_schemas.reading import BadCommand, read_json_list
-from belfry_schemas.records import decode_events, encoder
+from belfry_schemas.records import encoder
+from belfry_schemas.traffic import as_json, as_packed, decode_events
 from belfry_schemas.visibility import seen_by
 from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.requests import answer, as_array, request_key, sequencer_of, token_of
@@ -81,13 +82,14 @@ class _Stream:
     async def follow(self, partition: int) -> None:
         """Each stream reads the log for itself, so a slow one holds nothing up and needs no queue."""
         name, start = self.principal.name, self.positions[partition]
-        mark = b'member":' + encoder.encode(name)
+        mark = name.encode()
         async with aclosing(follow_answers(self.sequencer.log, partition, start.offset, start.n)) as arrivals:
             async for answers in arrivals:
                 if self.principal.role == "operator":
-                    lines = b"".join(each.payload for each in answers)
+                    lines = b"".join(as_json(each.payload) for each in answers)
                 else:
-                    own = [each.payload for each in answers if mark in each.payload and self.principal.role == "member"]
+                    payloads = [as_packed(each.payload) for each in answers if self.principal.role == "member"]
+                    own = [payload for payload in payloads if mark in payload]
                     lines = encoder.encode_lines(seen_by(name, decode_events(b"".join(own))))
                 # A cursor must never run ahead of events that are still waiting to be sent.
                 async with self.sending:

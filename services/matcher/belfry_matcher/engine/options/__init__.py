@@ -1,1 +1,1 @@
-"""Where options differ from stocks: Chapters XIX to XXII. All else is the same engine."""
+"""Where options differ from stocks: their series and EDGX's allocation. All else is the same engine."""

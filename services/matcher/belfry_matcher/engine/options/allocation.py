@@ -1,69 +1,141 @@
-"""Sharing an incoming order among the orders at one price on EDGX Options: EDGX Rule 21.8."""
+"""Sharing an incoming order among the orders at one price on EDGX Options: EDGX Rule 21.8.
 
-from typing import Final
+One contract may meet a queue of thousands, so nothing here lists the whole queue.
+"""
 
-from belfry_matcher.engine.ladder import Part
-from belfry_matcher.engine.order import Order
-from belfry_matcher.engine.terms import DISPLAYED
+from collections.abc import Iterable, Iterator
+from heapq import heappush, heapreplace
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from belfry_matcher.engine.state.ladder import Part, Queue
+from belfry_matcher.engine.state.order import Order, by_time
+from belfry_matcher.engine.state.survey import CUSTOMER, Summary, Wanted
+from belfry_matcher.engine.state.terms import DISPLAYED
+from belfry_matcher.engine.state.ticks import NEVER
+from belfry_schemas.packed.words import Capacity
 
 _SMALL_ORDER: Final = 5
 
 Share = tuple[Part, int, str]
 
 
-def allocate(order: Order, parts: list[Part], qty: int) -> list[Share]:
-    """`parts` are one queue's, oldest first. The shares add up to `qty`, or to all that is there."""
-    shares = _by_time([part for part in parts if part.order.terms.capacity == "customer"], qty, "EDGX 21.8(d)(1)")
-    others = [part for part in parts if part.order.terms.capacity != "customer"]
-    qty = min(qty - sum([share[1] for share in shares]), sum([part.qty for part in others]))
+@final
+class Pool:
+    """The parts of one queue that are older than `newest`, less those that have been set apart."""
+
+    def __init__(self, queue: Queue, newest: i64) -> None:
+        self.queue = queue
+        self._newest = newest
+        self._apart: dict[Part, None] = {}
+        ladder, too_new = queue.ladder, queue.ladder.first_since(queue, newest)
+        through, before = ladder.summary(queue.rank, too_new), ladder.summary(queue.rank + 1, None)
+        # Of those that are not Customers'.
+        self.count: int = through.sharers - before.sharers
+        self.qty: int = through.sharers_qty - before.sharers_qty
+
+    def holds(self, part: Part) -> bool:
+        return part.queue is self.queue and part.order.stamp < self._newest and part not in self._apart
+
+    def after(self, part: Part | None, wanted: Wanted) -> Part | None:
+        """The next that is wanted, or with None the first."""
+        queue = self.queue
+        part = queue.ladder.seek(queue.first if part is None else part.after, queue.rank, wanted)
+        while part is not None and part in self._apart:
+            part = queue.ladder.seek(part.after, queue.rank, wanted)
+        return part if part is not None and part.order.stamp < self._newest else None
+
+    def all(self, wanted: Wanted) -> Iterator[Part]:
+        part = self.after(None, wanted)
+        while part is not None:
+            yield part
+            part = self.after(part, wanted)
+
+    def set_apart(self, part: Part) -> None:
+        self._apart[part] = None
+        if part.order.terms.capacity != Capacity.CUSTOMER:
+            self.count, self.qty = self.count - 1, self.qty - part.qty
+
+
+@final
+@mypyc_attr(acyclic=True)
+class _Larger(Wanted):
+    def may_be_in(self, summary: Summary) -> bool:
+        return summary.largest_sharer > self.qty
+
+
+def allocate(order: Order, pool: Pool, qty: int) -> list[Share]:
+    """The shares add up to `qty`, or to all that is there."""
+    shares = _by_time(pool.all(Wanted(CUSTOMER, NEVER)), qty, "EDGX 21.8(d)(1)")
+    qty = min(qty - sum([share[1] for share in shares]), pool.qty)
     if not qty:
         return shares
-    quoting, rule = _entitled(order, others)
+    quoting, rule = _entitled(order, pool)
     if quoting:
-        others = [part for part in others if part not in quoting]
-        entitlement = _entitlement(order, quoting, others, qty, rule)
+        for part in quoting:
+            pool.set_apart(part)
+        entitlement = _entitlement(order, sum([int(part.qty) for part in quoting]), pool, qty, rule)
         shares += _by_time(quoting, entitlement, rule)
         qty -= entitlement
-    return shares + _pro_rata(others, qty)
+    return shares + _pro_rata(pool, qty)
 
 
-def _by_time(parts: list[Part], qty: int, rule: str) -> list[Share]:
-    shares = []
+def _by_time(parts: Iterable[Part], qty: int, rule: str) -> list[Share]:
+    shares: list[Share] = []
     for part in parts:
-        if qty:
-            shares.append((part, min(part.qty, qty), rule))
-            qty -= shares[-1][1]
+        if not qty:
+            break
+        shares.append((part, min(int(part.qty), qty), rule))
+        qty -= shares[-1][1]
     return shares
 
 
-def _entitled(order: Order, parts: list[Part]) -> tuple[list[Part], str]:
+def _entitled(order: Order, pool: Pool) -> tuple[list[Part], str]:
     """The quotes of the one market maker with an entitlement, if it is at the NBBO: Directed first, then Primary."""
-    queue, contra = parts[0].queue, order.side.contra()
-    contract = contra.book.listing.contract
+    queue, contra = pool.queue, order.side.contra()
+    contract = contra.listing.contract
     if contract is None or queue.priority_class != DISPLAYED or queue.price < contra.national.best():
         return [], ""
-    directed = order.terms.directed_to if order.terms.capacity == "customer" else ""
+    directed = order.terms.directed_to if order.terms.capacity == Capacity.CUSTOMER else ""
     for member, rule in ((directed, "EDGX 21.8(f)"), (contract.primary_market_maker, "EDGX 21.8(g)")):
-        quoting = [part for part in parts if part.order.member == member and part.order.is_market_maker]
+        owner = contra.listing.participants.get(member)
+        fronts = [each.front for each in sorted(owner.unsorted_orders() if owner else [], key=by_time)]
+        quoting = [part for part in fronts if part is not None and part.order.is_market_maker and pool.holds(part)]
         if quoting:
             return quoting, rule
     return [], ""
 
 
-def _entitlement(order: Order, quoting: list[Part], others: list[Part], qty: int, rule: str) -> int:
-    quoted, rest = sum([part.qty for part in quoting]), sum([part.qty for part in others])
+def _entitlement(order: Order, quoted: int, others: Pool, qty: int, rule: str) -> int:
     small = rule == "EDGX 21.8(g)" and order.qty <= _SMALL_ORDER
-    percent = 100 if small else 60 if len(others) == 1 else 40
+    percent = 100 if small else 60 if others.count == 1 else 40
     # Never less than its pro-rata share, nor than what the others cannot take; never more than it quotes.
-    return min(quoted, max(qty * percent // 100, qty * quoted // (quoted + rest), qty - rest))
+    return min(quoted, max(qty * percent // 100, qty * quoted // (quoted + others.qty), qty - others.qty))
 
 
-def _pro_rata(parts: list[Part], qty: int) -> list[Share]:
+def _pro_rata(pool: Pool, qty: int) -> list[Share]:
     """Whole contracts first; those left over go one each to the largest orders, the earliest of equals first."""
     if not qty:
         return []
-    total = sum([part.qty for part in parts])
-    sizes = [qty * part.qty // total for part in parts]
-    for _, place in sorted([(-part.qty, place) for place, part in enumerate(parts)])[: qty - sum(sizes)]:
+    largest = _largest(pool, qty)
+    sizes = [qty * int(part.qty) // pool.qty for part in largest]
+    for place in range(qty - sum(sizes)):
         sizes[place] += 1
-    return [(part, size, "EDGX 21.8(e)") for part, size in zip(parts, sizes, strict=True) if size]
+    in_time = sorted([(int(part.order.stamp), part, size) for part, size in zip(largest, sizes, strict=True) if size])
+    return [(part, size, "EDGX 21.8(e)") for _, part, size in in_time]
+
+
+def _largest(pool: Pool, count: int) -> list[Part]:
+    """Largest first. No other can get a contract, since each that does gets at least one."""
+    heap: list[tuple[int, int, Part]] = []
+    wanted = _Larger(0, 0)
+    for part in pool.all(wanted):
+        entry = (int(part.qty), -int(part.order.stamp), part)
+        if len(heap) < count:
+            heappush(heap, entry)
+        else:
+            heapreplace(heap, entry)
+        if len(heap) == count:
+            wanted.qty = heap[0][0]
+    return [part for _, _, part in sorted(heap, reverse=True)]

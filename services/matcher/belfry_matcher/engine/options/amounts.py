@@ -2,7 +2,9 @@
 
 from typing import Final
 
-from belfry_matcher.engine.ticks import NO_PRICE
+from mypy_extensions import i64
+
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_schemas.prices import CENT, ONE_DOLLAR
 
 # In cents: under $2, then up to $5, $10, $20, $50 and $100, and above.
@@ -12,12 +14,12 @@ WIDE: Final = (75, 125, 150, 250, 300, 450, 600)
 _TOPS: Final = (5, 10, 20, 50, 100)
 
 
-def amount(table: tuple[int, ...], price: int) -> int:
+def amount(table: tuple[int, ...], price: i64) -> i64:
     row = 0 if price < 2 * ONE_DOLLAR else 1 + len([top for top in _TOPS if price > top * ONE_DOLLAR])
     return table[row] * CENT
 
 
-def is_wide(bid: int, offer: int) -> bool:
+def is_wide(nbbo: tuple[i64, i64]) -> bool:
     """Of a signed NBBO. With no bid, the quote is as wide as its offer."""
-    bid = max(bid, 0)
+    bid, offer = max(nbbo[0], 0), nbbo[1]
     return offer == NO_PRICE or -offer - bid >= amount(WIDE, bid)

@@ -2,15 +2,21 @@
 
 from typing import Final
 
-from belfry_matcher.engine.listing import Contract, Listing
-from belfry_matcher.engine.system import Membership, System
-from belfry_matcher.engine.ticks import Ticks
-from belfry_matcher.engine.validation import require
-from belfry_matcher.engine.venues import VenueRules
-from belfry_schemas.commands import Instrument, NewOrder
+from belfry_matcher.engine.pricing.protection import band_state
+from belfry_matcher.engine.state.instructions import Instructions
+from belfry_matcher.engine.state.listing import Contract, Listing
+from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.participants import Participant
+from belfry_matcher.engine.state.refusal import require
+from belfry_matcher.engine.state.system import Membership, System
+from belfry_matcher.engine.state.ticks import Ticks
+from belfry_schemas.commands import Instrument
 from belfry_schemas.events import SeriesListed
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.osi import Series
+from belfry_schemas.packed.readers import NewOrderReader
+from belfry_schemas.packed.wire import ABSENT
+from belfry_schemas.packed.words import Capacity, Kind, Marking, TimeInForce, Venue
 from belfry_schemas.prices import CENT, ONE_DOLLAR
 from belfry_schemas.times import eastern_date
 
@@ -21,7 +27,6 @@ _ALL_PENNY_CLASSES: Final = ("QQQ", "QQQQ", "SPY", "IWM")
 
 _HALF: Final = ONE_DOLLAR // 2
 _STRATEGIES: Final = ("ROUT", "PARALLEL_D", "PARALLEL_2D", "PARALLEL_T", "SWPA", "SWPB", "ALLB")
-_CAPACITIES: Final = ("customer", "professional", "firm", "broker_dealer", "market_maker")
 
 
 def allows_strike(underlying: Listing, strike: int) -> bool:
@@ -55,7 +60,7 @@ def on_instrument(system: System, listing: Listing, contract: Contract, command:
     if command.penny is not None and listing.ticks is not ALL_PENNY:
         ticks = PENNY_PILOT if command.penny else STANDARD
         require(
-            ticks is listing.ticks or command.penny or not listing.live_orders(),
+            ticks is listing.ticks or command.penny or not listing.has_live_orders(),
             "orders are live in pennies",
             "21.5(a)",
         )
@@ -77,17 +82,27 @@ def is_registered(member: Membership | None, listing: Listing, contract: Contrac
     )
 
 
-def check_order(command: NewOrder, contract: Contract, rules: VenueRules) -> None:
-    rule = "21.1(d)"
-    require(command.capacity in _CAPACITIES, "an options order needs an options capacity", rule)
-    require(command.side in ("buy", "sell"), "an options order is a buy or a sell", rule)
-    require(command.kind in ("limit", "market", "stop", "stop_limit", "price_improving"), "options have no pegs", rule)
-    require(not (command.hidden or command.discretion or command.retail), "that instruction is for stocks only", rule)
-    require(command.tif in ("day", "gtd", "ioc", "fok", "wait"), "that time in force is for stocks only", "21.1(f)")
-    require(not command.min_qty or command.tif == "ioc", "a Minimum Quantity Order must be IOC", rule)
-    require(command.kind != "price_improving" or not rules.pro_rata, "only BZX Options takes these", "21.1(d)(6)")
-    routes = (command.strategy or "ROUT").upper() in _STRATEGIES and command.post_away is None
-    require(routes, "that routing instruction is for stocks only", "21.9(a)")
+def check_order(command: NewOrderReader, told: Instructions, owner: Participant, contract: Contract) -> None:
+    rule, kind, tif = "21.1(d)", told.kind, command.tif
+    require(
+        Capacity.CUSTOMER <= told.capacity <= Capacity.MARKET_MAKER, "an options order needs an options capacity", rule
+    )
+    require(command.side in (Marking.BUY, Marking.SELL), "an options order is a buy or a sell", rule)
+    require(not told.is_peg and kind != Kind.RPI, "options have no pegs", rule)
+    for_stocks = told.asks_to_hide or told.discretion != ABSENT or told.retail != 0
+    require(not for_stocks, "that instruction is for stocks only", rule)
+    known = tif in (TimeInForce.DAY, TimeInForce.GTD, TimeInForce.IOC, TimeInForce.FOK, TimeInForce.WAIT)
+    require(known, "that time in force is for stocks only", "21.1(f)")
+    require(not told.min_qty or tif == TimeInForce.IOC, "a Minimum Quantity Order must be IOC", rule)
+    require(kind != Kind.PRICE_IMPROVING or command.venue != Venue.EDGXO, "only BZX Options takes these", "21.1(d)(6)")
+    if told.has_routing:
+        routes = (told.given.strategy or "ROUT").upper() in _STRATEGIES and told.given.post_away is None
+        require(routes, "that routing instruction is for stocks only", "21.9(a)")
     # A market maker may open, so that those who must close have someone to trade with.
-    exempt = command.capacity == "market_maker" or command.member == ROUTER_MEMBER
-    require(not contract.closing_only or command.position == "close" or exempt, "the series is closing-only", "19.4")
+    exempt = told.capacity == Capacity.MARKET_MAKER or owner.member == ROUTER_MEMBER
+    require(not contract.closing_only or told.closes or exempt, "the series is closing-only", "19.4")
+
+
+def is_barred_by_the_underlying(order: Order) -> bool:
+    contract = order.side.listing.contract
+    return order.kind == Kind.MARKET and contract is not None and band_state(contract.underlying) != "normal"

@@ -1,0 +1,12 @@
+"""The generated files, by their paths under `schemas/`."""
+
+from belfry_schemas.packed.generate import python, sbe
+
+
+def files() -> dict[str, str]:
+    return {
+        "sbe/belfry.xml": sbe.schema(),
+        "belfry_schemas/packed/words.py": python.words(),
+        "belfry_schemas/packed/readers.py": python.readers(),
+        "belfry_schemas/packed/writers.py": python.writers(),
+    }

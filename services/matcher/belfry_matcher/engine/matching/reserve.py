@@ -1,0 +1,56 @@
+"""Refilling Reserve Orders: Rules 11.9(c)(1) and 11.12(a)(6)."""
+
+from typing import Final
+
+from mypy_extensions import i64
+
+from belfry_matcher.engine.pricing import posting, signals, sliding
+from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.system import System
+
+_MASK: Final = (1 << 64) - 1
+
+
+def refill(system: System, order: Order) -> None:
+    """Top up the display of an order that has just traded, if it now shows less than a round lot."""
+    listing = order.side.listing
+    if order.reserve is None or order.shown_qty() >= listing.round_lot:
+        return
+    qty = min(order.leaves, _next_display(system, listing, order))
+    if qty <= order.shown_qty():
+        return
+    order.side.lift(order)
+    system.stamp(order)
+    # Fresh shares are a fresh display, which may not lock a quote that arrived since the last one.
+    spot = sliding.place(order, order.ranked)
+    if spot.refusal:
+        system.cancel(order, spot.refusal, spot.rule)
+        return
+    moved = spot.ranked != order.ranked or spot.shown != order.shown
+    posting.rest(system, order, spot, qty)
+    if order.terms.pegged:
+        signals.wake_now(order)  # The trade may have taken away its reference.
+    if moved and spot.rule:
+        system.report.repriced(order, spot.ranked, spot.rule)
+    else:
+        system.report.posted(order, "11.12(a)(6)")
+
+
+def _next_display(system: System, listing: Listing, order: Order) -> i64:
+    spread = order.terms.display_range
+    if not spread:
+        return order.max_floor
+    lot = listing.round_lot
+    fewest = max(1, -((spread - order.max_floor) // lot))
+    most = max(fewest, (order.max_floor + spread) // lot)
+    return (fewest + i64(draw(system, listing) % int(most - fewest + 1))) * lot
+
+
+def draw(system: System, listing: Listing) -> int:
+    """One step of SplitMix64. The stamped time is mixed in: a replay knows it, and a member cannot guess it."""
+    listing.random_state = (listing.random_state + 0x9E3779B97F4A7C15) & _MASK
+    value = (listing.random_state + system.seed + int(system.now)) & _MASK
+    value = ((value ^ (value >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+    value = ((value ^ (value >> 27)) * 0x94D049BB133111EB) & _MASK
+    return value ^ (value >> 31)

@@ -1,0 +1,1 @@
+"""Entering, changing and re-pricing an order: Rule 11.9. Start at `entry.py`."""

@@ -1,0 +1,163 @@
+"""The life of an incoming order, from top to bottom: check it, let it wait if it must, price it, match it, and then
+route, cancel or rest what is left.
+
+Every order that starts to work comes through `enter` or `work`, whether it is new, released from a queue, elected,
+replaced, re-priced or back from another market.
+"""
+
+from mypy_extensions import i64
+
+from belfry_matcher.engine.matching import taking, tape
+from belfry_matcher.engine.options import series
+from belfry_matcher.engine.orders import auction_orders, time_in_force, validation
+from belfry_matcher.engine.orders.time_in_force import window_of
+from belfry_matcher.engine.pricing import pegs, posting, signals
+from belfry_matcher.engine.pricing.protection import collar, is_restricted_short, national_contra, obstacle
+from belfry_matcher.engine.routing import routes
+from belfry_matcher.engine.state.instructions import Instructions
+from belfry_matcher.engine.state.order import QUEUED, Order
+from belfry_matcher.engine.state.participants import Participant
+from belfry_matcher.engine.state.system import System
+from belfry_matcher.engine.state.terms import rule_of
+from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
+from belfry_matcher.engine.state.timers import WAIT_OVER
+from belfry_matcher.engine.state.timetable import REGULAR
+from belfry_schemas.packed.readers import NewOrderReader
+from belfry_schemas.packed.words import Kind, TimeInForce
+from belfry_schemas.times import SECOND
+
+
+def accept(system: System, owner: Participant, command: NewOrderReader, told: Instructions) -> None:
+    order = validation.checked_order(system, owner, command, told)
+    expires_ns: i64 = 0
+    if not (order.terms.plain and time_in_force.is_trading(system, order)):
+        time_in_force.check_entry(system, order)
+        expires_ns = time_in_force.read_expiry(system, order, told.expire_at)
+
+    system.report.last_order_id += 1
+    order.order_id = system.report.last_order_id
+    system.register(order)
+    if expires_ns:
+        system.expire_at(order, expires_ns)
+    system.report.accepted(order)
+    enter(system, order)
+
+
+def enter(system: System, order: Order) -> None:
+    """Give an order that is off the book a new time, and set it to work or to wait."""
+    system.stamp(order)
+    is_free = order.terms.plain and order.kind == Kind.LIMIT and time_in_force.is_trading(system, order)
+    if is_free or (not _waits(system, order) and _may_start(system, order)):
+        work(system, order, "")
+
+
+def work(system: System, order: Order, moved_by: str) -> None:
+    """`moved_by` is the rule that lifted a resting order to a better price, and empty for any other."""
+    terms, contra = order.terms, order.side.contra()
+
+    # Price.
+    price = pegs.working_price(system, order)
+    if price == NO_PRICE:
+        if order.is_immediate():
+            system.cancel(order, "there is no price to peg to", rule_of(order.kind))
+        else:
+            posting.idle(system, order)
+        return
+    reach = order.limit + terms.discretion if terms.discretion else price
+    # 11.13(b)(4): an order that has been on the book leaves it again only if it re-routes.
+    may_route = terms.routable and not moved_by
+    if may_route and routes.goes_before_the_book(system, order, reach):
+        return
+
+    # Match.
+    if not terms.passive and reach >= -max(contra.best_ranked(), contra.discretion.best):
+        taking.take(system, order, reach, moved_by)
+        if not order.leaves:
+            return
+        if terms.pegged and not order.is_immediate() and pegs.working_price(system, order) != price:
+            # Its own trades have moved its reference, so `settle` prices it afresh.
+            posting.idle(system, order)
+            signals.wake_now(order)
+            return
+
+    # Route, cancel or rest.
+    if may_route and routes.goes_after_the_book(system, order, reach):
+        return
+    if order.is_immediate():
+        reason, rule = obstacle(order, price)
+        rest = (
+            "it could not be filled in full" if order.tif == TimeInForce.FOK else "nothing more could be filled at once"
+        )
+        system.cancel(order, reason or rest, rule or window_of(order).rule)
+    elif order.kind == Kind.MARKET and not _market_order_posts(order, moved_by):
+        reason, rule = obstacle(order, price)
+        system.cancel(order, reason or "there is nothing more within its collar", rule or "11.9(a)(2)")
+    elif terms.would_rather_post and _would_lock_the_book(order, price):
+        system.cancel(order, "it would remove liquidity", "11.9(g)(1)(D)")
+    else:
+        posting.post(system, order, price, moved_by)
+        if order.iso:
+            order.iso = False
+            posting.show_with_iso(system, order)
+
+
+def _waits(system: System, order: Order) -> bool:
+    """For its stop price, another market's auction, a session or an opening. One that cannot is cancelled."""
+    book = order.side.book
+    if order.is_stop():
+        tape.await_stop(system, order)
+        system.report.queued(order, "stop", rule_of(order.kind))
+        return True
+    if order.terms.routable and routes.join_listing_auction(system, order):
+        return True
+    until, rule = time_in_force.waits_for(system, order)
+    if not until:
+        return False
+    if until == "opening" and order.iso and system.session(book) == REGULAR and not book.rules.options:
+        taking.take(system, order, order.limit, "")
+        rule = "11.24(a)(1)"
+    if order.leaves and order.is_immediate():
+        system.cancel(order, "trading has stopped", rule)
+    elif order.leaves:
+        order.sits_out_opening = order.iso and rule == "11.24(a)"  # 11.24(a)(2): an ISO sent before 09:30
+        # A sweep of other markets says nothing about their quotes later on.
+        order.iso = False
+        order.state = QUEUED
+        book.queued[order.order_id] = order
+        system.report.queued(order, until, rule)
+        auction_orders.join(system, order)
+        if until == "wait":
+            order.wait_ends_ns = system.now + SECOND
+            system.timers.start(order.wait_ends_ns, WAIT_OVER, book.listing, order)
+    return True
+
+
+def _may_start(system: System, order: Order) -> bool:
+    """Cancel an order that the state of the market bars, or give a market order its collar."""
+    if series.is_barred_by_the_underlying(order):
+        system.cancel(order, "the underlying is in a Limit or Straddle State", "21.1(d)(5)")
+    elif order.terms.cancel_if_crossed and order.side.listing.overlap() > 0:
+        system.cancel(order, "the market is crossed", "11.13(a)(2)(C)")
+    elif order.kind == Kind.MARKET and order.limit == NO_LIMIT:
+        if collar(order) == NO_PRICE:
+            system.cancel(order, "there is no market to trade with", "11.9(a)(2)")
+        else:
+            order.limit = order.target = collar(order)
+    return order.leaves > 0
+
+
+def _market_order_posts(order: Order, moved_by: str) -> bool:
+    """11.9(a)(2): a Day market order rests only at a Price Band, or above the bid as a restricted short."""
+    if order.tif != TimeInForce.DAY and order.tif != TimeInForce.RHO:
+        return False
+    inside, band = national_contra(order), order.side.national.band
+    if is_restricted_short(order) and inside != NO_LIMIT:
+        return True
+    return band <= order.limit and (moved_by != "" or band < inside < NO_LIMIT)
+
+
+def _would_lock_the_book(order: Order, price: i64) -> bool:
+    """11.9(g)(1)(D): sliding avoids other markets' quotes, not this one's."""
+    if order.terms.hidden or (order.terms.adjusts and order.side.external() <= price):
+        return False
+    return order.side.contra().best_shown(-min(price, order.side.national.band), None) != NO_PRICE

@@ -1,0 +1,90 @@
+"""Obvious and Catastrophic Errors: Rule 20.6. A Professional is not a Customer."""
+
+from datetime import timedelta
+from typing import Final
+
+from belfry_matcher.engine.options.amounts import CATASTROPHIC, OBVIOUS, amount
+from belfry_matcher.engine.review import erroneous
+from belfry_matcher.engine.state.executions import Execution
+from belfry_matcher.engine.state.listing import Contract, Listing
+from belfry_matcher.engine.state.refusal import positive_price, require
+from belfry_matcher.engine.state.system import System
+from belfry_matcher.engine.state.ticks import NO_PRICE
+from belfry_schemas.commands import ErroneousFiling, ErroneousRuling
+from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.prices import CENT, ONE_DOLLAR, price_text
+from belfry_schemas.times import MINUTE, eastern_date, eastern_ns
+
+_RULES: Final = {False: "20.6(c)", True: "20.6(d)"}
+
+
+def _theoretical_price(execution: Execution) -> int:
+    """The NBO before a trade above it, or the NBB before one below. Zero if the Exchange must set it: 20.6(b)."""
+    bid, offer = execution.nbbo
+    price = execution.price
+    if offer == NO_PRICE or bid > -offer:
+        return 0
+    return min(-offer, max(price, bid))
+
+
+def _is_error(execution: Execution, theoretical: int, catastrophic: bool) -> bool:
+    miss = abs(execution.price - theoretical)
+    return miss >= amount(CATASTROPHIC if catastrophic else OBVIOUS, theoretical)
+
+
+def _in_time(system: System, contract: Contract, execution: Execution, command: ErroneousFiling) -> bool:
+    traded = eastern_date(execution.at_ns)
+    if not command.catastrophic:
+        customer = execution.customer_limits[0 if command.member == execution.buy_member else 1] != NO_PRICE
+        minutes = 15 * (1 + customer + (command.member == ROUTER_MEMBER))
+        return system.now - execution.at_ns <= minutes * MINUTE
+    if traded == contract.expiry:
+        return system.now <= system.day.close_ns + 45 * MINUTE and eastern_date(system.now) == traded
+    # Until 08:30 on the next trading day, after which the trade is forgotten at the open.
+    today = eastern_date(system.now)
+    return today < traded + timedelta(days=1) or not system.day.trading or system.now <= eastern_ns(today, 8, 30)
+
+
+def file(system: System, listing: Listing, contract: Contract, command: ErroneousFiling) -> None:
+    execution, rule = erroneous.find(system, listing, command.exec_id, command.member), _RULES[command.catastrophic]
+    theoretical = _theoretical_price(execution)
+    require(command.exec_id not in system.executions.filed, "the trade is already under review", rule)
+    require(_in_time(system, contract, execution, command), "the time to file has passed", rule)
+    if theoretical:
+        harmed = execution.buy_member if execution.price > theoretical else execution.sell_member
+        qualifies = harmed == command.member and _is_error(execution, theoretical, command.catastrophic)
+        require(qualifies, f"the price is too near the Theoretical Price of {price_text(theoretical)}", rule)
+    execution.catastrophic, execution.reference = command.catastrophic, theoretical
+    system.executions.filed[command.exec_id] = execution
+    erroneous.notify(system, execution, "filed", rule)
+
+
+def decide(system: System, listing: Listing, command: ErroneousRuling) -> None:
+    """An Official finds an error or none. Whether the trade is then adjusted or broken is the rule's to say."""
+    execution = erroneous.find(system, listing, command.exec_id, "")
+    catastrophic, rule = execution.catastrophic, _RULES[execution.catastrophic]
+    if command.decision == "stand":
+        erroneous.let_stand(system, execution, rule)
+        return
+    given = command.reference_price
+    theoretical = _theoretical_price(execution) if given is None else positive_price(given)
+    require(
+        theoretical > 0, "the quotes were missing, crossed or wide, so the ruling needs a reference_price", "20.6(b)"
+    )
+    require(_is_error(execution, theoretical, catastrophic), "the price is too near the Theoretical Price", rule)
+    price = execution.price
+    sign = 1 if price > theoretical else -1
+    buyers_limit, sellers_limit = execution.customer_limits
+    if catastrophic:
+        adjusted = theoretical + sign * amount(CATASTROPHIC, theoretical)
+        breaks = NO_PRICE < buyers_limit < adjusted or NO_PRICE < sellers_limit < -adjusted
+    else:
+        halves = 2 if execution.qty <= 50 else 4 if execution.qty <= 250 else 5 if execution.qty <= 1000 else 6
+        adjusted = theoretical + sign * ((15 if theoretical < 3 * ONE_DOLLAR else 30) * halves // 2) * CENT
+        breaks = buyers_limit != NO_PRICE or sellers_limit != NO_PRICE
+    if breaks:
+        erroneous.correct(system, listing, execution, 0, rule)
+    elif sign * adjusted < sign * price:
+        erroneous.correct(system, listing, execution, adjusted, rule)
+    else:
+        erroneous.let_stand(system, execution, rule)  # Never to a worse price than it had.

@@ -1,0 +1,1 @@
+"""Books, orders and timers. They keep things in order, and decide nothing."""

@@ -1,0 +1,166 @@
+"""Finding a member's order from the bytes of a command, without making an object of any name.
+
+These are hash tables of our own, since a `dict` needs its key as an object, and making one costs as much as matching.
+Members choose their ids, so the hash has a secret seed. It differs in each process, and no event may depend on it.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final, final
+
+from librt.strings import read_u32_le
+from librt.vecs import vec
+from mypy_extensions import i64, u64
+
+from belfry_matcher.engine.state.order import Order
+from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, packed_text, text_size
+
+if TYPE_CHECKING:
+    from belfry_matcher.engine.state.listing import Listing
+
+_ALL_BITS: Final[u64] = 0xFFFFFFFFFFFFFFFF
+_MIXER: Final[u64] = 0x9E3779B97F4A7C15
+# Python's own hash of bytes has such a seed.
+_SECRET: Final[u64] = hash(b"belfry") & 0x3FFFFFFFFFFFFFFF | 1
+_FEWEST_SLOTS: Final = 4
+
+
+def _hash(data: bytes, at: i64, end: i64) -> i64:
+    secret = _SECRET
+    mixed = secret
+    while at <= end - 4:
+        mixed = (mixed + u64(read_u32_le(data, at))) * secret & _ALL_BITS
+        at += 4
+    while at < end:
+        mixed = (mixed + u64(data[at])) * secret & _ALL_BITS
+        at += 1
+    return i64(((mixed ^ mixed >> 32) * _MIXER & _ALL_BITS) >> 33)
+
+
+def _is_at(name: bytes, data: bytes, at: i64, end: i64) -> bool:
+    size = end - at
+    if size != len(name):
+        return False
+    place: i64 = 0
+    while place <= size - 4 and read_u32_le(name, place) == read_u32_le(data, at + place):
+        place += 4
+    while place < size and name[place] == data[at + place]:
+        place += 1
+    return place == size
+
+
+@final
+class Participant:
+    """One member in one listing, and its live orders there by id."""
+
+    def __init__(self, listing: Listing, member: str) -> None:
+        self.listing = listing
+        self.member = member
+        self.packed_member = packed_text(member)
+        # As the two stand in a command.
+        self.symbol_and_member = listing.packed_symbol + self.packed_member
+        self.same_slot: Participant | None = None
+        self.is_enrolled = False
+        self.count: i64 = 0
+        self._slots = vec[Order | None]([None] * _FEWEST_SLOTS)
+
+    def find(self, data: bytes, at: i64) -> Order | None:
+        """By the id that is packed at `at`."""
+        end = at + TEXT_HEADER_SIZE + text_size(data, at)
+        id_hash = _hash(data, at, end)
+        order = self._slots[id_hash & len(self._slots) - 1]
+        while order is not None and not (order.id_hash == id_hash and _is_at(order.packed_id, data, at, end)):
+            order = order.same_slot
+        return order
+
+    def add(self, order: Order) -> None:
+        self.count += 1
+        if 2 * self.count > len(self._slots):
+            self._resize(2 * len(self._slots))
+        order.id_hash = _hash(order.packed_id, 0, len(order.packed_id))
+        self._link(order)
+
+    def _link(self, order: Order) -> None:
+        slot = order.id_hash & len(self._slots) - 1
+        order.same_slot = self._slots[slot]
+        self._slots[slot] = order
+
+    def remove(self, order: Order) -> None:
+        slot = order.id_hash & len(self._slots) - 1
+        before = self._slots[slot]
+        if before is order:
+            self._slots[slot] = order.same_slot
+        else:
+            while before is not None and before.same_slot is not order:
+                before = before.same_slot
+            if before is None:
+                raise KeyError(order.id)
+            before.same_slot = order.same_slot
+        order.same_slot = None
+        self.count -= 1
+        # So that listing a member's orders costs what it has, and not what it once had.
+        if 32 * (self.count + _FEWEST_SLOTS) < len(self._slots):
+            self._resize(len(self._slots) // 4)
+
+    def _resize(self, size: i64) -> None:
+        orders = self.unsorted_orders()
+        self._slots = vec[Order | None]([None] * size)
+        for order in orders:
+            self._link(order)
+
+    def unsorted_orders(self) -> list[Order]:
+        orders = []
+        for first in self._slots:
+            order = first
+            while order is not None:
+                orders.append(order)
+                order = order.same_slot
+        return orders
+
+
+@final
+class Directory:
+    """A partition's participants, by symbol and member."""
+
+    def __init__(self) -> None:
+        self._count: i64 = 0
+        self._slots = vec[Participant | None]([None] * _FEWEST_SLOTS)
+
+    def find(self, data: bytes, at: i64, end: i64) -> Participant | None:
+        found = self._slots[_hash(data, at, end) & len(self._slots) - 1]
+        while found is not None and not _is_at(found.symbol_and_member, data, at, end):
+            found = found.same_slot
+        return found
+
+    def enrol(self, participant: Participant) -> None:
+        participant.is_enrolled = True
+        participant.listing.participants[participant.member] = participant
+        self._count += 1
+        if 2 * self._count > len(self._slots):
+            self._refill(self._everyone(), 2 * len(self._slots))
+        self._link(participant)
+
+    def drop_those_who_have_left(self) -> None:
+        staying = [each for each in self._everyone() if each.is_enrolled]
+        self._count = len(staying)
+        self._refill(staying, len(self._slots))
+
+    def _everyone(self) -> list[Participant]:
+        everyone = []
+        for first in self._slots:
+            each = first
+            while each is not None:
+                everyone.append(each)
+                each = each.same_slot
+        return everyone
+
+    def _refill(self, everyone: list[Participant], size: i64) -> None:
+        self._slots = vec[Participant | None]([None] * size)
+        for each in everyone:
+            self._link(each)
+
+    def _link(self, participant: Participant) -> None:
+        names = participant.symbol_and_member
+        slot = _hash(names, 0, len(names)) & len(self._slots) - 1
+        participant.same_slot = self._slots[slot]
+        self._slots[slot] = participant
