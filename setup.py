@@ -40,7 +40,8 @@ def extensions() -> list[Extension]:
     compiled = mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
     for extension in compiled:
         # Otherwise every call between two of our functions might be meant for another library's, and none is inlined.
-        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden"]
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]
+        extension.extra_compile_args += ["-include", os.path.abspath("cold_paths.h"), "--param=max-inline-insns-auto=40"]
     return compiled
 
 

@@ -108,7 +108,7 @@ class _JsonWriter:
         out.append(_QUOTE)
         for place in range(start, end):
             byte = data[place]
-            if not _SPACE <= byte <= _TILDE or byte == _QUOTE or byte == _BACKSLASH:
+            if not _SPACE <= byte <= _TILDE or byte in (_QUOTE, _BACKSLASH):
                 return False
             out.append(byte)
         out.append(_QUOTE)

@@ -127,12 +127,28 @@ def write_group_header(out: BytesWriter, block_size: i64, count: i64) -> None:
 
 def finish_message(out: BytesWriter, start: i64) -> None:
     """Fill in the length of a message whose header was written before that was known."""
-    overwrite(out, start + _LENGTH_AT, len(out) - start, 4)
+    _overwrite(out, start + _LENGTH_AT, len(out) - start)
 
 
-def overwrite(out: BytesWriter, at: i64, value: i64, size: i64) -> None:
-    for place in range(size):
-        out[at + place] = u8(value >> 8 * place & 0xFF)
+def fill_in(out: BytesWriter, at: i64, value: i64) -> None:
+    """Give a number that is not negative to a field that was written as zero or ABSENT."""
+    out[at + 7] = 0
+    _overwrite(out, at, value)
+
+
+def _overwrite(out: BytesWriter, at: i64, value: i64) -> None:
+    while value > 0:
+        out[at] = u8(value & 0xFF)
+        value >>= 8
+        at += 1
+
+
+def write_optional(out: BytesWriter, packed: bytes) -> None:
+    """Most optional text is absent, and a number is written in a tenth of the time."""
+    if len(packed) == TEXT_HEADER_SIZE:
+        write_u16_le(out, 0)
+    else:
+        out.write(packed)
 
 
 def packed_text(text: str | None) -> bytes:

@@ -4,7 +4,7 @@
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8
 
-from belfry_schemas.packed.wire import overwrite, write_header
+from belfry_schemas.packed.wire import fill_in, write_header, write_optional
 
 
 def write_accepted(
@@ -50,9 +50,9 @@ def write_accepted(
     out.write(symbol)
     out.write(id)
     out.write(rule)
-    out.write(account)
-    out.write(origin)
-    out.write(clearing_member)
+    write_optional(out, account)
+    write_optional(out, origin)
+    write_optional(out, clearing_member)
 
 
 def write_replaced(
@@ -230,7 +230,7 @@ def write_pending(
     out.write(id)
     out.write(rule)
     out.write(request)
-    out.write(request_id)
+    write_optional(out, request_id)
 
 
 def write_cancelled(
@@ -260,7 +260,7 @@ def write_cancelled(
     out.write(id)
     out.write(rule)
     out.write(reason)
-    out.write(request_id)
+    write_optional(out, request_id)
 
 
 def write_route(
@@ -407,14 +407,14 @@ def write_trade(
     out.append(remover)
     out.append(buy_liquidity)
     out.append(sell_liquidity)
-    out.write(buy_member)
-    out.write(sell_member)
+    write_optional(out, buy_member)
+    write_optional(out, sell_member)
     out.write(symbol)
     out.write(buy_id)
     out.write(sell_id)
     out.write(rule)
-    out.write(buy_fee_text)
-    out.write(sell_fee_text)
+    write_optional(out, buy_fee_text)
+    write_optional(out, sell_fee_text)
 
 
 def write_away_sale(
@@ -436,10 +436,10 @@ def write_away_sale(
 
 
 def amend_accepted(out: BytesWriter, start: i64, shown_qty: i64, shown_price: i64) -> None:
-    overwrite(out, start + 52, shown_qty, 8)
-    overwrite(out, start + 60, shown_price, 8)
+    fill_in(out, start + 52, shown_qty)
+    fill_in(out, start + 60, shown_price)
 
 
 def amend_replaced(out: BytesWriter, start: i64, shown_qty: i64, shown_price: i64) -> None:
-    overwrite(out, start + 60, shown_qty, 8)
-    overwrite(out, start + 68, shown_price, 8)
+    fill_in(out, start + 60, shown_qty)
+    fill_in(out, start + 68, shown_price)

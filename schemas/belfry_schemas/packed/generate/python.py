@@ -128,7 +128,7 @@ def writers() -> str:
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8
 
-from belfry_schemas.packed.wire import overwrite, write_header
+from belfry_schemas.packed.wire import fill_in, write_header, write_optional
 '''
     amenders = [_amender(LAYOUTS[kind], names) for kind, names in _AMENDED.items()]
     return _file(head, [*[_writer(LAYOUTS[kind]) for kind in _WRITTEN], *amenders])
@@ -149,11 +149,13 @@ def _writer(layout: Layout) -> Iterator[str]:
     for field in layout.block:
         value = f"1 if {field.name} else 0" if field.form == Form.FLAG else field.name
         yield f"    write_i64_le(out, {value})" if field.size == 8 else f"    out.append({value})"
-    yield from (f"    out.write({_text_name(field)})" for field in layout.texts)
+    for field in layout.texts:
+        name = _text_name(field)
+        yield f"    write_optional(out, {name})" if field.optional and not field.required else f"    out.write({name})"
 
 
 def _amender(layout: Layout, names: tuple[str, ...]) -> Iterator[str]:
     parameters = ", ".join(f"{name}: i64" for name in names)
     yield f"def amend_{layout.name}(out: BytesWriter, start: i64, {parameters}) -> None:"
     for field in [each for each in layout.block if each.name in names]:
-        yield f"    overwrite(out, start + {HEADER_SIZE + field.offset}, {field.name}, 8)"
+        yield f"    fill_in(out, start + {HEADER_SIZE + field.offset}, {field.name})"

@@ -133,6 +133,7 @@ def _listing(system: System, stored: StoredListing, terms: list[Terms], named: d
         if stored.watched:
             side.quotation()  # Its orders may be watching a price that only this keeps track of.
     listing.elected = _found(stored.elected, named)
+    listing.has_elected = len(listing.elected) > 0
     for held in stored.duties:
         book = listing.open_book(system.rules_of(venue_number(held.venue)))
         duty = Duty(held.member, book.bids if held.buying else book.asks)
@@ -156,7 +157,7 @@ def _facts(system: System, listing: Listing, stored: StoredListing) -> None:
         contract = listing.contract = Contract(system.listings[series.underlying], series.expiry)
         contract.primary_market_maker, contract.closing_only = series.primary_market_maker, series.closing_only
         contract.nbbo, contract.narrow_until_ns = series.nbbo, series.narrow_until_ns
-        contract.underlying.series[listing.symbol] = listing
+        contract.underlying.add_series(listing)
 
 
 def _state(listing: Listing, stored: StoredListing) -> None:

@@ -91,7 +91,7 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
         repricing.settle(system, listing, disturbed)
     if listing.opening is not None:
         opening.on_market_change(system, listing, listing.opening, "")
-    if listing.series:
+    if listing.has_had_series and listing.series:
         series_opening.follow_underlying(system, listing)
     if listing.contract is not None:
         if listing.opening is not None:

@@ -25,10 +25,10 @@ MAX_CENTERS: Final = 64
 
 
 def on_away_quote(system: System, listing: Listing, command: AwayQuoteReader) -> None:
-    center = command.center
+    center = system.shared_name(command.center)
     bid, ask = listing.buyers.quote_of(center), listing.sellers.quote_of(center)
     if bid is None:
-        center = center.upper()
+        center = system.shared_name(center.upper())
         bid, ask = listing.buyers.quote_of(center), listing.sellers.quote_of(center)
     bid_qty = _size(listing, command.bid, command.bid_qty, command.data, command.bid_text_at)
     ask_qty = _size(listing, command.ask, command.ask_qty, command.data, command.ask_text_at)

@@ -4,7 +4,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.pricing.market_makers import assign_duties
 from belfry_matcher.engine.state.listing import Listing
-from belfry_matcher.engine.state.order import STOPPED, Order, by_time
+from belfry_matcher.engine.state.order import STOPPED, Order
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.times import SECOND
 
@@ -36,7 +36,7 @@ def record_sale(system: System, listing: Listing, center: str, price: i64, qty: 
     # Both take effect once the order that caused this sale has finished.
     if listing.buyers.stops.is_tripped(price) or listing.sellers.stops.is_tripped(-price):
         elected = listing.sellers.stops.trip(-price, listing.buyers.stops.trip(price, []))  # 11.9(c)(17), (18)
-        listing.elected += sorted(elected, key=by_time)
+        listing.elect(elected)
     if price * 10 <= listing.prev_close * 9 and listing.market == "BZX":
         listing.price_test_triggered = listing.watched = True
 

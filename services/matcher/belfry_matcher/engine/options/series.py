@@ -51,7 +51,7 @@ def make_series(system: System, symbol: str, series: Series, underlying: Listing
     listing.contract = Contract(underlying, series.expiry)
     listing.market, listing.round_lot, listing.watched = "", 1, True
     listing.ticks = ALL_PENNY if underlying.symbol in _ALL_PENNY_CLASSES else STANDARD
-    underlying.series[symbol] = listing
+    underlying.add_series(listing)
     _announce(system, listing, listing.contract)
     return listing
 

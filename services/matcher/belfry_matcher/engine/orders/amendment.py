@@ -25,7 +25,7 @@ def find(system: System, owner: Participant | None, data: bytes, id_at: i64, ven
     order = None if owner is None else owner.find(data, id_at)
     if order is None or order.side.book.venue != venue:
         raise Refusal("the member has no such live order on this venue", "11.9(e)")
-    if order.side.book.queued and time_in_force.is_locked_in(system, order):
+    if order.tif != TimeInForce.DAY and order.side.book.queued and time_in_force.is_locked_in(system, order):
         rule = "11.23(c)(1)" if order.tif in (TimeInForce.CLOSE, TimeInForce.LATE_CLOSE) else "11.23(b)(1)"
         raise Refusal("the auction's cut-off has passed", rule)
     return order

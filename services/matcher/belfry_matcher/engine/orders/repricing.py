@@ -20,7 +20,8 @@ from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.ladder import OldestFirst
 from belfry_matcher.engine.state.listing import Listing
-from belfry_matcher.engine.state.order import IDLE, QUEUED, RESTING, STOPPED, Order, by_time
+from belfry_matcher.engine.state.national import NationalSide
+from belfry_matcher.engine.state.order import IDLE, QUEUED, RESTING, STOPPED, Order
 from belfry_matcher.engine.state.survey import SLID, Wanted
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.terms import DISPLAYED, RESERVE, rule_of
@@ -43,14 +44,14 @@ def settle(system: System, listing: Listing, disturbed: list[Order] | None = Non
         for book in listing.books:
             for side in book.sides:
                 _identify_retail_liquidity(system, side)
-    if listing.duties:
+    if listing.duties_begun:
         check_duties(system, listing)
 
 
 def _is_at_rest(listing: Listing) -> bool:
     """As it is after most commands, which then touch no book but their own."""
     stirred = listing.market_moved or listing.may_be_crossed or listing.price_test_triggered
-    return not (stirred or listing.elected or listing.contract is not None)
+    return not (stirred or listing.has_elected or listing.contract is not None)
 
 
 def _bring_to_rest(system: System, listing: Listing, woken: list[Order]) -> None:
@@ -64,10 +65,8 @@ def _bring_to_rest(system: System, listing: Listing, woken: list[Order]) -> None
             woken += set_price_test(system, listing, True)
         if listing.market_moved:
             listing.market_moved = False
-            for book in listing.books:
-                for side in book.sides:
-                    _collect_crossed(side, woken)
-                    signals.collect_tripped(side, woken)
+            _collect(listing.buyers, woken)
+            _collect(listing.sellers, woken)
         if woken:
             _join_line(system, line, [order for order in _in_turn(woken) if _give_ground(system, order)])
             woken = []
@@ -77,8 +76,8 @@ def _bring_to_rest(system: System, listing: Listing, woken: list[Order]) -> None
             _advance(system, order)
         elif elected:
             _elect(system, elected.pop())
-        elif listing.elected or _quote_elects_stops(system, listing):
-            elected, listing.elected = listing.elected[::-1], []
+        elif listing.has_elected or _quote_elects_stops(system, listing):
+            elected, listing.elected, listing.has_elected = listing.elected[::-1], [], False
         elif not uncross(system, listing):
             break
 
@@ -113,12 +112,24 @@ def _last_first(order: Order) -> int:
     return -_turn(order)
 
 
+def _collect(national: NationalSide, woken: list[Order]) -> None:
+    """Find the orders that the market may have moved. Wires that are idle are dropped, so that they cost nothing."""
+    for side in national.sides:
+        _collect_crossed(side, woken)
+        if side.wires is not None and not signals.collect_tripped(side.wires, side, woken):
+            side.wires = None
+    if national.wires is not None and not signals.collect_tripped(national.wires, national.sides[0], woken):
+        national.wires = None
+
+
 def _collect_crossed(side: Side, woken: list[Order]) -> None:
     """Find the orders ranked through another market's quote that are not themselves a Protected Quotation."""
     locking = side.external()
     moved = locking != side.last_external
     side.last_external = locking
-    if side.best_ranked() <= locking:
+    if side.ranked_up_to > locking:
+        side.ranked_up_to = side.best_ranked()
+    if side.ranked_up_to <= locking:
         return
     for queue in side.queues_down_to(locking + 1):
         if queue.priority_class != DISPLAYED or not side.quotation().is_round_lot(queue.price):
@@ -203,8 +214,8 @@ def _quote_elects_stops(system: System, listing: Listing) -> bool:
     if listing.contract is not None and (listing.opened or system.day.around_the_clock):
         for national in (listing.buyers, listing.sellers):
             if national.stops.notches:
-                listing.elected += sorted(national.stops.trip(national.best(), []), key=by_time)
-    return len(listing.elected) > 0
+                listing.elect(national.stops.trip(national.best(), []))
+    return listing.has_elected
 
 
 def _elect(system: System, order: Order) -> None:

@@ -74,16 +74,24 @@ def wake_now(order: Order) -> None:
 
 def _wire(side: Side, signal: i64) -> Tripwire:
     """A negative signal is for a fall."""
-    for wire in side.wires:
+    if abs(signal) == EXTERNAL:
+        wires = side.wires = [] if side.wires is None else side.wires
+    else:
+        wires = side.national.wires = [] if side.national.wires is None else side.national.wires
+    for wire in wires:
         if wire.signal == signal:
             return wire
-    side.wires.append(Tripwire(signal))
-    return side.wires[-1]
+    wires.append(Tripwire(signal))
+    return wires[-1]
 
 
-def collect_tripped(side: Side, woken: list[Order]) -> None:
-    for wire in side.wires:
+def collect_tripped(wires: list[Tripwire], side: Side, woken: list[Order]) -> bool:
+    """Returns whether any order may still be waiting at these wires."""
+    in_use = False
+    for wire in wires:
         if wire.lowest != NEVER:
+            in_use = True
             value = read(side, wire.signal) if wire.signal > 0 else -read(side, -wire.signal)
             if wire.is_tripped(value):
                 wire.trip(value, woken)
+    return in_use

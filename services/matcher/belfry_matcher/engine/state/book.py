@@ -42,8 +42,10 @@ class Side:
         self.last_external: i64 = NO_PRICE
         # The best price at which anything has changed since the book was last found to be in a stalemate.
         self.stirred: i64 = NO_LIMIT
-        # One for each signal in use: see `signals.py`.
-        self.wires: list[Tripwire] = []
+        # No order here is ranked better than this. It is a bound, which saves looking at the ladders.
+        self.ranked_up_to: i64 = NO_PRICE
+        # For the orders that watch the locking price: see `signals.py`.
+        self.wires: list[Tripwire] | None = None
         self.duties: dict[str, Duty] | None = None
         self.idle: dict[int, Order] = {}
         self.retail_liquidity = False
@@ -87,6 +89,7 @@ class Side:
             order.reserve = ladder.add(order, order.leaves - front_qty, ranked, RESERVE)
         if terms.discretion:
             order.reach = self._ladder_for(DISCRETION).add(order, 0, order.limit + terms.discretion, DISCRETION)
+        self.ranked_up_to = max(self.ranked_up_to, ranked)
         self._stir(order)
         if shown != NO_PRICE:
             self._show(order, front_qty)

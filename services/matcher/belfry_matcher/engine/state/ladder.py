@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from typing import Final, final
 
-from librt.vecs import vec
+from librt.vecs import pop, vec
 from mypy_extensions import i64, mypyc_attr, u8
 
+from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.survey import Summary, Survey, Wanted
 from belfry_matcher.engine.state.ticks import NEVER, NO_PRICE
@@ -21,7 +22,7 @@ _CLASS_BITS: Final = 3
 PATIENCE: Final = 32
 # A survey is dropped once keeping it up has cost as much as building it, and this many changes more.
 _SPARE_CHANGES: Final = 1000
-# A deep ladder keeps its recent queues to hand, since a search of it would miss the cache at each step.
+# A deeper ladder than this keeps its recent queues to hand, which saves most searches.
 _SHALLOW: Final = 16
 _SLOTS_PER_QUEUE: Final = 4
 
@@ -31,7 +32,7 @@ def lowest_rank(price: i64) -> i64:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Part:
     """The shares of an order that stand in one queue."""
 
@@ -47,7 +48,7 @@ class Part:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Queue:
     def __init__(self, ladder: Ladder, price: i64, priority_class: u8, rank: i64) -> None:
         self.rank = rank
@@ -76,13 +77,15 @@ class Queue:
 class Ladder:
     def __init__(self) -> None:
         self.best: i64 = NO_PRICE
-        self.queues: list[Queue] = []
-        self._to_hand = vec[Queue | None]([None])
         self._survey: Survey | None = None
+        self.queues: list[Queue] = []
+        # Their ranks again, side by side in memory, where a search does not miss the cache at each step.
+        self._ranks = vec[i64]()
+        self._to_hand = vec[Queue | None]()
 
     def add(self, order: Order, qty: i64, price: i64, priority_class: u8) -> Part:
         rank = (price << _CLASS_BITS) - i64(priority_class)
-        queue = self._to_hand[self._slot(rank)]
+        queue = self._to_hand[self._slot(rank)] if len(self._to_hand) else None
         if queue is None or queue.rank != rank:
             queue = self._queue(price, priority_class, rank)
         part, before = Part(order, qty, queue), queue.last
@@ -131,7 +134,7 @@ class Ladder:
 
     def first_from(self, price: i64) -> Part | None:
         """The first part at this price or worse."""
-        index = self._index(lowest_rank(price + 1))
+        index = place_of(self._ranks, lowest_rank(price + 1))
         return self.queues[index - 1].first if index else None
 
     def first_since(self, queue: Queue, stamp: i64) -> Part | None:
@@ -143,7 +146,7 @@ class Ladder:
 
     def down_to(self, price: i64) -> list[Queue]:
         """The queues at this price or better, best first."""
-        queues = self.queues[self._index(lowest_rank(price)) :]
+        queues = self.queues[place_of(self._ranks, lowest_rank(price)) :]
         queues.reverse()
         return queues
 
@@ -207,8 +210,8 @@ class Ladder:
         return (rank >> _CLASS_BITS + 4 ^ rank) & len(self._to_hand) - 1
 
     def _queue(self, price: i64, priority_class: u8, rank: i64) -> Queue:
-        queues, index = self.queues, self._index(rank)
-        if index < len(queues) and queues[index].rank == rank:
+        queues, index = self.queues, place_of(self._ranks, rank)
+        if index < len(self._ranks) and self._ranks[index] == rank:
             queue = queues[index]
         else:
             queue = Queue(self, price, priority_class, rank)
@@ -216,39 +219,25 @@ class Ladder:
             if index < len(queues):
                 queues[index].worse = queue
             queues.insert(index, queue)
+            self._ranks = inserted(self._ranks, index, rank)
             self.best = max(self.best, price)
             if len(queues) > max(_SHALLOW, len(self._to_hand) // 2):
                 self._to_hand = vec[Queue | None]([None] * max(_SHALLOW * _SLOTS_PER_QUEUE, 2 * len(self._to_hand)))
-        self._to_hand[self._slot(rank)] = queue
+        if len(self._to_hand):
+            self._to_hand[self._slot(rank)] = queue
         return queue
 
     def _close(self, queue: Queue) -> None:
-        queues, index = self.queues, self._index(queue.rank)
+        queues, index = self.queues, place_of(self._ranks, queue.rank)
         queues.pop(index)
+        self._ranks, _ = pop(self._ranks, index)
         if index < len(queues):
             queues[index].worse = queue.worse
         else:
             self.best = NO_PRICE if queue.worse is None else queue.worse.price
         queue.worse = None
-        if self._to_hand[self._slot(queue.rank)] is queue:
+        if len(self._to_hand) and self._to_hand[self._slot(queue.rank)] is queue:
             self._to_hand[self._slot(queue.rank)] = None
-
-    def _index(self, rank: i64) -> i64:
-        """`bisect_left` by rank, from the best end, which is where most of the work is."""
-        queues = self.queues
-        high: i64 = len(queues)
-        step: i64 = 1
-        while step <= high and queues[high - step].rank >= rank:
-            high -= step
-            step *= 2
-        low = max(high - step + 1, 0)
-        while low < high:
-            middle = (low + high) >> 1
-            if queues[middle].rank < rank:
-                low = middle + 1
-            else:
-                high = middle
-        return low
 
 
 @final

@@ -6,17 +6,19 @@ from datetime import date
 from typing import final
 from zlib import crc32
 
+from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.duty import Duty
 from belfry_matcher.engine.state.national import NationalSide
-from belfry_matcher.engine.state.order import Order, by_entry
+from belfry_matcher.engine.state.order import Order, by_entry, by_time
 from belfry_matcher.engine.state.participants import Participant
 from belfry_matcher.engine.state.ticks import NO_PRICE, STOCK_TICKS
 from belfry_matcher.engine.state.venues import VenueRules
 from belfry_schemas.events import AuctionUpdate
 from belfry_schemas.packed.wire import packed_text
+from belfry_schemas.packed.words import Venue
 
 
 @final
@@ -91,71 +93,78 @@ class Contract:
 @final
 class Listing:
     def __init__(self, symbol: str) -> None:
-        self.symbol = symbol
-        self.packed_symbol = packed_text(symbol)
-        self.market = "NASDAQ"
-        self.tier: i64 = 2
-        self.etp = False
-        self.leverage: i64 = 1
-        self.prev_close: i64 = 0
-        self.ticks = STOCK_TICKS
-        self.round_lot: i64 = 100
-
-        self.contract: Contract | None = None
-        # The options on this symbol, and the state of it that they last followed.
-        self.series: dict[str, Listing] = {}
-        self.series_state = ""
-        self.is_index = False
-        self.strike_program = "any"
-
-        self.books: list[Book] = []
-        # The members that have entered an order today, and the live orders that are noted.
-        self.participants: dict[str, Participant] = {}
-        self.noted: dict[Order, None] = {}
+        # What every command looks at comes first, so that it shares a few lines of the cache.
         # False while nothing but plain limit orders on one venue has happened, so nothing can need re-pricing.
         self.watched = False
         # Whether any price that resting orders depend on may have changed since they were last settled.
         self.market_moved = True
         # Whether a book may have a bid that reaches its own offer.
         self.may_be_crossed = False
+        self.has_elected = False
         self.has_had_rpi = False
-        self.version: i64 = 0
-        self.faulted = False
-        self.tape = Tape()
-        self.elected: list[Order] = []
-        self.duties: list[Duty] = []
+        self.has_had_series = False
         self.duties_begun = False
-        self.random_state = crc32(symbol.encode())
-
-        self.bands: tuple[int, int] | None = None
-        self.band_state = "normal"
-        self.limit_state_ns: i64 = 0
         self.short_sale_restricted = False
-        # The day rolls that a restriction has still to outlast, or zero if only a command ends it.
-        self.restricted_days: i64 = 0
         self.price_test_triggered = False
-
         self.opened = False
         self.halted = False
-        self.halt_reason = ""
-        self.halt_anchor: i64 = 0
-        self.closed_while_halted = False
+        self.faulted = False
+        self.version: i64 = 0
+        self.contract: Contract | None = None
         self.opening: Opening | None = None
-        self.auction: Auction | None = None
-
+        self.bands: tuple[int, int] | None = None
+        self.packed_symbol = packed_text(symbol)
+        self.ticks = STOCK_TICKS
+        self.round_lot: i64 = 100
+        self._by_venue = vec[Book | None]([None] * len(Venue.WORDS))
         self.buyers = NationalSide(self, 1)
         self.sellers = NationalSide(self, -1)
 
+        self.symbol = symbol
+        self.market = "NASDAQ"
+        self.tier = 2
+        self.etp = False
+        self.leverage = 1
+        self.prev_close = 0
+        self.is_index = False
+        self.strike_program = "any"
+        # The options on this symbol, and the state of it that they last followed.
+        self.series: dict[str, Listing] = {}
+        self.series_state = ""
+
+        self.books: list[Book] = []
+        # The members that have entered an order today, and the live orders that are noted.
+        self.participants: dict[str, Participant] = {}
+        self.noted: dict[Order, None] = {}
+        self.tape = Tape()
+        self.elected: list[Order] = []
+        self.duties: list[Duty] = []
+        self.random_state = crc32(symbol.encode())
+
+        self.band_state = "normal"
+        self.limit_state_ns = 0
+        # The day rolls that a restriction has still to outlast, or zero if only a command ends it.
+        self.restricted_days = 0
+        self.halt_reason = ""
+        self.halt_anchor = 0
+        self.closed_while_halted = False
+        self.auction: Auction | None = None
+
+    def add_series(self, series: Listing) -> None:
+        self.series[series.symbol] = series
+        self.has_had_series = True
+
+    def elect(self, stops: list[Order]) -> None:
+        self.elected += sorted(stops, key=by_time)
+        self.has_elected = len(self.elected) > 0
+
     def book_on(self, venue: u8) -> Book | None:
-        for book in self.books:
-            if book.venue == venue:
-                return book
-        return None
+        return self._by_venue[i64(venue)]
 
     def open_book(self, rules: VenueRules) -> Book:
         book = self.book_on(rules.venue)
         if book is None:
-            book = Book(self, rules)
+            book = self._by_venue[i64(rules.venue)] = Book(self, rules)
             self.books.append(book)
             self.buyers.sides.append(book.bids)
             self.sellers.sides.append(book.asks)

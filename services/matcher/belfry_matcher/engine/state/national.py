@@ -45,6 +45,8 @@ class NationalSide:
         # In the order in which they came, which breaks ties in routing.
         self.quotes: list[Quoted] = []
         self.stops = Tripwire(0)
+        # One for each signal in use that is the same on every venue: see `signals.py`.
+        self.wires: list[Tripwire] | None = None
 
     def contra(self) -> NationalSide:
         return self.listing.sellers if self.sign > 0 else self.listing.buyers

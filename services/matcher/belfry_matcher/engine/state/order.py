@@ -31,7 +31,7 @@ DONE: Final = 6
 # Here and on the other classes that there are millions of, `acyclic` keeps the garbage collector away, which saves
 # it from walking the book. Their cycles are broken by hand instead: when an order ends, or by `System.dismantle`.
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Order:
     def __init__(
         self, owner: Participant, packed_id: bytes, side: Side, marking: u8, qty: i64, limit: i64, tif: u8, terms: Terms

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final
 
-from librt.strings import read_u32_le
+from librt.strings import read_u16_le, read_u32_le, read_u64_le
 from librt.vecs import vec
 from mypy_extensions import i64, u64
 
@@ -26,15 +26,22 @@ _FEWEST_SLOTS: Final = 4
 
 
 def _hash(data: bytes, at: i64, end: i64) -> i64:
+    """Of two bytes or more."""
     secret = _SECRET
-    mixed = secret
-    while at <= end - 4:
-        mixed = (mixed + u64(read_u32_le(data, at))) * secret & _ALL_BITS
-        at += 4
-    while at < end:
-        mixed = (mixed + u64(data[at])) * secret & _ALL_BITS
-        at += 1
+    mixed = secret + u64(end - at)
+    while at < end - 8:
+        mixed = (mixed + read_u64_le(data, at)) * secret & _ALL_BITS
+        mixed ^= mixed >> 32
+        at += 8
+    mixed = (mixed + _last_word(data, at, end)) * secret & _ALL_BITS
     return i64(((mixed ^ mixed >> 32) * _MIXER & _ALL_BITS) >> 33)
+
+
+def _last_word(data: bytes, at: i64, end: i64) -> u64:
+    """The one to eight bytes that are left. Two reads that overlap are quicker than a byte at a time."""
+    if end - at >= 4:
+        return u64(read_u32_le(data, at)) << 32 | u64(read_u32_le(data, end - 4))
+    return u64(data[at]) << 16 | u64(read_u16_le(data, end - 2))
 
 
 def _is_at(name: bytes, data: bytes, at: i64, end: i64) -> bool:
@@ -42,11 +49,11 @@ def _is_at(name: bytes, data: bytes, at: i64, end: i64) -> bool:
     if size != len(name):
         return False
     place: i64 = 0
-    while place <= size - 4 and read_u32_le(name, place) == read_u32_le(data, at + place):
-        place += 4
-    while place < size and name[place] == data[at + place]:
-        place += 1
-    return place == size
+    while place < size - 8:
+        if read_u64_le(name, place) != read_u64_le(data, at + place):
+            return False
+        place += 8
+    return _last_word(name, place, size) == _last_word(data, at + place, end)
 
 
 @final

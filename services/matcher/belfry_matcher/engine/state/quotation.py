@@ -2,20 +2,11 @@
 
 from typing import final
 
-from mypy_extensions import i64, mypyc_attr
+from librt.vecs import pop, vec
+from mypy_extensions import i64
 
+from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.ticks import NO_PRICE
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Display:
-    """What is shown at one price."""
-
-    def __init__(self, price: i64) -> None:
-        self.price = price
-        self.size: i64 = 0
-        self.pegged_size: i64 = 0
 
 
 @final
@@ -25,50 +16,43 @@ class Quotation:
         self.best: i64 = NO_PRICE
         # What a displayed peg may follow without holding itself up.
         self.best_unpegged: i64 = NO_PRICE
-        # Best last.
-        self.displays: list[Display] = []
+        # Each displayed price, best last, and the size there. Columns, since an object for each would miss the cache.
+        self._prices = vec[i64]()
+        self._sizes = vec[i64]()
+        self._pegged_sizes = vec[i64]()
 
     def change(self, price: i64, qty: i64, pegged: bool) -> bool:
         """Returns whether this may have changed what is protected at that price."""
-        index = self._index(price)
-        if index == len(self.displays) or self.displays[index].price != price:
-            self.displays.insert(index, Display(price))
-        display = self.displays[index]
-        display.size += qty
+        place = place_of(self._prices, price)
+        if place == len(self._prices) or self._prices[place] != price:
+            self._prices = inserted(self._prices, place, price)
+            self._sizes = inserted(self._sizes, place, 0)
+            self._pegged_sizes = inserted(self._pegged_sizes, place, 0)
+        size = self._sizes[place] = self._sizes[place] + qty
         if pegged:
-            display.pegged_size += qty
-        if not display.size:
-            self.displays.pop(index)
-        crossed_a_lot = (display.size >= self.round_lot) != (display.size - qty >= self.round_lot)
-        matters = crossed_a_lot or pegged or display.pegged_size != 0
+            self._pegged_sizes[place] += qty
+        crossed_a_lot = (size >= self.round_lot) != (size - qty >= self.round_lot)
+        matters = crossed_a_lot or pegged or self._pegged_sizes[place] != 0
+        if not size:
+            self._prices, _ = pop(self._prices, place)
+            self._sizes, _ = pop(self._sizes, place)
+            self._pegged_sizes, _ = pop(self._pegged_sizes, place)
         if matters and price >= self.best_unpegged:
             self._find_best()
         return matters
 
     def _find_best(self) -> None:
         self.best = self.best_unpegged = NO_PRICE
-        for index in range(i64(len(self.displays)) - 1, -1, -1):
-            display = self.displays[index]
-            if display.size >= self.round_lot:
-                self.best = max(self.best, display.price)
-                if display.size - display.pegged_size >= self.round_lot:
-                    self.best_unpegged = display.price
+        for place in range(i64(len(self._prices)) - 1, -1, -1):
+            if self._sizes[place] >= self.round_lot:
+                self.best = max(self.best, self._prices[place])
+                if self._sizes[place] - self._pegged_sizes[place] >= self.round_lot:
+                    self.best_unpegged = self._prices[place]
                     return
 
     def size_at(self, price: i64) -> i64:
-        index = self._index(price)
-        return self.displays[index].size if index < len(self.displays) and self.displays[index].price == price else 0
+        place = place_of(self._prices, price)
+        return self._sizes[place] if place < len(self._prices) and self._prices[place] == price else 0
 
     def is_round_lot(self, price: i64) -> bool:
         return self.size_at(price) >= self.round_lot
-
-    def _index(self, price: i64) -> i64:
-        low: i64 = 0
-        high: i64 = len(self.displays)
-        while low < high:
-            middle = (low + high) >> 1
-            if self.displays[middle].price < price:
-                low = middle + 1
-            else:
-                high = middle
-        return low

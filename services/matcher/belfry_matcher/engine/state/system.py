@@ -1,6 +1,6 @@
 """What the rulebook calls the System: the state that all symbols in a partition share."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, u8
 
@@ -18,6 +18,8 @@ from belfry_schemas.events import Incident, RouteFill, TradingStatus
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import NO_TEXT
 from belfry_schemas.packed.words import Venue
+
+_MOST_NAMES: Final = 1000
 
 
 @final
@@ -45,6 +47,7 @@ class System:
         self.line_is_stale = False
         self.listings: dict[str, Listing] = {}
         self.directory = Directory()
+        self._names: dict[str, str] = {}
         # By venue number.
         self.venues = list(DEFAULT_RULES)
         self.members: dict[str, Membership] = {}
@@ -72,6 +75,12 @@ class System:
 
     def rules_of(self, venue: u8) -> VenueRules:
         return self.venues[i64(venue)]
+
+    def shared_name(self, name: str) -> str:
+        """One object for each trading center's name, which then stays in the cache however many symbols it quotes."""
+        if len(self._names) > _MOST_NAMES:
+            self._names.clear()
+        return self._names.setdefault(name, name)
 
     def find_listing(self, symbol: str) -> Listing | None:
         return self.listings.get(symbol) or self.listings.get(canonical(symbol))
