@@ -13,7 +13,9 @@ HOT_PATH = [
     *[f"services/matcher/belfry_matcher/{name}.py" for name in ("playback", "snapshots/restoring", "snapshots/saving")],
     *[path for path in sorted(glob("schemas/belfry_schemas/packed/[!_]*.py")) if not path.endswith("describe.py")],
     *[f"services/marketdata/belfry_marketdata/{name}.py" for name in ("books", "levels", "unit")],
-    *[f"services/sequencer/belfry_sequencer/{name}.py" for name in ("blotter", "fix/orders", "fix/reports")],
+    *[f"services/sequencer/belfry_sequencer/{name}.py" for name in ("dealing", "outcomes")],
+    *[f"services/sequencer/belfry_sequencer/fix/{name}.py" for name in ("reporter", "reports", "translator")],
+    *sorted(glob("runtime/belfry_runtime/accounts/[!_]*.py")),
     "protocols/belfry_protocols/fix/codec.py",
     "protocols/belfry_protocols/fix/dictionary.py",
     "protocols/belfry_protocols/fix/session.py",
@@ -41,7 +43,11 @@ def extensions() -> list[Extension]:
     for extension in compiled:
         # Otherwise every call between two of our functions might be meant for another library's, and none is inlined.
         extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]
-        extension.extra_compile_args += ["-include", os.path.abspath("cold_paths.h"), "--param=max-inline-insns-auto=40"]
+        extension.extra_compile_args += [
+            "-include",
+            os.path.abspath("cold_paths.h"),
+            "--param=max-inline-insns-auto=40",
+        ]
     return compiled
 
 

@@ -11,10 +11,11 @@ import msgspec
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidHandshake
 
-from belfry.exchange import AnyCommand, checked
+from belfry.exchange import AnyCommand, checked, packed_commands
 from belfry_runtime.errors import Fatal
-from belfry_runtime.gateway import Gateway, Refused, trusting
+from belfry_runtime.gateway import SBE, Gateway, Refused, trusting
 from belfry_schemas.events import BaseEvent, Event
+from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.queries import Fill, OpenOrder
 from belfry_schemas.traffic import decode_events
 
@@ -26,14 +27,25 @@ class _Streamed(msgspec.Struct):
     cursor: str
 
 
+def _streamed(message: str | bytes) -> _Streamed:
+    if isinstance(message, str):
+        return msgspec.json.decode(message, type=_Streamed)
+    head, *events = unpack_all(message)
+    return _Streamed(events, head.cursor)
+
+
 class Client:
     """Use it as `async with Client(url, token) as client`.
 
     While the exchange does not answer, each call keeps trying for `patience` seconds and then raises
-    `BelfryError`. However often a command is tried, it takes effect once.
+    `BelfryError`. However often a command is tried, it takes effect once. With `packed`, commands and events travel as
+    SBE and not as JSON, which is quicker and makes no other difference.
     """
 
-    def __init__(self, url: str, token: str, *, patience: float = 60, ca: str | None = None) -> None:
+    def __init__(
+        self, url: str, token: str, *, patience: float = 60, ca: str | None = None, packed: bool = False
+    ) -> None:
+        self._packed = packed
         self._url, self._token, self._patience_s, self._ca = url.rstrip("/"), token, patience, ca
         self._gateway = Gateway(lambda: (url, token), patience, ca)
         self._session, self._number = f"client-{token_hex(8)}", 0
@@ -49,6 +61,11 @@ class Client:
 
     async def send(self, *commands: AnyCommand) -> list[BaseEvent]:
         """Send commands, as dicts or as types from `belfry.commands`, and return the events that they caused."""
+        if self._packed:
+            body = packed_commands(commands)
+            async with self._sending:
+                self._number += 1
+                return decode_events(await self._gateway.submit_packed(self._session, self._number, body))
         batch = checked(commands)
         async with self._sending:
             self._number += 1
@@ -63,7 +80,7 @@ class Client:
     async def events(self, cursor: str | None = None) -> AsyncGenerator[BaseEvent]:
         """The member's events, each once, through any reconnection. From a cursor, from `"start"`, or from now."""
         self.cursor = cursor or self.cursor
-        headers = {"Authorization": f"Bearer {self._token}"}
+        headers = {"Authorization": f"Bearer {self._token}"} | ({"Accept": SBE} if self._packed else {})
         tls = trusting(self._ca) if self._url.startswith("https") else None
         loop = asyncio.get_running_loop()
         heard = loop.time()
@@ -74,7 +91,7 @@ class Client:
                 async with connect(address, additional_headers=headers, ssl=tls, proxy=None, max_size=None) as socket:
                     try:
                         while True:
-                            message = msgspec.json.decode(await socket.recv(), type=_Streamed)
+                            message = _streamed(await socket.recv())
                             for event in message.events:
                                 yield event
                             self.cursor = message.cursor

@@ -40,6 +40,10 @@ class Reassembler:
         self._pieces: list[bytes] = []
         self._size = 0
 
+    def allow_no_gap(self) -> None:
+        """For a reader that joined anywhere, and now knows that it is past any late repeat."""
+        self._may_jump = False
+
     def feed(self, offset: int, record: bytes) -> list[Answered]:
         try:
             pieces = unpack_answers(record)

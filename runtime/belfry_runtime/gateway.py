@@ -15,6 +15,7 @@ from belfry_schemas.records import encoder
 logger = structlog.get_logger()
 
 JSON_LINES: Final = "application/x-ndjson"
+SBE: Final = "application/sbe"
 _TRY_AGAIN: Final = (429, 502, 503, 504)
 
 
@@ -55,6 +56,11 @@ class Gateway:
         """Returns the events as JSON Lines. Within a session, each request needs a higher number than the last."""
         headers = {"Accept": JSON_LINES, "Belfry-Session": session, "Belfry-Number": str(number)}
         return await self.request("POST", "/v1/commands", headers, encoder.encode(commands))
+
+    async def submit_packed(self, session: str, number: int, commands: bytes) -> bytes:
+        """The same, with packed commands and events."""
+        headers = {"Content-Type": SBE, "Accept": SBE, "Belfry-Session": session, "Belfry-Number": str(number)}
+        return await self.request("POST", "/v1/commands", headers, commands)
 
     async def request(self, method: str, path: str, headers: dict[str, str], body: bytes = b"") -> bytes:
         """Keep trying a request that is safe to repeat."""

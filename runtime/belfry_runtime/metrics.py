@@ -22,9 +22,10 @@ SNAPSHOTS: Final = Counter("belfry_snapshots", "Snapshots taken, failed, or foun
 COMMANDS: Final = Counter("belfry_commands", "Commands sequenced", ["role"])
 REQUEST_SECONDS: Final = Histogram("belfry_request_seconds", "Until a request's events are durable", buckets=_SECONDS)
 REFUSALS: Final = Counter("belfry_refusals", "Requests turned away without being sequenced", ["status"])
+MEMBERS_SERVED: Final = Gauge("belfry_members_served", "Members whose accounts this sequencer has")
 BACKLOG: Final = Gauge("belfry_backlog_commands", "Commands that await their answers", ["partition"])
-TRADES: Final = Counter("belfry_trades", "Trades, as each sequencer sees them")
-_REJECTS: Final = Counter("belfry_rejects", "Rejections, as each sequencer sees them", ["rule", "reason"])
+TRADES: Final = Counter("belfry_trades", "Trades caused by this sequencer's commands")
+_REJECTS: Final = Counter("belfry_rejects", "Rejections of this sequencer's commands", ["rule", "reason"])
 
 MATCHED: Final = Counter("belfry_matched_commands", "Commands applied, replays included", ["partition"])
 PUBLISHING: Final = Gauge("belfry_matcher_publishing", "Zero for a standby", ["partition"])

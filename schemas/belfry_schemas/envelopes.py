@@ -1,4 +1,4 @@
-"""The messages that stand before commands and events in a log record, and say whose they are."""
+"""The messages that stand before commands and events in a log record or on a stream, and say whose they are."""
 
 from msgspec import Struct
 
@@ -41,4 +41,36 @@ class Answer(Struct, omit_defaults=True):
     more: bool = False
 
 
-Envelope = Stamp | BatchHead | Answer
+class AccountRequest(Struct):
+    """In place of a batch's commands: a sequencer asks for a member's account, which comes on the `accounts` topic."""
+
+    member: str
+    # Empty if it only wants to say how far the member's FIX sessions have got.
+    token: str
+    # Each session, as `accounts.py` numbers them, and the answer and place of the last report that it has been sent.
+    sessions: list[int]
+    answers: list[int]
+    places: list[int]
+
+
+class StreamRequest(Struct):
+    """Starts a binary message to `/v1/stream`. Commands follow it. With no session, it is not safe to repeat."""
+
+    session: str
+    number: int
+
+
+class StreamAnswer(Struct):
+    """Starts the answer to one. The events that it caused follow."""
+
+    number: int
+
+
+class StreamEvents(Struct):
+    """Starts a binary message of the stream's events. The cursor is the place just after them."""
+
+    cursor: str
+
+
+# A type's place here gives its number, so a new one goes at the end.
+Envelope = Stamp | BatchHead | Answer | AccountRequest | StreamRequest | StreamAnswer | StreamEvents

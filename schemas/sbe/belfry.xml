@@ -1097,4 +1097,27 @@
     <field name="more" id="11" type="Flag" />
     <data name="session" id="12" type="Text" />
   </sbe:message>
+  <sbe:message name="AccountRequest" id="204" semanticType="account_request">
+    <group name="sessions" id="1">
+      <field name="value" id="1" type="int64" />
+    </group>
+    <group name="answers" id="2">
+      <field name="value" id="1" type="int64" />
+    </group>
+    <group name="places" id="3">
+      <field name="value" id="1" type="int64" />
+    </group>
+    <data name="member" id="4" type="Text" />
+    <data name="token" id="5" type="Text" />
+  </sbe:message>
+  <sbe:message name="StreamRequest" id="205" semanticType="stream_request">
+    <field name="number" id="1" type="int64" />
+    <data name="session" id="2" type="Text" />
+  </sbe:message>
+  <sbe:message name="StreamAnswer" id="206" semanticType="stream_answer">
+    <field name="number" id="1" type="int64" />
+  </sbe:message>
+  <sbe:message name="StreamEvents" id="207" semanticType="stream_events">
+    <data name="cursor" id="1" type="Text" />
+  </sbe:message>
 </sbe:messageSchema>

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from belfry_sequencer.splitting import deal, gather
 from msgspec import Raw
 
 from belfry_matcher.partition import Partition
@@ -13,7 +14,6 @@ from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.records import NewerFormat, encoder, partition_of
 from belfry_schemas.times import DEFAULT_START_NS, SECOND
 from belfry_schemas.traffic import PACKED, Batch, CommandRecord, JsonBatch, decode_events, pack_answers, pack_commands
-from belfry_sequencer.splitting import deal, gather
 
 
 def bid(id, symbol="ZVZZT"):

@@ -13,11 +13,14 @@ from belfry_marketdata.database import OUTAGES, Connection, connect
 from belfry_marketdata.service import MarketData
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
+from belfry_runtime.accounts import queries
+from belfry_runtime.accounts.account import Account, Notice, Ticket
 from belfry_runtime.health import Watch
+from belfry_schemas.packed.event_readers import AcceptedReader
+from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.prices import price_text
 from belfry_schemas.records import partition_of
 from belfry_schemas.times import time_text
-from belfry_sequencer.blotter import Account, Ticket
 from belfry_sequencer.sequencer import Sequencer
 
 _ROWS: Final = 40
@@ -54,13 +57,20 @@ class Live:
         return ladder | {"symbol": symbol, "symbols": listed, "at": time_text(now_ns), "now_ms": now_ns // 10**6}
 
     def member_view(self, member: str) -> dict[str, Any]:
-        account = self.sequencer.blotter.accounts.get(member) or Account()
-        orders = [_ticket(each) for each in islice(reversed(account.open.values()), _ROWS)]
+        accounts = [each.get(packed_text(member)) or Account(member) for each in self._accounts()]
+        tickets = [ticket for each in accounts for ticket in islice(reversed(each.open.values()), _ROWS)]
+        notices = [notice for each in accounts for notice in islice(reversed(each.fills), _ROWS)]
+        orders = [_ticket(each) for each in sorted(tickets, key=Ticket.entered_at, reverse=True)[:_ROWS]]
+        notices = sorted(notices, key=Notice.at_ns, reverse=True)[:_ROWS]
         fills = [
-            _ticket(each.ticket) | {"at": each.at, "price": each.price, "qty": each.qty, "venue": each.center}
-            for each in islice(reversed(account.fills), _ROWS)
+            _ticket(notice.ticket) | {"at": fill.at, "price": fill.price, "qty": fill.qty, "venue": fill.center}
+            for notice, fill in zip(notices, queries.fills(notices), strict=True)
+            if notice.ticket is not None
         ]
         return {"member": member, "orders": orders, "fills": fills} | self._routing(member)
+
+    def _accounts(self) -> list[dict[bytes, Account]]:
+        return [worker.registrar.blotter.accounts for worker in self.matcher.workers]
 
     def operator_view(self, symbol: str, member: str) -> dict[str, Any]:
         services = [
@@ -70,7 +80,7 @@ class Live:
         services.append({"name": "postgres", "records": sum(self.market.postgres_lag()), "lag_s": None, "trouble": ""})
         workers = self.matcher.workers
         seq = workers[partition_of(symbol, len(workers))].partition.engine.seq
-        members = sorted(filter(None, islice(self.sequencer.blotter.accounts, _SYMBOLS)))
+        members = sorted({account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)})
         return self.member_view(member) | self._routing(None) | {"services": services, "seq": seq, "members": members}
 
     def _routing(self, member: str | None) -> dict[str, Any]:
@@ -100,7 +110,6 @@ class Live:
 
 
 def _ticket(ticket: Ticket) -> dict[str, Any]:
-    first = ticket.entered
-    entered = {"at": ticket.at, "venue": first.venue, "symbol": first.symbol, "kind": first.kind, "seq": ticket.seq}
-    now = {"id": ticket.id, "side": ticket.side, "price": ticket.price, "qty": ticket.leaves}
-    return entered | now | {"first_id": ticket.first_id, "order_id": ticket.order_id}
+    first, [now] = ticket.entered(AcceptedReader()), queries.open_orders([ticket])
+    same = {name: getattr(now, name) for name in ("venue", "symbol", "kind", "id", "side", "price", "order_id")}
+    return same | {"at": now.accepted_at, "seq": first.seq, "qty": now.leaves, "first_id": first.id}

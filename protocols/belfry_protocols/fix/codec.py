@@ -3,7 +3,9 @@
 import time
 from calendar import timegm
 from typing import Final
-from zlib import adler32
+
+from librt.strings import read_u64_le
+from mypy_extensions import i64, mypyc_attr, u64
 
 BEGIN_STRING: Final = "FIX.4.2"
 MAX_BODY_BYTES: Final = 16_384
@@ -12,10 +14,12 @@ SOH: Final = "\x01"
 # A data field may hold any byte, so the field before it gives its length.
 _DATA_LENGTHS: Final = frozenset([90, 93, 95, 212, 348, 350, 352, 354, 356, 358, 360, 362, 364, 445])
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
+_EVEN_BYTES: Final[u64] = 0x00FF00FF00FF00FF
 _TRAILER_BYTES: Final = 7
 _MAX_PREFIX_BYTES: Final = 32
 
 
+@mypyc_attr(acyclic=True)
 class Message:
     def __init__(self, begin_string: str, tags: list[int], values: list[str]) -> None:
         self.begin_string = begin_string
@@ -50,13 +54,17 @@ def _digits(text: str, start: int, stop: int) -> int:
     return number
 
 
-def checksum(data: bytes) -> int:
-    # Adler-32's low half is one more than the sum of the bytes, until that sum can wrap; and it runs in C.
-    total = 0
-    for start in range(0, len(data), 256):
-        part: int = adler32(data[start : start + 256])
-        total += (part & 0xFFFF) - 1
-    return total % 256
+def checksum(data: bytes, start: i64, end: i64) -> i64:
+    """Eight bytes at a time, into four sums that each have room to spare."""
+    sums: u64 = 0
+    while start <= end - 8:
+        word = read_u64_le(data, start)
+        sums = (sums + (word & _EVEN_BYTES) + (word >> 8 & _EVEN_BYTES)) & _EVEN_BYTES
+        start += 8
+    total = i64(sums >> 48) + i64(sums >> 32 & 0xFF) + i64(sums >> 16 & 0xFF) + i64(sums & 0xFF)
+    for place in range(start, end):
+        total += i64(data[place])
+    return total & 0xFF
 
 
 class Framer:
@@ -89,7 +97,7 @@ class Framer:
             if not trailer or len(buffer) < trailer + _TRAILER_BYTES:
                 break
             sound = trailer == body + length
-            if sound and buffer[trailer : trailer + _TRAILER_BYTES] == _TRAILERS[checksum(buffer[start:trailer])]:
+            if sound and buffer[trailer : trailer + _TRAILER_BYTES] == _TRAILERS[checksum(buffer, start, trailer)]:
                 found.append(_parse(prefix[0][2:].decode("latin-1"), buffer[body : trailer - 1].decode("latin-1")))
             else:
                 found.append(None)
@@ -126,7 +134,7 @@ def join_fields(fields: list[tuple[int, str]]) -> str:
 
 def frame(body: str) -> bytes:
     data = f"8={BEGIN_STRING}{SOH}9={len(body)}{SOH}{body}".encode("latin-1", "replace")
-    return data + _TRAILERS[checksum(data)]
+    return data + _TRAILERS[checksum(data, 0, len(data))]
 
 
 _printed: Final[dict[int, str]] = {}

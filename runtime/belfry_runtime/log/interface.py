@@ -19,6 +19,7 @@ SESSIONS: Final = "sessions"
 EXCHANGE: Final = "exchange"
 SNAPSHOTS: Final = "snapshots"
 MANIFESTS: Final = "manifests"
+ACCOUNTS: Final = "accounts"
 CLOCK: Final = "clock"
 
 MAX_RECORD_BYTES: Final = 1_000_000

@@ -30,6 +30,7 @@ _COMMA: Final = 44
 _ZERO: Final = 48
 _COLON: Final = 58
 _BACKSLASH: Final = 92
+_CLOSING_BRACKET: Final = 93
 _OPENING_BRACE: Final = 123
 _CLOSING_BRACE: Final = 125
 _TILDE: Final = 126
@@ -75,6 +76,17 @@ def from_json(text: bytes) -> bytes | None:
     return scanner.out.getvalue()
 
 
+def from_json_list(text: bytes) -> bytes | None:
+    """One command, or a list of them. None unless all are tidy."""
+    scanner = _Scanner(text.strip(b" \t\r\n"))
+    if not scanner.text.startswith(b"["):
+        return scanner.out.getvalue() if scanner.command(0) == len(scanner.text) - 1 else None
+    at = scanner.command(1)
+    while at != _NOT_TIDY and scanner.text[at] == _COMMA:
+        at = scanner.command(scanner.past(_COMMA, at))
+    return scanner.out.getvalue() if at == len(scanner.text) - 2 and scanner.text[at] == _CLOSING_BRACKET else None
+
+
 @final
 class _Scanner:
     """Each method takes a place in the text, and returns the place after what it read, or _NOT_TIDY."""
@@ -89,11 +101,20 @@ class _Scanner:
         self._starts = vec[i64]([0] * _MOST_FIELDS)
         self._ends = vec[i64]([0] * _MOST_FIELDS)
 
-    def line(self, at: i64) -> i64:
-        at = self._past(_OPENING_BRACE, at)
+    def line(self, start: i64) -> i64:
+        written, at = i64(len(self.out)), self.command(start)
+        if at != _NOT_TIDY and self.text[at] == _RETURN:
+            at += 1
+        if at != _NOT_TIDY and self.text[at] == _NEWLINE:
+            return at + 1
+        self.out.truncate(written)
+        return _NOT_TIDY
+
+    def command(self, at: i64) -> i64:
+        at = self.past(_OPENING_BRACE, at)
         if at == _NOT_TIDY or not self._has(b'"type"', at):
             return _NOT_TIDY
-        at = self._past(_COLON, at + len(b'"type"'))
+        at = self.past(_COLON, at + len(b'"type"'))
         for shape in _SHAPES:
             if at != _NOT_TIDY and self._has(shape.tag, at):
                 return self._fields(shape, at + len(shape.tag))
@@ -105,27 +126,25 @@ class _Scanner:
         index: i64 = -1
         self._given = 0
         while text[at] == _COMMA:
-            at = self._past(_COMMA, at)
+            at = self.past(_COMMA, at)
             index = self._key(shape, at, index)
             if index == _NOT_TIDY or seen >> index & 1:
                 return _NOT_TIDY
             seen |= 1 << index
-            at = self._past(_COLON, at + len(shape.keys[index]))
+            at = self.past(_COLON, at + len(shape.keys[index]))
             at = at if at == _NOT_TIDY else self._value(layout.fields[index], at)
             if at == _NOT_TIDY:
                 return _NOT_TIDY
-        at = self._past(_CLOSING_BRACE, at)
-        if at != _NOT_TIDY and text[at] == _RETURN:
-            at += 1
-        if at == _NOT_TIDY or text[at] != _NEWLINE or seen & shape.required != shape.required:
+        at = self.past(_CLOSING_BRACE, at)
+        if at == _NOT_TIDY or seen & shape.required != shape.required:
             return _NOT_TIDY
         start = i64(len(self.out))
         write_header(self.out, layout.block_size, layout.template, 0)
         self._write(layout, self._given & shape.apart != 0)
         finish_message(self.out, start)
-        return at + 1
+        return at
 
-    def _past(self, mark: u8, at: i64) -> i64:
+    def past(self, mark: u8, at: i64) -> i64:
         if self.text[at] != mark:
             return _NOT_TIDY
         return at + 2 if self.text[at + 1] == _SPACE else at + 1

@@ -83,9 +83,14 @@ def template_at(data: bytes, start: i64) -> i64:
     return i64(read_u16_le(data, start + _TEMPLATE_AT))
 
 
-def seq_of(event: bytes) -> i64:
+def seq_at(data: bytes, start: i64) -> i64:
     """Every event's block starts with it."""
-    return read_i64_le(event, HEADER_SIZE)
+    return read_i64_le(data, start + HEADER_SIZE)
+
+
+def time_at(data: bytes, start: i64) -> i64:
+    """Of an event. It follows the `seq`."""
+    return read_i64_le(data, start + HEADER_SIZE + 8)
 
 
 def whole_messages(data: bytes) -> tuple[int, int]:

@@ -9,20 +9,23 @@ import structlog
 
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.state.citations import in_options_terms
+from belfry_matcher.registrar import Registrar
 from belfry_matcher.snapshots import State
 from belfry_runtime import metrics
 from belfry_runtime.service import log_level
 from belfry_schemas.commands import command_type
-from belfry_schemas.envelopes import Answer
-from belfry_schemas.packed.structs import Unpacker, pack_all, unpack_all
+from belfry_schemas.envelopes import AccountRequest, Answer
+from belfry_schemas.packed.catalogue import LAYOUTS
+from belfry_schemas.packed.structs import Unpacker, pack_all, unpack, unpack_all
 from belfry_schemas.packed.to_json import to_json
-from belfry_schemas.packed.wire import split_messages
+from belfry_schemas.packed.wire import message_end, split_messages, template_at
 from belfry_schemas.reading import decode_list
 from belfry_schemas.snapshot import StoredProgress
 from belfry_schemas.traffic import UNREADABLE, Batch, JsonAnswer, unpack_commands
 
 # How many sessions of each sender are remembered, so that one member cannot push out another's.
 SESSIONS_PER_SENDER: Final = 10_000
+_ACCOUNT_REQUEST: Final = LAYOUTS[AccountRequest].template
 _LATEST_NS: Final = 4_102_444_800 * 10**9
 
 logger = structlog.get_logger()
@@ -38,12 +41,13 @@ class Partition:
         # By sender, then session: its latest number, and the answers to that request's parts. Oldest first.
         self.sessions: dict[str, dict[str, tuple[int, list[int]]]] = {}
         self.numbered: dict[str, int] = {}
+        # A replay has none: accounts decide nothing.
+        self.registrar: Registrar | None = None
         self._tracing = log_level() <= logging.DEBUG
 
     def state(self) -> State:
-        return State(
-            self.engine, StoredProgress(self.next_offset, self.answered, self.digest, self.sessions, self.numbered)
-        )
+        progress = StoredProgress(self.next_offset, self.answered, self.digest, self.sessions, self.numbered)
+        return State(self.engine, progress, bytes if self.registrar is None else self.registrar.freeze)
 
     def restore(self, state: State) -> None:
         self.engine = state.engine
@@ -72,6 +76,8 @@ class Partition:
         if not repeat_of:
             payload = self._events(offset, at_ns, batch, packed)
             self.digest = crc32(payload, self.digest)
+        if self.registrar is not None:
+            self.registrar.on_events(self.answered, payload)
         origin, state = (offset, batch.session, batch.number, batch.part), (self.engine.seq, self.digest)
         kind = Answer if packed else JsonAnswer
         return kind(self.answered, *origin, *state, self.engine.next_due_ns(), repeat_of), payload
@@ -81,6 +87,8 @@ class Partition:
         report, commands, first_seq = self.engine.system.report, b"", self.engine.seq + 1
         had_options = report.has_options
         try:
+            if packed and self._is_a_request(batch.commands):
+                return b""
             commands = self._unseen(batch, batch.commands if packed else pack_all(decode_list(batch.commands)))
             events = self.run(commands, at_ns)
         except UNREADABLE as error:
@@ -94,6 +102,14 @@ class Partition:
             # In format 1, a batch that listed the first series cited the options rules from its own start.
             events = pack_all([in_options_terms(event) for event in unpack_all(events)])
         return to_json(events)
+
+    def _is_a_request(self, data: bytes) -> bool:
+        if not data or message_end(data, 0) != len(data) or template_at(data, 0) != _ACCOUNT_REQUEST:
+            return False
+        request = unpack(data)
+        if self.registrar is not None:
+            self.registrar.on_request(self.answered, request)
+        return True
 
     def run(self, commands: bytes, at_ns: int) -> bytes:
         """Where a debugger steps in."""

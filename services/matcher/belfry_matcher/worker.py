@@ -6,8 +6,10 @@ from typing import Final
 import structlog
 
 from belfry_matcher.engine.core import EDITION
+from belfry_matcher.inheritance import inherit
 from belfry_matcher.partition import Partition
 from belfry_matcher.publisher import Publisher
+from belfry_matcher.registrar import Registrar
 from belfry_matcher.snapshots import CODEC
 from belfry_runtime import metrics
 from belfry_runtime.answers import find_answer
@@ -41,10 +43,11 @@ class Matcher:
 class Worker:
     def __init__(self, shelf: Shelf, index: int) -> None:
         self.partition = Partition(index)
+        self.registrar = self.partition.registrar = Registrar(shelf.log, index)
         self.publisher = Publisher(shelf.log, index)
         # Whether it has been through all that was published when it started.
         self.caught_up = False
-        self._log, self._index = shelf.log, index
+        self._shelf, self._log, self._index = shelf, shelf.log, index
         self._keeper = Keeper(shelf, SERVICE, CODEC, self._capture, index)
 
     def _capture(self) -> Capture:
@@ -53,9 +56,21 @@ class Worker:
         return Capture(partition.state(), places, partition.engine.now_ns, partition.engine.seq, EDITION)
 
     async def run(self) -> None:
-        log, index, publisher = self._log, self._index, self.publisher
+        await self._restore()
+        await run_together(self._match(), self.registrar.hand_out())
+
+    async def _restore(self) -> None:
+        accounts = b""
         if state := await self._keeper.restore():
             self.partition.restore(state)
+            accounts = state.accounts()
+        if accounts:
+            self.registrar.restore(accounts)
+        else:
+            await inherit(self._shelf, self._index, self.registrar, self.partition.answered)
+
+    async def _match(self) -> None:
+        log, index, publisher = self._log, self._index, self.publisher
         partition, latest = self.partition, await find_answer(log, index, None)
         published = 0 if latest is None else latest.answer.n
         if latest is not None and not await log.has_reached(COMMANDS, index, latest.answer.offset + 1):
@@ -64,6 +79,7 @@ class Worker:
             )
         logger.info("matcher_started", partition=index, answers_to_replay=max(0, published - partition.answered))
         publisher.join(latest)
+        self.registrar.replaying_to = published
         matched = metrics.MATCHED.labels(index)
         self._note_recovery(published)
         async with (
@@ -77,6 +93,7 @@ class Worker:
                 matched.inc(partition.engine.seq - seq)
                 publisher.waiting.extend(answers)
                 await publisher.flush()
+                self.registrar.note_published(max(partition.answered, published))
                 self._note_recovery(published)
                 size = sum(len(payload) + len(answer.session) + 150 for answer, payload in answers)
                 self._keeper.progress(size, partition.engine.system.report.at[:10], publisher.leading)

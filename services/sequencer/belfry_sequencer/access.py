@@ -6,9 +6,11 @@ from hmac import compare_digest
 from typing import Final, Literal
 
 from belfry_schemas import commands
-from belfry_schemas.commands import BaseCommand, command_type
+from belfry_schemas.commands import command_type
 from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.records import Credential
+from belfry_sequencer.dealing import Request
 
 Role = Literal["member", "feed", "router", "operator"]
 
@@ -90,14 +92,13 @@ class Credentials:
         return Principal(name, credential.role)
 
 
-def authorize(principal: Principal, batch: list[BaseCommand]) -> None:
+def authorize(principal: Principal, request: Request) -> None:
     if principal.role == "operator":
         return
-    permitted = _PERMITTED.get(principal.role, ())
-    for command in batch:
-        if type(command) not in permitted:
-            raise Denied(403, f"a {principal.role} may not send `{command_type(command)}`")
-        if type(command) in _MEMBER_COMMANDS and getattr(command, "member", None) != principal.name:
-            raise Denied(403, f"this token acts for {principal.name} only")
-        if type(command) is commands.KillSwitch and not command.on:
-            raise Denied(403, "only the operator may turn a kill switch off")
+    for kind in request.kinds():
+        if kind not in _PERMITTED.get(principal.role, ()):
+            raise Denied(403, f"a {principal.role} may not send `{command_type(kind)}`")
+    if request.members.keys() - {packed_text(principal.name)}:
+        raise Denied(403, f"this token acts for {principal.name} only")
+    if any(type(command) is commands.KillSwitch and not command.on for command in request.unpacked.values()):
+        raise Denied(403, "only the operator may turn a kill switch off")

@@ -2,6 +2,9 @@
 
 import asyncio
 from collections import OrderedDict
+from collections.abc import Callable
+from contextlib import suppress
+from operator import attrgetter
 from secrets import token_urlsafe
 from typing import Annotated, Any, Final, Literal
 from zlib import crc32
@@ -11,20 +14,32 @@ from litestar import Litestar, Request, Response, Router, delete, get, post
 from litestar.params import PathParameter
 
 from belfry_runtime import metrics
-from belfry_runtime.gateway import JSON_LINES
+from belfry_runtime.accounts import queries
+from belfry_runtime.accounts.account import HISTORY, Account, Notice
+from belfry_runtime.gateway import JSON_LINES, SBE
 from belfry_runtime.listening import MAX_MESSAGE_BYTES, PATIENCE_S
 from belfry_schemas.fields import ROUTER_MEMBER
-from belfry_schemas.queries import Fill, OpenOrder
-from belfry_schemas.reading import BadCommand, read_json_list
-from belfry_schemas.records import Credential
+from belfry_schemas.packed.to_json import to_json
+from belfry_schemas.packed.wire import is_packed
+from belfry_schemas.records import Credential, encoder
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
-from belfry_sequencer.blotter import Account
 from belfry_sequencer.openapi import document
-from belfry_sequencer.requests import NAME, answer, as_array, authenticate, request_key, sequencer_of
+from belfry_sequencer.requests import (
+    ANSWER_TIMEOUT_S,
+    NAME,
+    answer,
+    as_array,
+    authenticate,
+    names_type,
+    packed_from,
+    request_key,
+    sequencer_of,
+)
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.stream import stream
 
 _KEYS_REMEMBERED: Final = 100_000
+_ROWS_AT_A_TIME: Final = 2000
 
 AnyRequest = Request[Any, Any, Any]
 
@@ -61,51 +76,64 @@ def _key(request: AnyRequest, principal: Principal, body: bytes) -> tuple[str, i
 async def post_commands(request: AnyRequest) -> Response[bytes]:
     principal = authenticate(request)
     body = await _body(request)
-    try:
-        commands = read_json_list(body)
-    except BadCommand as error:
-        raise Denied(400, str(error)) from None
-    lines = await answer(sequencer_of(request), principal, commands, _key(request, principal, body))
+    if names_type(request.headers.get("content-type", ""), SBE):
+        commands = body
+    elif is_packed(body):
+        raise Denied(400, f"these are packed commands, which need `Content-Type: {SBE}`")
+    else:
+        commands = packed_from(body)
+    events = await answer(sequencer_of(request), principal, commands, _key(request, principal, body))
+    if names_type(request.headers.get("accept", ""), SBE):
+        return Response(events, media_type=SBE)
     if request.headers.get("accept") == JSON_LINES:
-        return Response(lines, media_type=JSON_LINES)
-    return Response(as_array(lines), media_type="application/json")
+        return Response(to_json(events), media_type=JSON_LINES)
+    return Response(as_array(events), media_type="application/json")
 
 
-def _account(request: AnyRequest) -> tuple[Account, str | None]:
-    """The account asked about, and the symbol if the query names one."""
+async def _accounts(request: AnyRequest) -> list[Account]:
+    """Of the member that is asked about."""
     principal, sequencer = authenticate(request), sequencer_of(request)
-    member = request.query_params.get("member", principal.name)
-    if principal.role != "operator" and (member != principal.name or principal.role != "member"):
+    name = request.query_params.get("member", principal.name)
+    if principal.role != "operator" and (name != principal.name or principal.role != "member"):
         raise Denied(403, "a member may ask about itself only")
     if not sequencer.started.is_set():
         raise Denied(503, "the exchange is starting")
-    return sequencer.blotter.accounts.get(member) or Account(), request.query_params.get("symbol", "").upper() or None
+    if not 0 < len(name) <= 64:
+        return []
+    member = sequencer.members.serve(name)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(ANSWER_TIMEOUT_S):
+            await member.arrived()
+    if missing := member.missing():
+        raise Denied(503, f"not all of the member's orders are known here: {missing}")
+    return [account for _, account in sorted(member.accounts.items())]
+
+
+async def _rows(items: list[Any], describe: Callable[[list[Any]], list[Any]]) -> list[Any]:
+    """A few at a time, so that a member with many keeps no other waiting."""
+    rows = []
+    for start in range(0, len(items), _ROWS_AT_A_TIME):
+        rows += describe(items[start : start + _ROWS_AT_A_TIME])
+        await asyncio.sleep(0)
+    return rows
+
+
+def _in_symbol(request: AnyRequest, rows: list[Any]) -> Response[bytes]:
+    symbol = request.query_params.get("symbol", "").upper()
+    chosen = [row for row in rows if row.symbol == symbol] if symbol else rows
+    return Response(encoder.encode(chosen), media_type="application/json")
 
 
 @get("/v1/orders")
-async def open_orders(request: AnyRequest) -> list[OpenOrder]:
-    account, symbol = _account(request)
-    return [
-        OpenOrder(
-            first.venue, first.symbol, ticket.id, ticket.order_id, ticket.side, first.kind, first.tif, ticket.price,
-            ticket.qty, ticket.filled, ticket.leaves, ticket.at,
-        )
-        for ticket in account.open.values()
-        if symbol in (None, (first := ticket.entered).symbol)
-    ]  # fmt: skip
+async def open_orders(request: AnyRequest) -> Response[bytes]:
+    tickets = [ticket for account in await _accounts(request) for ticket in account.open.values()]
+    return _in_symbol(request, sorted(await _rows(tickets, queries.open_orders), key=attrgetter("accepted_at")))
 
 
 @get("/v1/fills")
-async def fills(request: AnyRequest) -> list[Fill]:
-    account, symbol = _account(request)
-    return [
-        Fill(
-            fill.exec_id, fill.at, first.venue, first.symbol, fill.id, fill.ticket.order_id, fill.ticket.side,
-            fill.price, fill.qty, fill.liquidity, fill.fee, fill.center, fill.broken,
-        )
-        for fill in account.fills
-        if symbol in (None, (first := fill.ticket.entered).symbol)
-    ]  # fmt: skip
+async def fills(request: AnyRequest) -> Response[bytes]:
+    notices = [notice for account in await _accounts(request) for notice in account.fills]
+    return _in_symbol(request, await _rows(sorted(notices, key=Notice.at_ns)[-HISTORY:], queries.fills))
 
 
 @post("/v1/credentials")

@@ -2,28 +2,17 @@
 
 import time
 from collections.abc import Callable
-from typing import Final
 
 from belfry_runtime.config import Access, AccessConfig
-from belfry_schemas.commands import BaseCommand, NewOrder, Quotes, Refused, Replace
-from belfry_sequencer.blotter import Blotter
-
-RATE_LIMIT = "over the member's limit of commands a second"
-_SIZED: Final = (NewOrder, Replace)
-
-
-def refusal_of(command: NewOrder | Replace, reason: str) -> Refused:
-    replacing = isinstance(command, Replace)
-    return Refused(
-        command.symbol, command.member, command.id, "replace" if replacing else "order", reason, "11.3", command.venue,
-        command.side, command.qty, getattr(command, "new_id", None), getattr(command, "origin", None),
-    )  # fmt: skip
+from belfry_schemas.commands import NewOrder, Quotes, Refused, Replace
+from belfry_schemas.packed.structs import pack, unpack
+from belfry_sequencer.dealing import Request
+from belfry_sequencer.refusals import refusal_of
 
 
 class Limits:
-    def __init__(self, config: AccessConfig, blotter: Blotter, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, config: AccessConfig, clock: Callable[[], float] = time.monotonic) -> None:
         self._config = config
-        self._blotter = blotter
         self._clock = clock
         self._access: dict[str, Access] = {}
         # A bucket that holds one second's commands, and when it was last filled.
@@ -43,23 +32,22 @@ class Limits:
         self._buckets[member] = tokens - taken, now
         return taken
 
-    def screen(self, member: str, commands: list[BaseCommand]) -> list[BaseCommand]:
-        """The commands, with a refusal in place of each that is over a limit."""
+    def screen(self, member: str, request: Request, open_orders: int) -> None:
+        """Put a refusal in place of each command that is over a limit."""
         access = self.of(member)
-        room = access.max_open_orders - len(self._blotter.account(member).open)
-        screened, too_big = list(commands), f"the size is over the member's limit of {access.max_qty:,}"
-        for place, command in enumerate(commands):
+        room = access.max_open_orders - open_orders
+        if request.largest <= access.max_qty and request.may_rest <= max(room, 0):
+            return
+        too_big = f"the size is over the member's limit of {access.max_qty:,}"
+        for place, command in enumerate(map(unpack, request.commands)):
+            refusal = None
             if type(command) is Quotes:
                 if any(max(quote.bid_qty, quote.ask_qty) > access.max_qty for quote in command.quotes):
-                    screened[place] = Refused(
-                        command.symbol, member, "quotes", "quotes", too_big, "11.3", command.venue
-                    )
-            elif isinstance(command, _SIZED):
+                    refusal = Refused(command.symbol, member, "quotes", "quotes", too_big, "11.3", command.venue)
+            elif isinstance(command, NewOrder | Replace):
                 if (command.qty or 0) > access.max_qty:
-                    screened[place] = refusal_of(command, too_big)
-                elif not isinstance(command, Replace) and command.tif not in ("ioc", "fok"):
-                    room -= 1
-                    if room < 0:
-                        reason = f"the member has its limit of {access.max_open_orders:,} open orders"
-                        screened[place] = refusal_of(command, reason)
-        return screened
+                    refusal = refusal_of(command, too_big)
+                elif isinstance(command, NewOrder) and command.tif not in ("ioc", "fok") and (room := room - 1) < 0:
+                    refusal = refusal_of(command, f"the member has its limit of {access.max_open_orders:,} open orders")
+            if refusal is not None:
+                request.commands[place] = pack(refusal)

@@ -6,7 +6,10 @@ from typing import Any, Final
 
 from litestar.connection import ASGIConnection
 
-from belfry_schemas.commands import BaseCommand
+from belfry_schemas.packed.from_json import from_json_list
+from belfry_schemas.packed.structs import pack_all
+from belfry_schemas.packed.to_json import to_json
+from belfry_schemas.reading import BadCommand, read_json_list
 from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.sequencer import Sequencer
 
@@ -41,15 +44,26 @@ def request_key(session: str, number: str) -> tuple[str, int]:
     return session, int(number)
 
 
-async def answer(
-    sequencer: Sequencer, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None
-) -> bytes:
+async def answer(sequencer: Sequencer, principal: Principal, commands: bytes, key: tuple[str, int] | None) -> bytes:
     try:
         async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            return await sequencer.submit(principal, commands, key)
+            return await sequencer.submit_packed(principal, commands, key)
     except TimeoutError:
         raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
 
 
-def as_array(lines: bytes) -> bytes:
-    return b"[" + lines[:-1].replace(b"\n", b",") + b"]"
+def packed_from(json: bytes) -> bytes:
+    """One command, or a list of them."""
+    packed = from_json_list(json)
+    try:
+        return pack_all(read_json_list(json)) if packed is None else packed
+    except BadCommand as error:
+        raise Denied(400, str(error)) from None
+
+
+def names_type(header: str, media_type: str) -> bool:
+    return any(each.partition(";")[0].strip().lower() == media_type for each in header.split(","))
+
+
+def as_array(events: bytes) -> bytes:
+    return b"[" + to_json(events)[:-1].replace(b"\n", b",") + b"]"

@@ -1,15 +1,11 @@
-"""The sequencer's core: every way in ends at `submit`."""
+"""The sequencer's core: every way in ends at `submit_packed` or `submit_numbered`."""
 
 import asyncio
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from itertools import count
-from secrets import randbits, token_hex
+from secrets import token_hex
 from typing import Final, cast
-
-import msgspec
 
 from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, find_answer
@@ -18,18 +14,22 @@ from belfry_runtime.log.interface import Log
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command
-from belfry_schemas.events import Rejected
-from belfry_schemas.packed.structs import pack
-from belfry_schemas.records import ClockMoved, Configured, encoder, partition_of
+from belfry_schemas.packed.owners import seen_by
+from belfry_schemas.packed.structs import pack, pack_all
+from belfry_schemas.packed.to_json import to_json
+from belfry_schemas.packed.wire import BadRecord, count_messages
+from belfry_schemas.records import ClockMoved, Configured, partition_of
 from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
-from belfry_schemas.traffic import Batch, as_json, as_packed, decode_events
-from belfry_schemas.visibility import seen_by
+from belfry_schemas.traffic import Batch, as_packed, decode_events
 from belfry_sequencer.access import HOUSEKEEPER, Denied, Principal, authorize
-from belfry_sequencer.blotter import Blotter
+from belfry_sequencer.dealing import Dealer, Request, Share, gather
 from belfry_sequencer.lane import Lane
-from belfry_sequencer.limits import RATE_LIMIT, Limits
+from belfry_sequencer.limits import Limits
+from belfry_sequencer.members import Members
+from belfry_sequencer.outcomes import trades_and_rejections
+from belfry_sequencer.refusals import RATE_LIMIT
 from belfry_sequencer.registry import Registry, subject_of
-from belfry_sequencer.splitting import Share, deal, gather
+from belfry_sequencer.subscriptions import Subscriptions
 
 MAX_COMMANDS_PER_REQUEST: Final = 50_000
 _HEARTBEAT_NS: Final = 10 * SECOND
@@ -42,35 +42,20 @@ class Sequencer:
     def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand], access: AccessConfig) -> None:
         self.log = log
         self.registry = registry
-        self.lanes = [Lane(log, index, registry.now_ns) for index in range(registry.charter.partitions)]
+        # For requests that bring no session of their own.
+        session = f"/{token_hex(6)}"
+        self.lanes = [Lane(log, index, registry.now_ns, session) for index in range(registry.charter.partitions)]
+        self.members = Members(log, self.lanes)
+        self.subscriptions = Subscriptions(log, self.lanes)
+        self.dealer = Dealer(len(self.lanes))
+        self.limits = Limits(access)
         self.started = asyncio.Event()
         self.stopping = False
-        self.on_progress: Callable[[int], None] = lambda log_bytes: None
-        self.blotter = Blotter()
-        self.limits = Limits(access, self.blotter)
-        # The partition and answer whose events the blotter is going through.
-        self.reading = (0, 0)
         self._configuration = configuration
-        # For requests that bring no session of their own.
-        self._session = f"/{token_hex(6)}"
-        # From anywhere, so that another sequencer's batch for the same FIX session is not taken for ours.
-        self._numbers = count(randbits(48))
 
     async def run(self) -> None:
-        lanes = [work for lane in self.lanes for work in (lane.read(self._observe), lane.write())]
-        await run_together(self.registry.follow(), self._keep_time(), *lanes)
-
-    def _observe(self, partition: int, answers: list[Answered]) -> None:
-        for answer, payload, _ in answers:
-            self.reading = (partition, answer.n)
-            self.blotter.apply_all(decode_events(payload))
-        # Counted here, so that what a restart reads again is not.
-        if self.started.is_set():
-            metrics.TRADES.inc(self.blotter.trades)
-            for rejected in self.blotter.rejections:
-                metrics.count_reject(rejected.rule, rejected.reason)
-        self.blotter.trades, self.blotter.rejections = 0, []
-        self.on_progress(sum(len(each.payload) + 150 for each in answers))
+        lanes = [work for lane in self.lanes for work in (lane.read(), lane.write())]
+        await run_together(self.registry.follow(), self.members.run(), self._keep_time(), *lanes)
 
     def trouble(self) -> str:
         """Why it is not ready for commands, or empty text."""
@@ -81,43 +66,58 @@ class Sequencer:
     async def submit(
         self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None = None
     ) -> bytes:
-        """Sequence commands, and return as JSON Lines the events that the sender may see, once they are durable.
+        """`submit_packed`, for those in this process that have structs, and want JSON Lines."""
+        return to_json(await self.submit_packed(principal, pack_all(commands), key))
+
+    async def submit_packed(self, principal: Principal, commands: bytes, key: tuple[str, int] | None = None) -> bytes:
+        """Sequence commands, and return the events that the sender may see, once they are durable.
 
         A request with the same `key`, a session and a number, as that session's last takes effect only once.
         """
-        if len(commands) > MAX_COMMANDS_PER_REQUEST:
-            raise Denied(413, f"a request may hold {MAX_COMMANDS_PER_REQUEST:,} commands")
-        authorize(principal, commands)
+        request = self._read(commands)
+        authorize(principal, request)
         if not self.started.is_set():
             raise Denied(503, "the exchange is starting, and waits for its matchers")
         if self.stopping and principal is not HOUSEKEEPER:
             raise Denied(503, "this sequencer is stopping")
         if principal.role == "member":
-            if len(commands) > self.limits.of(principal.name).commands_per_second:
-                raise Denied(413, f"this one request is {RATE_LIMIT}")
-            if self.limits.take(principal.name, len(commands), True) < len(commands):
-                raise Denied(429, RATE_LIMIT)
-            commands = self.limits.screen(principal.name, commands)
-        _sequenced(principal.role).inc(len(commands))
+            await self._apply_limits(principal.name, request)
+        _sequenced(principal.role).inc(len(request.commands))
         begun = time.monotonic()
-        payload = await self._sequence(principal, commands, key)
+        events = await self._sequence(principal, request, key)
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
-        if principal.role == "operator":
-            return as_json(payload)
-        events = decode_events(payload)
         if principal.role == "feed":
-            return encoder.encode_lines([event for event in events if isinstance(event, Rejected) and not event.member])
-        return encoder.encode_lines(seen_by(principal.name, events))
+            return pack_all([rejected for rejected in trades_and_rejections(events)[1] if not rejected.member])
+        return events if principal.role == "operator" else seen_by(principal.name, events)
 
-    async def submit_numbered(self, session: str, commands: list[BaseCommand], numbers: list[int]) -> None:
+    def _read(self, commands: bytes) -> Request:
+        if count_messages(commands) > MAX_COMMANDS_PER_REQUEST:
+            raise Denied(413, f"a request may hold {MAX_COMMANDS_PER_REQUEST:,} commands")
+        try:
+            return self.dealer.read(commands)
+        except BadRecord as error:
+            raise Denied(400, f"command {count_messages(commands[: error.at]) + 1} {error.problem}") from None
+
+    async def _apply_limits(self, name: str, request: Request) -> None:
+        size = len(request.commands)
+        if size > self.limits.of(name).commands_per_second:
+            raise Denied(413, f"this one request is {RATE_LIMIT}")
+        if self.limits.take(name, size, True) < size:
+            raise Denied(429, RATE_LIMIT)
+        member = self.members.serve(name)
+        # Only an order that may rest needs the count of those that do. A cancel or a kill switch never waits.
+        if request.may_rest:
+            await member.arrived()
+        self.limits.screen(name, request, member.open_orders())
+
+    async def submit_numbered(self, session: str, request: Request, numbers: list[int]) -> None:
         """For a session that numbers each command. The matchers drop any number that they have passed."""
-        shares = self._deal(commands, True)
-        _sequenced("member").inc(len(commands))
+        shares = self._deal(request, 0, len(numbers), True)
+        _sequenced("member").inc(len(numbers))
         awaited = []
         for share in shares:
             own = tuple([numbers[place] for place in share.places])
-            batch = Batch(session, next(self._numbers), share.encoded, numbers=own)
-            awaited.append(self.lanes[share.partition].send(batch, len(own)))
+            awaited.append(self.lanes[share.partition].send_own(share.packed, len(own), session, own))
         for share, answer in zip(shares, awaited, strict=True):
             lane = self.lanes[share.partition]
             # Commands that are in the log will be answered, so a silent matcher need not hold up the session.
@@ -127,38 +127,34 @@ class Sequencer:
     def lane_of(self, symbol: str) -> Lane:
         return self.lanes[partition_of(symbol, len(self.lanes))]
 
-    def _deal(self, commands: list[BaseCommand], patient: bool) -> list[Share]:
-        shares = deal(commands, len(self.lanes))
+    def _deal(self, request: Request, start: int, stop: int, patient: bool) -> list[Share]:
+        shares = self.dealer.deal(request, start, stop)
         for share in shares:
             if trouble := self.lanes[share.partition].trouble(patient):
                 raise Denied(503, f"{trouble}; nothing more was sequenced")
         return shares
 
-    async def _sequence(self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None) -> bytes:
-        moves = self._clock_moves(commands)
+    async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None) -> bytes:
+        moves = self._clock_moves(request) if request.unpacked else {}
+        key = key and (f"{principal.name}/{key[0]}", key[1])
         parts: dict[int, int] = {}
         payloads = []
         # What comes before a move of the clock must be stamped before it.
-        for start, stop in zip([0, *moves], [*moves, len(commands)], strict=True):
+        for start, stop in zip([0, *moves], [*moves, len(request.commands)], strict=True):
             if start in moves and start < stop and moves[start] > self.registry.now_ns():
                 await self.registry.record(ClockMoved(moves[start] - self.registry.real_time.now_ns()))
                 await self._configure()
-            if key is None:
-                session, number, parts = self._session, next(self._numbers), {}
-            else:
-                session, number = f"{principal.name}/{key[0]}", key[1]
-            payloads.append(await self._send(commands[start:stop], session, number, parts, principal is HOUSEKEEPER))
+            payloads.append(await self._send(self._deal(request, start, stop, principal is HOUSEKEEPER), key, parts))
         return b"".join(payloads)
 
-    def _clock_moves(self, commands: list[BaseCommand]) -> dict[int, int]:
+    def _clock_moves(self, request: Request) -> dict[int, int]:
         """The times that `clock` commands ask for, by place. Any other command's `at` gives way to the stamp."""
         moves: dict[int, int] = {}
-        timed = [place for place, command in enumerate(commands) if command.at is not None]
-        now_ns = self.registry.now_ns() if timed else 0
-        for place in timed:
-            if type(commands[place]) is Clock:
+        now_ns = self.registry.now_ns()
+        for place, command in request.unpacked.items():
+            if type(command) is Clock and command.at is not None:
                 try:
-                    moves[place] = parse_time(commands[place].at or "", now_ns)
+                    moves[place] = parse_time(command.at, now_ns)
                 except ValueError as error:
                     raise Denied(400, f"command {place + 1}: field `at`: {error}") from None
                 if moves[place] > now_ns and not self.registry.charter.simulated_clock:
@@ -168,18 +164,17 @@ class Sequencer:
                         "only one created with --clock can be moved forward",
                     )
                 now_ns = max(now_ns, moves[place])
-            commands[place] = msgspec.structs.replace(commands[place], at=None)
         return moves
 
-    async def _send(
-        self, commands: list[BaseCommand], session: str, number: int, parts: dict[int, int], patient: bool
-    ) -> bytes:
-        shares = self._deal(commands, patient)
+    async def _send(self, shares: list[Share], key: tuple[str, int] | None, parts: dict[int, int]) -> bytes:
         awaited = []
         for share in shares:
-            batch = Batch(session, number, share.encoded, parts.get(share.partition, 0))
-            awaited.append(self.lanes[share.partition].send(batch, len(share.places)))
-            parts[share.partition] = batch.part + 1
+            lane, part = self.lanes[share.partition], parts.get(share.partition, 0)
+            parts[share.partition] = part + 1
+            size = len(share.places)
+            awaited.append(
+                lane.send(Batch(*key, share.packed, part), size) if key else lane.send_own(share.packed, size)
+            )
         if len(shares) == 1 and not (only := await awaited[0]).answer.repeat_of:
             return only.payload
         answers = [await each for each in awaited]
@@ -202,20 +197,19 @@ class Sequencer:
         fresh = [command for command in wanted if known.get(subject_of(command)) != command]
         for start in range(0, len(fresh), _CONFIGURATION_CHUNK):
             chunk = fresh[start : start + _CONFIGURATION_CHUNK]
-            check_configuration(decode_events(await self._sequence(HOUSEKEEPER, list(chunk), None)))
+            check_configuration(decode_events(await self._sequence(HOUSEKEEPER, self._read(pack_all(chunk)), None)))
             await self.registry.record(Configured(cast(list[Command], chunk)))
 
     async def _keep_time(self) -> None:
         await self.registry.catch_up()
-        for lane in self.lanes:
-            await lane.following.wait()
+        await self.members.listening.wait()
         await self._configure()
         await run_together(*[self._tick(lane) for lane in self.lanes])
         self.started.set()
         await run_together(*[self._keep_ticking(lane) for lane in self.lanes])
 
     async def _tick(self, lane: Lane) -> None:
-        await lane.send(Batch(self._session, next(self._numbers), pack(Clock())), 1)
+        await lane.send_own(pack(Clock()), 1)
 
     async def _keep_ticking(self, lane: Lane) -> None:
         """Tell a matcher the time when it has said that something falls due, and now and then to hear from it."""

@@ -3,39 +3,34 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from functools import partial
 from typing import Any, Final
+
+from msgspec import Struct
 
 from belfry_protocols.fix.bats import DICTIONARY
 from belfry_runtime import metrics
 from belfry_runtime.answers import Position
 from belfry_runtime.log.interface import EVENTS, SESSIONS
 from belfry_runtime.service import run_in_stages, run_together
-from belfry_runtime.snapshots.image import Layout
+from belfry_runtime.snapshots.image import Layout, Record
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.times import time_text
-from belfry_sequencer.blotter import Account, Entered, Fill, Ticket
 from belfry_sequencer.fix.acceptor import Acceptor
 from belfry_sequencer.fix.journal import Journal, Key, State
-from belfry_sequencer.fix.order_entry import OrderEntry, Unsent
+from belfry_sequencer.fix.order_entry import OrderEntry
 from belfry_sequencer.sequencer import Sequencer
 
 # How long a stop waits for the answers that it owes, and then for its FIX sessions to end.
 DRAIN_S: Final = 5
 
-_ENTERED: Final = partial(Entered, "", "", "buy", "limit", "day", None, None)
-_TICKET: Final = partial(Ticket, _ENTERED(), 0, 0, "", "", None, 0)
-LAYOUT: Final = Layout(
-    objects={
-        Account: Account,
-        Entered: _ENTERED,
-        Fill: partial(Fill, _TICKET(), 0, "", "", 0),
-        State: lambda: State({}),
-        Ticket: _TICKET,
-    },
-    values=(Position, Key, Unsent),
-)
+
+class Unsent(Struct, array_like=True):
+    """Format 1 had these, and the classes below, for the accounts that the matchers now keep."""
+
+
+_GONE: Final = [type(name, (Record,), {}) for name in ("Account", "Entered", "Fill", "Ticket")]
+LAYOUT: Final = Layout({State: lambda: State({})} | {kind: kind for kind in _GONE}, (Position, Key, Unsent), version=2)
 
 Connect = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
 
@@ -44,10 +39,10 @@ class Service:
     def __init__(self, sequencer: Sequencer, shelf: Shelf) -> None:
         self._sequencer = sequencer
         self._journal = Journal(sequencer.log)
-        self._entry = OrderEntry(sequencer, self._journal)
+        self._entry = OrderEntry(sequencer)
         self._acceptor = Acceptor(self._journal, self._entry, DICTIONARY, sequencer.registry.real_time.steady_ms)
         self._keeper = Keeper(shelf, "sequencer", LAYOUT, self._capture)
-        sequencer.on_progress = self._journal.on_progress = self._on_progress
+        self._journal.on_progress = self._on_progress
 
     async def run(
         self, serve_http: Coroutine[Any, Any, None], serve_fix: Callable[[Connect], Coroutine[Any, Any, None]]
@@ -62,9 +57,14 @@ class Service:
         return self._sequencer.started.is_set() and not self._sequencer.stopping
 
     def places(self) -> list[Place]:
-        return [Place(EVENTS, lane.partition, lane.position.last_record()) for lane in self._sequencer.lanes]
+        return [
+            Place(EVENTS, lane.partition, lane.position.last_record())
+            for lane in self._sequencer.lanes
+            if lane.level.is_set()
+        ]
 
     def measure(self) -> None:
+        metrics.MEMBERS_SERVED.set(len(self._sequencer.members.served))
         for lane in self._sequencer.lanes:
             metrics.BACKLOG.labels(lane.partition).set(lane.backlog)
 
@@ -75,14 +75,9 @@ class Service:
     async def _follow(self) -> None:
         sequencer, journal = self._sequencer, self._journal
         if state := await self._keeper.restore():
-            sequencer.blotter.accounts = state["accounts"]
             journal.states, journal.next_offset = state["sessions"], state["next_session_offset"]
-            self._entry.restore(state["unreported"])
-            for lane, position in zip(sequencer.lanes, state["positions"], strict=True):
-                lane.position = position
 
         async def sequence() -> None:
-            # The journal first: it says which of the events still need reports.
             await journal.caught_up.wait()
             await sequencer.run()
 
@@ -94,17 +89,9 @@ class Service:
         self._keeper.progress(log_bytes, time_text(self._sequencer.registry.now_ns())[:10] if started else "", started)
 
     def _capture(self) -> Capture:
-        sequencer, journal = self._sequencer, self._journal
-        state = {
-            "accounts": sequencer.blotter.accounts,
-            "positions": [lane.position for lane in sequencer.lanes],
-            "sessions": journal.states,
-            "next_session_offset": journal.next_offset,
-            "unreported": self._entry.unreported(),
-        }
-        return Capture(
-            state, [*self.places(), Place(SESSIONS, 0, journal.next_offset - 1)], sequencer.registry.now_ns()
-        )
+        journal = self._journal
+        state = {"sessions": journal.states, "next_session_offset": journal.next_offset}
+        return Capture(state, [Place(SESSIONS, 0, journal.next_offset - 1)], self._sequencer.registry.now_ns())
 
     async def _drain_at_the_stop(self) -> None:
         sequencer = self._sequencer

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from contextlib import aclosing, suppress
+from contextlib import suppress
 from typing import Any, Final
 
 import msgspec
@@ -10,17 +10,19 @@ from litestar import WebSocket, websocket
 from litestar.exceptions import WebSocketDisconnect
 from msgspec import Raw
 
-from belfry_runtime.answers import Position, follow_answers
+from belfry_runtime.answers import Position
+from belfry_runtime.gateway import SBE
 from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
-from belfry_schemas.reading import BadCommand, read_json_list
+from belfry_schemas.envelopes import StreamAnswer, StreamEvents, StreamRequest
+from belfry_schemas.packed.structs import pack, unpack
+from belfry_schemas.packed.wire import BadRecord, message_end
 from belfry_schemas.records import encoder
-from belfry_schemas.traffic import as_json, as_packed, decode_events
-from belfry_schemas.visibility import seen_by
 from belfry_sequencer.access import Denied, Principal
-from belfry_sequencer.requests import answer, as_array, request_key, sequencer_of, token_of
+from belfry_sequencer.requests import answer, as_array, names_type, packed_from, request_key, sequencer_of, token_of
 from belfry_sequencer.sequencer import Sequencer
+from belfry_sequencer.subscriptions import Subscription
 
 MAX_STREAMS: Final = 16
 _open: Counter[str] = Counter()
@@ -38,14 +40,26 @@ class _Request(msgspec.Struct, forbid_unknown_fields=True):
     session: str | None = None
 
 
+def _json_request(text: str) -> tuple[str | None, int, bytes]:
+    request = msgspec.json.decode(text, type=_Request)
+    return request.session, request.number, bytes(request.commands)
+
+
+def _packed_request(data: bytes) -> tuple[str | None, int, bytes]:
+    head = unpack(data)
+    if not isinstance(head, StreamRequest):
+        raise BadRecord(0, "is not a StreamRequest, which a binary message starts with")
+    return head.session or None, head.number, data[message_end(data, 0) :]
+
+
 class _Stream:
     def __init__(self, socket: AnySocket, sequencer: Sequencer, token: str) -> None:
         self.socket = socket
         self.sequencer = sequencer
         self.token = token
         self.principal = self.check_token()
-        self.positions: list[Position] = []
-        self.sending = asyncio.Lock()
+        # A browser cannot set a header.
+        self.packed = names_type(socket.headers.get("accept", ""), SBE) or socket.query_params.get("format") == "sbe"
 
     def check_token(self) -> Principal:
         principal = self.sequencer.registry.credentials.by_token(self.token)
@@ -53,60 +67,66 @@ class _Stream:
             raise Denied(401, "the token is not valid")
         return principal
 
-    async def start_at(self, cursor: str | None) -> None:
+    async def positions_at(self, cursor: str | None) -> list[Position]:
         lanes = self.sequencer.lanes
+        for lane in lanes:
+            while not lane.level.is_set():
+                if lane.is_silent():
+                    raise Denied(503, lane.trouble())
+                await asyncio.sleep(0.005)
         if cursor is None:
-            self.positions = [lane.position for lane in lanes]
-        elif cursor == "start":
-            self.positions = [Position() for _ in lanes]
-        else:
-            try:
-                self.positions = [Position(*map(int, each.split("."))) for each in cursor.split("_")]
-            except (ValueError, TypeError):
-                self.positions = []
-            ends = [await self.sequencer.log.end(EVENTS, lane.partition) for lane in lanes]
-            if len(self.positions) != len(ends) or not all(
-                0 <= position.offset <= end for position, end in zip(self.positions, ends, strict=True)
-            ):
-                raise Denied(400, "the cursor is not one that this exchange gave")
-        await self.send_events(b"[]")
+            return [lane.position for lane in lanes]
+        if cursor == "start":
+            return [Position() for _ in lanes]
+        try:
+            positions = [Position(*map(int, each.split("."))) for each in cursor.split("_")]
+        except (ValueError, TypeError):
+            positions = []
+        ends = [await self.sequencer.log.end(EVENTS, lane.partition) for lane in lanes]
+        if len(positions) != len(ends) or not all(
+            0 <= position.offset <= end for position, end in zip(positions, ends, strict=True)
+        ):
+            raise Denied(400, "the cursor is not one that this exchange gave")
+        return positions
 
-    async def send(self, message: dict[str, object]) -> None:
+    async def send(self, message: dict[str, object] | bytes) -> None:
         async with asyncio.timeout(PATIENCE_S):
-            await self.socket.send_text(encoder.encode(message))
+            if isinstance(message, bytes):
+                await self.socket.send_bytes(message)
+            else:
+                await self.socket.send_text(encoder.encode(message))
 
-    async def send_events(self, events: bytes) -> None:
-        cursor = "_".join(f"{position.offset}.{position.n}" for position in self.positions)
-        await self.send({"events": Raw(events), "cursor": cursor})
+    async def send_events(self, events: bytes, positions: list[Position]) -> None:
+        cursor = "_".join(f"{position.offset}.{position.n}" for position in positions)
+        await self.send(
+            pack(StreamEvents(cursor)) + events if self.packed else {"events": Raw(as_array(events)), "cursor": cursor}
+        )
 
-    async def follow(self, partition: int) -> None:
-        """Each stream reads the log for itself, so a slow one holds nothing up and needs no queue."""
-        name, start = self.principal.name, self.positions[partition]
-        mark = name.encode()
-        async with aclosing(follow_answers(self.sequencer.log, partition, start.offset, start.n)) as arrivals:
-            async for answers in arrivals:
-                if self.principal.role == "operator":
-                    lines = b"".join(as_json(each.payload) for each in answers)
-                else:
-                    payloads = [as_packed(each.payload) for each in answers if self.principal.role == "member"]
-                    own = [payload for payload in payloads if mark in payload]
-                    lines = encoder.encode_lines(seen_by(name, decode_events(b"".join(own))))
-                # A cursor must never run ahead of events that are still waiting to be sent.
-                async with self.sending:
-                    self.positions[partition] = answers[-1].position
-                    if lines:
-                        await self.send_events(as_array(lines))
+    async def follow(self, subscription: Subscription) -> None:
+        while True:
+            events = await self.sequencer.subscriptions.next_events(subscription)
+            await self.send_events(events, subscription.positions)
 
     async def take_requests(self) -> None:
+        """Each is answered in its own form: JSON in a text message, or packed in a binary one."""
         while True:
-            number = None
+            number, message = None, await self.socket.receive()
+            if message["type"] == "websocket.disconnect":
+                raise WebSocketDisconnect(detail="the member has gone")
             try:
-                request = msgspec.json.decode(await self.socket.receive_text(), type=_Request)
-                number = request.number
-                key = None if request.session is None else request_key(request.session, str(number))
-                lines = await answer(self.sequencer, self.check_token(), read_json_list(bytes(request.commands)), key)
-                await self.send({"number": number, "answer": Raw(as_array(lines))})
-            except (msgspec.DecodeError, BadCommand, RecursionError) as error:
+                session, number, commands = (
+                    _packed_request(data)
+                    if (data := message.get("bytes"))
+                    else _json_request(message.get("text") or "")
+                )
+                key = None if session is None else request_key(session, str(number))
+                events = await answer(
+                    self.sequencer, self.check_token(), commands if data else packed_from(commands), key
+                )
+                await self.send(
+                    pack(StreamAnswer(number)) + events if data else {"number": number, "answer": Raw(as_array(events))}
+                )
+            except (msgspec.DecodeError, BadRecord, RecursionError) as error:
                 await self.send({"number": number, "status_code": 400, "detail": str(error)})
             except Denied as denied:
                 await self.send({"number": number, "status_code": denied.status, "detail": denied.detail})
@@ -136,9 +156,10 @@ async def _serve(stream: _Stream) -> None:
         raise Denied(503, f"the exchange is starting, or {MAX_STREAMS} streams are already open")
     _open[name] += 1
     try:
-        await stream.start_at(stream.socket.query_params.get("cursor"))
-        followers = [stream.follow(lane.partition) for lane in stream.sequencer.lanes]
-        await run_together(stream.take_requests(), stream.watch_token(), *followers)
+        with stream.sequencer.subscriptions.open(stream.principal) as subscription:
+            subscription.positions = await stream.positions_at(stream.socket.query_params.get("cursor"))
+            await stream.send_events(b"", subscription.positions)
+            await run_together(stream.take_requests(), stream.watch_token(), stream.follow(subscription))
     except LogDamaged:
         raise Denied(400, "the cursor is not one that this exchange gave") from None
     finally:

@@ -12,8 +12,9 @@ from belfry_schemas.packed.wire import GROUP_HEADER_SIZE, HEADER_SIZE, TEXT_HEAD
 
 # A market's traffic. Any other command is rare enough to be unpacked into its struct.
 _READ: Final = (commands.NewOrder, commands.Cancel, commands.Replace, commands.AwayQuote, commands.LastSale)
-# And any other event is built as its struct, and packed.
+# And any other message is built as its struct, and packed.
 _WRITTEN: Final = (
+    commands.NewOrder, commands.Cancel,
     events.Accepted, events.Replaced, events.Posted, events.Repriced, events.Queued, events.Elected, events.Pending,
     events.Cancelled, events.Route, events.RouteCancel, events.RouteReturn, events.Trade, events.AwaySale,
 )  # fmt: skip
@@ -98,7 +99,8 @@ def _reading(layout: Layout) -> Iterator[str]:
     for place in places:
         yield from (f"{place} = at", "at = text_end(data, at, end)")
     tests += ["at == end", *map(_is_short, layout.texts, places, [*places[1:], "end"])]
-    yield from ("if not (", *[f"    {test} and" for test in tests], f"    is_ascii(data, {places[0]}, end)", "):")
+    yield from ("if not (", *[f"    {test} and" for test in tests])
+    yield from (f"    is_ascii(data, {places[0]}, end)", "):")
     yield "    unpack(data, start)"
 
 
@@ -123,7 +125,7 @@ def _is_short(field: Field, start: str, end: str) -> str:
 
 
 def writers() -> str:
-    head = '''"""Events, written from numbers and from text that is already packed. The arguments are the event's fields."""
+    head = '''"""Messages, written from numbers, and from text and groups that are already packed. The arguments are their fields."""
 
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8
@@ -143,12 +145,16 @@ def _parameters(field: Field) -> Iterator[str]:
 
 def _writer(layout: Layout) -> Iterator[str]:
     yield from (f"def write_{layout.name}(", "    out: BytesWriter,")
-    yield from (f"    {parameter}," for field in layout.fields for parameter in _parameters(field))
-    length = " + ".join([str(HEADER_SIZE + layout.block_size), *[f"i64(len({_text_name(f)}))" for f in layout.texts]])
+    own = [field for field in layout.fields if field in layout.block + layout.texts]
+    yield from (f"    {parameter}," for field in own for parameter in _parameters(field))
+    yield from (f"    {group.name}: bytes," for group in layout.groups)
+    sizes = [f"i64(len({_text_name(field)}))" for field in layout.groups + layout.texts]
+    length = " + ".join([str(HEADER_SIZE + layout.block_size), *sizes])
     yield from (") -> None:", f"    write_header(out, {layout.block_size}, {layout.template}, {length})")
     for field in layout.block:
         value = f"1 if {field.name} else 0" if field.form == Form.FLAG else field.name
         yield f"    write_i64_le(out, {value})" if field.size == 8 else f"    out.append({value})"
+    yield from (f"    out.write({group.name})" for group in layout.groups)
     for field in layout.texts:
         name = _text_name(field)
         yield f"    write_optional(out, {name})" if field.optional and not field.required else f"    out.write({name})"

@@ -1,5 +1,6 @@
 """A partition's state as the schema of `belfry_schemas.snapshot`, and back."""
 
+from collections.abc import Callable
 from typing import Final, NamedTuple
 
 import msgspec
@@ -15,16 +16,21 @@ _VERSIONED: Final = b'{"v":'
 class State(NamedTuple):
     engine: Engine
     progress: StoredProgress
+    # Gives the members' accounts, which follow the engine's state after a newline. An export has none, nor has format 1.
+    accounts: Callable[[], bytes] = bytes
 
 
 class _Codec:
     version = SNAPSHOT_VERSION
 
     def freeze(self, state: State) -> bytes:
-        return msgspec.json.encode(Snapshot(SNAPSHOT_VERSION, saving.stored(state.engine.system), state.progress))
+        snapshot = Snapshot(SNAPSHOT_VERSION, saving.stored(state.engine.system), state.progress)
+        return b"\n".join([msgspec.json.encode(snapshot), state.accounts()])
 
     def thaw(self, image: bytes) -> State:
+        accounts = b""
         if image.startswith(_VERSIONED):
+            image, _, accounts = image.partition(b"\n")
             try:
                 snapshot = msgspec.json.decode(image, type=Snapshot)
             except msgspec.ValidationError as error:
@@ -35,7 +41,7 @@ class _Codec:
             from belfry_matcher.snapshots import format_1
 
             snapshot = format_1.read(image)
-        return State(restoring.restored(snapshot.system), snapshot.progress)
+        return State(restoring.restored(snapshot.system), snapshot.progress, lambda: accounts)
 
 
 CODEC: Final = _Codec()

@@ -8,11 +8,13 @@ from secrets import token_hex
 from typing import Final, Protocol
 
 import structlog
+from msgspec import Raw
 
 from belfry_protocols.fix.codec import Framer, Message, join_fields
 from belfry_protocols.fix.dictionary import Dictionary
 from belfry_protocols.fix.session import Session, Stored
 from belfry_runtime.fix_link import Link, first_messages, real_time_ms
+from belfry_schemas.records import encoder
 from belfry_sequencer.fix.journal import LEASE_S, Claim, Journal, Key, Progress, Release, State, forget_oldest
 
 _WATCH_S: Final = LEASE_S / 6
@@ -32,7 +34,7 @@ class Application(Protocol):
     def position(self) -> dict[int, int]:
         """Where a session that has never logged on starts its reports."""
 
-    def attach(
+    async def attach(
         self, key: Key, state: State, link: Link, reported: dict[int, int]
     ) -> Callable[[list[Message]], Awaitable[None]]:
         """Returns the handler of its messages. It keeps `reported` up to date with what it gives the link."""
@@ -89,11 +91,12 @@ class Acceptor:
             logger.warning("fix_session_in_use", member=key.member, venue=key.venue)
             return
         state = journal.states[key]
-        session.next_in, session.next_out, session.stored = state.next_in, state.next_out, dict(state.stored)
+        session.next_in, session.next_out, session.stored = state.next_in, state.next_out, state.resendable()
         reported = dict(state.reported)
 
         async def persist(sent: list[tuple[int, Stored]]) -> None:
-            await journal.record(Progress(key, claim, link.next_unfinished(), session.next_out, sent, dict(reported)))
+            numbers = (link.next_unfinished(), session.next_out)
+            await journal.record(Progress(key, claim, *numbers, Raw(encoder.encode(sent)), dict(reported), len(sent)))
             forget_oldest(session.stored)
             if state.claim != claim:
                 raise Superseded
@@ -102,9 +105,10 @@ class Acceptor:
         self._running[key] = link
         logger.info("fix_logon", member=key.member, venue=key.venue, next_in=state.next_in, next_out=state.next_out)
         try:
-            await link.run(first, self._application.attach(key, state, link, reported))
+            await link.run(first, await self._application.attach(key, state, link, reported))
             if not link.must_persist:
-                await journal.record(Progress(key, claim, link.next_unfinished(), state.next_out, [], state.reported))
+                numbers = (link.next_unfinished(), state.next_out)
+                await journal.record(Progress(key, claim, *numbers, Raw(b"[]"), state.reported, 0))
         finally:
             del self._running[key]
             self._application.detach(key, link)

@@ -7,13 +7,15 @@ session is live in one place, and whoever takes it over knows every number that 
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import aclosing
 from itertools import islice
 from secrets import token_hex
 from typing import Final
 
-from msgspec import Struct
+import msgspec
+from msgspec import Raw, Struct
 
 from belfry_protocols.fix.session import Stored
 from belfry_runtime.log.interface import SESSIONS, Log
@@ -23,6 +25,7 @@ from belfry_schemas.records import FORMAT_VERSION, Versioned, decode_record, enc
 LEASE_S: Final = 3.0
 # How many of a session's latest application messages can be sent again.
 RESEND_LIMIT: Final = 200_000
+_decode_sent: Final = msgspec.json.Decoder(list[tuple[int, Stored]]).decode
 
 
 class Key(Struct, frozen=True, array_like=True):
@@ -47,9 +50,12 @@ class Progress(Struct, tag="progress"):
     claim: str
     next_in: int
     next_out: int
-    sent: list[tuple[int, Stored]]
+    # A list of numbers and `Stored` messages. It stays JSON, since only a sequencer that takes over will read it.
+    sent: Raw
     # By partition, the last event whose report is among the messages sent so far.
     reported: dict[int, int]
+    # How many were sent.
+    count: int | None = None
 
 
 class Release(Struct, tag="release"):
@@ -72,15 +78,28 @@ class State:
         self.epoch = 0
         self.next_in = 1
         self.next_out = 1
+        # Its latest messages: any that a snapshot of format 1 had, then each record's count and JSON.
         self.stored: dict[int, Stored] = {}
+        self.sent: deque[tuple[int, bytes]] = deque()
+        self.sent_count = 0
         self.reported = reported
+
+    def remember(self, count: int | None, sent: bytes) -> None:
+        count = len(_decode_sent(sent)) if count is None else count
+        if count:
+            self.sent.append((count, sent))
+            self.sent_count += count
+            while self.sent_count - self.sent[0][0] >= RESEND_LIMIT:
+                self.sent_count, self.stored = self.sent_count - self.sent.popleft()[0], {}
+
+    def resendable(self) -> dict[int, Stored]:
+        return self.stored | {seq: message for _, sent in self.sent for seq, message in _decode_sent(sent)}
 
 
 class Journal:
     def __init__(self, log: Log) -> None:
         self.id = token_hex(6)
         self.states: dict[Key, State] = {}
-        self.on_change: Callable[[Key, State], None] = lambda key, state: None
         self.on_progress: Callable[[int], None] = lambda log_bytes: None
         self.caught_up = asyncio.Event()
         self._log = log
@@ -118,17 +137,16 @@ class Journal:
                 state.claim, state.sequencer = entry.claim, record.sequencer
                 state.cancel_on_disconnect = entry.cancel_on_disconnect
                 if entry.reset:
-                    state.epoch, state.next_in, state.next_out, state.stored = state.epoch + 1, 1, 1, {}
+                    state.epoch, state.next_in, state.next_out = state.epoch + 1, 1, 1
+                    state.stored, state.sent, state.sent_count = {}, deque(), 0
         elif (state := self.states[entry.key]).claim != entry.claim:
             return
         elif isinstance(entry, Release):
             state.claim = ""
         elif entry.next_out >= state.next_out:
             state.next_in, state.next_out = max(state.next_in, entry.next_in), entry.next_out
-            state.stored.update(entry.sent)
+            state.remember(entry.count, bytes(entry.sent))
             state.reported = entry.reported
-            forget_oldest(state.stored)
-        self.on_change(entry.key, state)
 
     async def record(self, entry: Claim | Progress | Release | None) -> None:
         """Returns once `states` shows what became of the entry."""

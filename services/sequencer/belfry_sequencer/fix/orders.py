@@ -9,10 +9,10 @@ import msgspec
 
 from belfry_protocols.fix.codec import Message, whole_number
 from belfry_protocols.fix.instruments import SIDES, eastern_time, symbol_in
+from belfry_runtime.accounts.account import FIX_ORIGIN
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Refused, Replace
 from belfry_schemas.fields import Marking, Venue
 
-ORIGIN: Final = "fix"
 Terms = dict[str, Any]
 
 _KINDS: Final = {"1": "market", "2": "limit", "3": "stop", "4": "stop_limit"}
@@ -100,6 +100,10 @@ _ORDER_VALUES: Final[dict[int, tuple[str, Callable[[str], Any]]]] = _VALUES | {
 }
 
 
+# Every tag that can bear on an order's side, time in force or instructions.
+INSTRUCTION_TAGS: Final = frozenset([*_ORDER_VALUES, 18, 40, 59, 100, 114, 7928, 9303, 9416, 9479]) - {38, 44}
+
+
 def _values(message: Message, table: dict[int, tuple[str, Callable[[str], Any]]]) -> Terms:
     return {table[tag][0]: table[tag][1](value) for tag, value in message.fields.items() if tag in table}
 
@@ -145,7 +149,7 @@ def command_for(message: Message, member: str, venue: str, symbol_of: Callable[[
     entering = message.type == "D"
     id = message.get(11 if entering else 41)
     symbol = symbol_in(message) or symbol_of(id)
-    terms: Terms = {"symbol": symbol, "member": member, "id": id, "venue": venue, "origin": ORIGIN}
+    terms: Terms = {"symbol": symbol, "member": member, "id": id, "venue": venue, "origin": FIX_ORIGIN}
     try:
         if entering:
             return msgspec.convert(terms | _order_terms(message), NewOrder)
@@ -163,5 +167,5 @@ def refusal_for(message: Message, member: str, venue: str, symbol: str, reason: 
         symbol[:64], member, message.get(11 if entering else 41)[:64],
         "order" if entering else "cancel" if message.type == "F" else "replace", reason[:200], "11.9",
         cast(Venue, venue), cast(Marking | None, SIDES.get(message.get(54))), None,
-        None if entering else message.get(11)[:64], ORIGIN,
+        None if entering else message.get(11)[:64], FIX_ORIGIN,
     )  # fmt: skip

@@ -1,0 +1,186 @@
+"""Keeps one partition's accounts up from its packed events."""
+
+from typing import final
+
+from mypy_extensions import i64, u8
+
+from belfry_runtime.accounts.account import BROKEN, PACKED_FIX_ORIGIN, Account, Notice, Ticket, fix_session, ticket_for
+from belfry_schemas.events import RouteBust, TradeAdjusted
+from belfry_schemas.packed.event_readers import (
+    AcceptedReader,
+    CancelledReader,
+    EventTemplate,
+    PendingReader,
+    RejectedReader,
+    ReplacedReader,
+    RepricedReader,
+    RouteFillReader,
+    TradeReader,
+)
+from belfry_schemas.packed.numbers import price_number
+from belfry_schemas.packed.owners import first_owner_at
+from belfry_schemas.packed.structs import unpack
+from belfry_schemas.packed.wire import NO_WORD, message_end, packed_text, packed_text_at, template_at, text_at, text_end
+from belfry_schemas.packed.words import Venue
+
+
+@final
+class Blotter:
+    def __init__(self, for_everyone: bool) -> None:
+        """Unless it is for everyone, it skips all but the accounts, and the FIX sessions, that it has been given."""
+        self._for_everyone = for_everyone
+        # By packed member.
+        self.accounts: dict[bytes, Account] = {}
+        # Those that are owed more than when its owner last cleared this.
+        self.owing: dict[Account, None] = {}
+        self._accepted, self._replaced, self._cancelled = AcceptedReader(), ReplacedReader(), CancelledReader()
+        self._repriced, self._pending, self._rejected = RepricedReader(), PendingReader(), RejectedReader()
+        self._trade, self._route_fill = TradeReader(), RouteFillReader()
+        # The event in hand.
+        self._data = b""
+        self._n: i64 = 0
+        self._start: i64 = 0
+        self._end: i64 = 0
+        self._place: i64 = 0
+
+    def account(self, member: str) -> Account:
+        account = self.accounts.get(packed_text(member))
+        if account is None:
+            account = self.accounts[packed_text(member)] = Account(member)
+        return account
+
+    def apply(self, n: i64, events: bytes) -> None:
+        self._data, self._n, self._place, self._end = events, n, 0, 0
+        while self._end < len(events) and (self._for_everyone or len(self.accounts) > 0):
+            self._start, self._end = self._end, message_end(events, self._end)
+            template = template_at(events, self._start)
+            if template in (EventTemplate.TRADE, EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED):
+                buyer_at = first_owner_at(events, self._start)
+                self._to_owner(template, buyer_at, False)
+                self._to_owner(template, text_end(events, buyer_at, self._end), True)
+            elif template <= EventTemplate.ROUTE_BUST or template == EventTemplate.REJECTED:
+                self._to_owner(template, first_owner_at(events, self._start), False)
+            self._place += 2
+
+    def _to_owner(self, template: i64, member_at: i64, selling: bool) -> None:
+        data, start, end = self._data, self._start, self._end
+        account = self.accounts.get(packed_text_at(data, member_at))
+        if account is None and self._for_everyone and self._opens_an_account(template):
+            account = self.account(text_at(data, member_at))
+        if account is None or self._n <= account.n:
+            return
+        if template == EventTemplate.ACCEPTED:
+            self._accept(account)
+        elif template == EventTemplate.CANCELLED:
+            self._cancel(account)
+        elif template == EventTemplate.TRADE:
+            trade = self._trade
+            trade.read(data, start, end)
+            self._fill(account, trade.sell_order_id if selling else trade.buy_order_id, trade.price, trade.qty, selling)
+        elif template == EventTemplate.REPLACED:
+            self._replace(account)
+        elif template == EventTemplate.ROUTE_FILL:
+            self._route_fill.read(data, start, end)
+            self._fill(account, self._route_fill.order_id, self._route_fill.price, self._route_fill.qty, False)
+        elif template == EventTemplate.REPRICED and account.has_fix:
+            self._repriced.read(data, start, end)
+            self._tell(account, account.open[self._repriced.order_id], False)
+        elif template == EventTemplate.PENDING and account.has_fix:
+            self._pending.read(data, start, end)
+            self._tell(account, account.open[self._pending.order_id], False)
+        elif template == EventTemplate.REJECTED:
+            self._reject(account)
+        elif template in (EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED, EventTemplate.ROUTE_BUST):
+            self._correct(account, selling)
+
+    def _opens_an_account(self, template: i64) -> bool:
+        if template == EventTemplate.REJECTED:
+            self._rejected.read(self._data, self._start, self._end)
+            return packed_text_at(self._data, self._rejected.origin_at) == PACKED_FIX_ORIGIN
+        return template == EventTemplate.ACCEPTED
+
+    def _accept(self, account: Account) -> None:
+        self._accepted.read(self._data, self._start, self._end)
+        ticket = ticket_for(self._accepted, self._data[self._start : self._end])
+        account.open[ticket.order_id] = ticket
+        if ticket.has_origin:
+            account.named[ticket.name()] = ticket.order_id
+        if ticket.by_fix or account.has_fix:
+            self._owe(account, ticket.venue, ticket.by_fix, Notice(self._n, self._place, ticket.accepted, ticket))
+
+    def _cancel(self, account: Account) -> None:
+        event = self._cancelled
+        event.read(self._data, self._start, self._end)
+        ticket = account.open[event.order_id].copy()
+        ticket.leaves, ticket.cancelled = event.leaves, event.leaves == 0
+        if event.leaves:
+            ticket.qty -= event.qty
+        account.update(ticket)
+        self._tell(account, ticket, False)
+
+    def _replace(self, account: Account) -> None:
+        event = self._replaced
+        event.read(self._data, self._start, self._end)
+        before = account.open[event.order_id]
+        account.unname(before)
+        ticket = before.copy()
+        ticket.new_id, ticket.named_seq = packed_text_at(self._data, event.id_at), event.seq
+        ticket.side, ticket.price, ticket.qty, ticket.leaves = event.side, event.price, event.qty, event.leaves
+        if ticket.has_origin:
+            account.named[ticket.name()] = ticket.order_id
+        account.update(ticket)
+        self._tell(account, ticket, False)
+
+    def _fill(self, account: Account, order_id: i64, price: i64, qty: i64, selling: bool) -> None:
+        ticket = account.open[order_id].copy()
+        ticket.leaves -= qty
+        ticket.filled += qty
+        ticket.notional += qty * price
+        account.update(ticket)
+        notice = self._notice(ticket, selling)
+        account.fills.append(notice)
+        if account.has_fix:
+            self._owe(account, ticket.venue, ticket.by_fix, notice)
+
+    def _reject(self, account: Account) -> None:
+        event = self._rejected
+        event.read(self._data, self._start, self._end)
+        if event.venue != NO_WORD:
+            by_fix = packed_text_at(self._data, event.origin_at) == PACKED_FIX_ORIGIN
+            ticket = None if event.command == "order" else account.find(event.venue, event.id)
+            self._owe(account, event.venue, by_fix, self._notice(ticket, False))
+
+    def _correct(self, account: Account, selling: bool) -> None:
+        event = unpack(self._data, self._start)
+        order_id = (
+            event.order_id if isinstance(event, RouteBust) else event.sell_order_id if selling else event.buy_order_id
+        )
+        ticket = None
+        for fill in account.fills:
+            if (
+                fill.ticket is not None
+                and fill.ticket.order_id == order_id
+                and unpack(fill.event).exec_id == event.exec_id
+            ):
+                fill.correction = price_number(event.new_price) if isinstance(event, TradeAdjusted) else BROKEN
+                ticket = fill.ticket
+        venue = u8(Venue.WORDS.index(event.venue))
+        by_fix = fix_session(venue, False) in account.owed if ticket is None else ticket.by_fix
+        self._owe(account, venue, by_fix, self._notice(ticket, selling))
+
+    def _notice(self, ticket: Ticket | None, selling: bool) -> Notice:
+        return Notice(self._n, self._place + (1 if selling else 0), self._data[self._start : self._end], ticket)
+
+    def _tell(self, account: Account, ticket: Ticket, selling: bool) -> None:
+        if account.has_fix:
+            self._owe(account, ticket.venue, ticket.by_fix, self._notice(ticket, selling))
+
+    def _owe(self, account: Account, venue: u8, by_fix: bool, notice: Notice) -> None:
+        """To the venue's drop copy, if it has ever logged on; and to order entry, if that is where the order came from."""
+        entry, drop_copy = fix_session(venue, False), account.owed.get(fix_session(venue, True))
+        if by_fix and (self._for_everyone or entry in account.owed):
+            account.owed_to(entry).append(notice)
+        if drop_copy is not None:
+            drop_copy.append(notice)
+        if not self._for_everyone:
+            self.owing[account] = None

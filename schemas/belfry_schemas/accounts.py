@@ -1,0 +1,62 @@
+"""A member's account in one partition, as a matcher stores it and hands it to a sequencer. These are MessagePack.
+
+Events in here are packed, and so are words and prices. A field is only ever added, at the end and with a default.
+"""
+
+from msgspec import Struct
+
+
+class StoredTicket(Struct, array_like=True, gc=False):
+    accepted: bytes
+    # Empty unless a replace has given it another.
+    new_id: bytes
+    named_seq: int
+    side: int
+    price: int
+    qty: int
+    leaves: int
+    filled: int
+    notional: int
+    cancelled: bool
+
+
+class StoredNotice(Struct, array_like=True, gc=False):
+    n: int
+    place: int
+    event: bytes
+    ticket: StoredTicket | None
+    correction: int
+
+
+class AccountPiece(Struct, array_like=True, gc=False):
+    """Some of an account. Each list goes on in the next piece."""
+
+    member: str
+    open: list[StoredTicket]
+    finished: list[StoredTicket]
+    fills: list[StoredNotice]
+    # By FIX session: twice the venue's number, plus one for its drop copy.
+    owed: dict[int, list[StoredNotice]]
+
+
+class StoredAccounts(Struct, array_like=True):
+    """The second part of a matcher's snapshot."""
+
+    # The last answer that they include.
+    n: int
+    pieces: list[bytes]
+
+
+class Handoff(Struct):
+    """A record of the `accounts` topic, after the token of the request that it answers."""
+
+    v: int
+    partition: int
+    # Each replica of the matcher answers, and a sequencer keeps to one's pieces.
+    replica: str
+    # The last answer that the account includes.
+    n: int
+    index: int
+    last: bool
+    # An `AccountPiece`, compressed with Zstandard.
+    piece: bytes

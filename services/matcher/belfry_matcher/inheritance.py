@@ -1,0 +1,149 @@
+"""Taking over members' accounts from format 1, in which every sequencer kept all of them.
+
+They are in a sequencer's last snapshot of that format, and in the events that followed it.
+"""
+
+from contextlib import aclosing
+from typing import Any, Final
+
+import msgspec
+from msgspec import Struct
+
+from belfry_matcher.registrar import Registrar
+from belfry_runtime.accounts.account import BROKEN, Account, Notice, Ticket, fix_session, ticket_for
+from belfry_runtime.answers import Position, read_answers
+from belfry_runtime.log.interface import EVENTS, SESSIONS
+from belfry_runtime.snapshots.image import Layout, Record
+from belfry_runtime.snapshots.keeper import load
+from belfry_runtime.snapshots.shelf import Shelf
+from belfry_schemas.events import Accepted, RouteFill, Trade
+from belfry_schemas.packed.event_readers import AcceptedReader
+from belfry_schemas.packed.numbers import price_number
+from belfry_schemas.packed.structs import pack
+from belfry_schemas.packed.wire import ABSENT, packed_text
+from belfry_schemas.packed.words import Marking, Venue
+from belfry_schemas.records import partition_of
+
+
+class Key(Struct, frozen=True, array_like=True):
+    member: str
+    venue: str
+    drop_copy: bool
+
+
+class Unsent(Struct, array_like=True):
+    partition: int
+    mark: int
+    report: tuple[str, str]
+
+
+class _Entry(Struct):
+    key: Key
+
+
+class _SessionRecord(Struct):
+    entry: _Entry | None
+
+
+_KINDS: Final = [type(name, (Record,), {}) for name in ("Account", "Entered", "Fill", "State", "Ticket")]
+_LAYOUT: Final = Layout(objects={kind: kind for kind in _KINDS}, values=(Position, Key, Unsent))
+
+
+async def inherit(shelf: Shelf, index: int, registrar: Registrar, answered: int) -> None:
+    """Bring the accounts to answer `answered`, or to the sequencer's snapshot if that is later."""
+    log, old, position = shelf.log, await _last_snapshot(shelf), Position()
+    keys = set(old["sessions"] if old else ())
+    if old:
+        position = old["positions"][index]
+        registrar.n = position.n
+        for member, account in old["accounts"].items():
+            _take(
+                registrar.blotter.account(member),
+                account,
+                lambda symbol: partition_of(symbol, shelf.charter.partitions) == index,
+            )
+    first = old["next_session_offset"] if old else await log.start(SESSIONS, 0)
+    async for _, record in log.read(SESSIONS, 0, first, await log.end(SESSIONS, 0)):
+        if entry := msgspec.json.decode(record, type=_SessionRecord).entry:
+            keys.add(entry.key)
+    for key in sorted(keys | set(old["unreported"] if old else ()), key=msgspec.structs.astuple):
+        owed = registrar.blotter.account(key.member).owed_to(fix_session(Venue.WORDS.index(key.venue), key.drop_copy))
+        for unsent in old["unreported"].get(key, ()) if old else ():
+            if unsent.partition == index:
+                n, place = divmod(unsent.mark - 1, 1 << 32)
+                owed.append(Notice(n, place, "\x01".join(unsent.report).encode(), None))
+    if position.n < answered:
+        async with aclosing(
+            read_answers(log, index, position.offset, await log.end(EVENTS, index), position.n)
+        ) as stored:
+            async for each in stored:
+                registrar.on_events(each.answer.n, each.payload)
+                if each.answer.n >= answered:
+                    return
+
+
+async def _last_snapshot(shelf: Shelf) -> Any:
+    async with aclosing(shelf.manifests()) as manifests:
+        async for manifest in manifests:
+            if (manifest.service, manifest.v) == ("sequencer", 1) and (state := await load(shelf, manifest, _LAYOUT)):
+                return state
+    return None
+
+
+def _take(account: Account, old: Any, is_ours: Any) -> None:
+    for tickets, olds in ((account.open, old.open.values()), (account.finished, old.finished)):
+        for each in olds:
+            if is_ours(each.entered.symbol):
+                tickets[each.order_id] = _ticket(account.member, each, each.id)
+    account.fills.extend([_fill(account.member, each) for each in old.fills if is_ours(each.ticket.entered.symbol)])
+    account.name_all()
+
+
+def _ticket(member: str, old: Any, id: str) -> Ticket:
+    first, reader = old.entered, AcceptedReader()
+    about = (old.seq, old.at, first.venue, first.symbol, member, old.first_id, old.order_id, "11.9")
+    accepted = pack(
+        Accepted(
+            *about, first.side, old.qty, old.price, first.kind, first.tif, account=first.account, origin=first.origin
+        )
+    )
+    reader.read(accepted, 0, len(accepted))
+    ticket = ticket_for(reader, accepted)
+    ticket.new_id, ticket.side = packed_text(id), Marking.WORDS.index(old.side)
+    ticket.price = ABSENT if old.price is None else price_number(old.price)
+    ticket.leaves, ticket.filled, ticket.notional, ticket.cancelled = (
+        old.leaves,
+        old.filled,
+        old.notional,
+        old.cancelled,
+    )
+    return ticket
+
+
+def _fill(member: str, old: Any) -> Notice:
+    """With as much of its event as a query needs."""
+    order, selling = old.ticket, old.ticket.side != "buy"
+    where = (0, old.at, order.entered.venue, order.entered.symbol)
+    event: RouteFill | Trade
+    if old.liquidity == "X":
+        event = RouteFill(
+            *where,
+            member,
+            old.id,
+            order.order_id,
+            "11.13(b)(2)",
+            0,
+            old.center,
+            order.side,
+            old.price,
+            old.qty,
+            0,
+            old.exec_id,
+        )
+    else:
+        event = Trade(*where, old.exec_id, old.price, old.qty, None, None, None, "11.13(a)")
+        event.buy_liquidity = event.sell_liquidity = old.liquidity
+        event.buy_fee = event.sell_fee = old.fee
+    notice = Notice(0, selling and old.liquidity != "X", pack(event), _ticket(member, order, old.id))
+    notice.correction = BROKEN if old.broken else 0
+    return notice
