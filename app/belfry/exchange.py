@@ -22,8 +22,9 @@ from belfry_schemas.records import encoder
 AnyCommand = BaseCommand | Mapping[str, object]
 
 # What `read_fields` would tidy, or refuse in its own words: a space or escape by a quote mark, empty or other than
-# ASCII text, a price with leading zeros, a time that is more than a time of day, and anything nested.
-_UNTIDY: Final = re.compile(rb'" | "|""|[\\\[\x7f-\xff]|"-?0[0-9]+[."]|at":"[^"]{19}|at":"[^"]*[TZ+-]')
+# ASCII text, a price with leading zeros, a time that is more than a time of day, anything nested, and the null that
+# a NaN is written as.
+_UNTIDY: Final = re.compile(rb'" | "|""|:null|[\\\[\x7f-\xff]|"-?0[0-9]+[."]|at":"[^"]{19}|at":"[^"]*[TZ+-]')
 _SIMPLE: Final = {str, int, bool, type(None)}
 
 

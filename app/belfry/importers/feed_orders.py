@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from belfry_schemas.commands import BaseCommand, Cancel, LastSale, NewOrder, Replace
+from belfry_schemas.packed.wire import LARGEST
 from belfry_schemas.prices import ONE_DOLLAR, price_text
 
 MAKER: Final = "MAKE"
@@ -31,7 +32,7 @@ class FeedOrders:
         self._resting: dict[str, _Resting] = {}
 
     def add(self, at: str, id: str, symbol: str, buying: bool, qty: int, price: int) -> list[BaseCommand]:
-        order = self._resting[id] = _Resting(symbol, buying, price_text(price * _FEED_UNIT), qty, qty)
+        order = self._resting[id] = _Resting(symbol, buying, _price(price), _size(qty), qty)
         return [NewOrder(symbol, MAKER, id, "buy" if buying else "sell", qty, order.price, at=at)]
 
     def reduce(self, at: str, id: str, qty: int | None) -> list[BaseCommand]:
@@ -44,7 +45,7 @@ class FeedOrders:
             return [Cancel(order.symbol, MAKER, id, at=at)]
         order.total -= qty
         order.leaves -= qty
-        return [Replace(order.symbol, MAKER, id, qty=order.total, at=at)]
+        return [Replace(order.symbol, MAKER, id, qty=_size(order.total), at=at)]
 
     def execute(self, at: str, id: str, qty: int, taker_id: str) -> list[BaseCommand]:
         order = self._resting.get(id)
@@ -65,7 +66,20 @@ class FeedOrders:
 
 
 def hidden_trade(at: str, symbol: str, center: str, qty: int, price: int) -> list[BaseCommand]:
-    return [LastSale(symbol, center, price_text(price * _FEED_UNIT), qty, at=at)]
+    return [LastSale(symbol, center, _price(price), qty, at=at)]
+
+
+def _price(price: int) -> str:
+    """A struct is not checked when it is built, and a feed's columns hold more than a command can."""
+    if abs(price * _FEED_UNIT) >= LARGEST:
+        raise ValueError(f"field `price`: {price} is too large for a command")
+    return price_text(price * _FEED_UNIT)
+
+
+def _size(qty: int) -> int:
+    if abs(qty) > LARGEST:
+        raise ValueError(f"field `size`: an order's shares add up to {qty}, which is too large for a command")
+    return qty
 
 
 def time_of_day(seconds: int, fraction: str) -> str:

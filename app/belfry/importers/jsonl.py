@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any, Final
 
 import msgspec
 
 from belfry.importers.blocks import Block, Lines, line_by_line, numbered_lines
 from belfry_runtime.errors import BadInput
+from belfry_runtime.text_files import require_decoded
 from belfry_schemas.commands import BaseCommand
+from belfry_schemas.events import Event
 from belfry_schemas.packed.from_json import from_json
 from belfry_schemas.packed.structs import pack, unpack
 from belfry_schemas.packed.wire import BadRecord
-from belfry_schemas.reading import read_json
-from belfry_schemas.traffic import decode_events
+from belfry_schemas.reading import BadCommand, read_json
+
+_event_decoder: Final[msgspec.json.Decoder[Any]] = msgspec.json.Decoder(Event)
 
 
 def read(source: Lines) -> Iterator[Block]:
@@ -24,7 +28,12 @@ def read(source: Lines) -> Iterator[Block]:
 
 
 def _read_line(_: int, line: str) -> list[BaseCommand]:
-    return [] if line.startswith(("#", "//")) else [read_json(line.encode())]
+    try:
+        return [] if line.startswith(("#", "//")) else [read_json(line.encode())]
+    except BadCommand:
+        if is_an_event(line):
+            raise BadCommand("field `seq` marks this as an event, not a command") from None
+        raise
 
 
 def is_an_event(line: str) -> bool:
@@ -47,12 +56,16 @@ def read_events(source: Lines) -> Iterator[Block]:
 
 
 def _packed_event(number: int, line: str) -> bytes:
+    require_decoded(number, line)
     try:
-        [event] = decode_events(line.encode())
+        event = _event_decoder.decode(line)
         packed = pack(event)
-        same = unpack(packed) == event and msgspec.json.decode(line).keys() <= {"type", *event.__struct_fields__}
+        again, names = unpack(packed), event.__struct_fields__
+        changed = [name for name in names if getattr(again, name) != getattr(event, name)]
+        changed += [name for name in msgspec.json.decode(line) if name != "type" and name not in names]
     except (msgspec.DecodeError, BadRecord, ValueError, OverflowError, RecursionError) as error:
         raise BadInput(f"line {number}: not an event: {getattr(error, 'problem', error)}") from None
-    if not same:
-        raise BadInput(f"line {number}: not an event as Belfry writes one, so packing would change it")
+    if changed:
+        problem = "is not as Belfry writes it, so packing would change it"
+        raise BadInput(f"line {number}: field `{changed[0][:40]}` {problem}")
     return packed

@@ -26,6 +26,8 @@ class _Replay:
         self.begun = True
         millis, message = ascii_pitch.decode(line)
         at = time_of_day(millis // 1000, f"{millis % 1000:03}")
+        if getattr(message, "symbol", None) == "":
+            raise ValueError("field `symbol` is blank")
         match message:
             case ascii_pitch.Add(id, side, qty, symbol, price):
                 return self.orders.add(at, id, symbol, side == "B", qty, price)

@@ -104,11 +104,13 @@ class _JsonWriter:
         end = start + text_size(data, at)
         if start == end:
             return self._absent(field)
+        if end - start > field.most:
+            return False
         out.write(field.key)
         out.append(_QUOTE)
         for place in range(start, end):
             byte = data[place]
-            if not _SPACE <= byte <= _TILDE or byte == _QUOTE or byte == _BACKSLASH:
+            if not _SPACE <= byte <= _TILDE or byte == _QUOTE or byte == _BACKSLASH:  # noqa: SIM109 - no tuple
                 return False
             out.append(byte)
         out.append(_QUOTE)
