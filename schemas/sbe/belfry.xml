@@ -275,7 +275,7 @@
   <sbe:message name="Quotes" id="5" semanticType="quotes">
     <field name="at" id="1" type="When" presence="optional" />
     <field name="venue" id="2" type="Venue" />
-    <group name="quotes" id="3">
+    <group name="quotes_list" id="3">
       <field name="bid" id="1" type="Price" presence="optional" />
       <field name="bid_qty" id="2" type="int64" />
       <field name="ask" id="3" type="Price" presence="optional" />
@@ -1085,7 +1085,7 @@
   </sbe:message>
   <sbe:message name="Answer" id="203" semanticType="answer">
     <field name="n" id="1" type="int64" />
-    <field name="offset" id="2" type="int64" />
+    <field name="offset_value" id="2" type="int64" />
     <field name="number" id="3" type="int64" />
     <field name="part" id="4" type="int64" />
     <field name="seq" id="5" type="int64" />

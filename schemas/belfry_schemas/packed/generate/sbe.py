@@ -22,6 +22,8 @@ _MEANINGS: Final = {
     "When": "As Time; or below 24 hours, an Eastern time of day; or -1 for the time in at_text",
     "Date": "Days since 1970-01-01",
 }
+# Every generated decoder has methods of these names already.
+_TAKEN: Final = ("buffer", "limit", "offset")
 _COMPOSITES: Final = {
     "messageHeader": {
         "blockLength": {"primitiveType": "uint16"},
@@ -72,10 +74,13 @@ def _describe(parent: Element, message: Layout, layout: Layout, enums: dict[str,
             add("field", f"{field.name}_form", type=_enum(message, field, enums))
         else:
             kind = _NUMBERS.get(field.form) or _enum(message, field, enums)
-            add("field", field.name, type=kind, **({"presence": "optional"} if field.optional else {}))
+            name = f"{field.name}_value" if field.name in _TAKEN else field.name
+            add("field", name, type=kind, **({"presence": "optional"} if field.optional else {}))
     for field in layout.groups:
         if field.entry is not None:
-            _describe(add("group", field.name), message, field.entry, enums)
+            # A group becomes a class inside its message's, and Java will not have the two share a name.
+            name = f"{field.name}_list" if field.name == message.name else field.name
+            _describe(add("group", name), message, field.entry, enums)
     for field in layout.texts:
         add("data", f"{field.name}_text" if field.size == 8 else field.name, type="Text")
 
