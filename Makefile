@@ -11,6 +11,7 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/python scripts/kafka.py --fetch-only
+	$(BIN)/python scripts/sbe.py --fetch-only
 	$(BIN)/pytest -q --numprocesses 3 --dist loadfile --durations 10
 
 simulate: .venv/test-tools
