@@ -82,6 +82,8 @@ class KafkaConfig(Section):
     username: str | None = None
     mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"] = "SCRAM-SHA-512"
     password_variable: str = "BELFRY_KAFKA_PASSWORD"
+    # Of what this process writes. Readers take either.
+    compression: Literal["none", "zstd"] = "none"
 
 
 class SnapshotConfig(Section):

@@ -32,6 +32,7 @@ class Weather:
 
 class FakeLog(Log):
     def __init__(self, weather):
+        super().__init__()
         self.weather = weather
         self.topics = {}
         self.grown = defaultdict(asyncio.Event)

@@ -39,7 +39,9 @@ def test_a_replica_that_disagrees_stops_and_names_the_offset(start, tmp_path):
         rows = database.execute("SELECT pos, record FROM records WHERE topic = 'commands'").fetchall()
         [(offset, value)] = [row for row in rows if b'"10.00"' in row[1]]
         changed = value.replace(b'"10.00"', b'"10.01"')
-        database.execute("UPDATE records SET record = ? WHERE topic = 'commands' AND pos = ?", (changed, offset))
+        database.execute(
+            "UPDATE records SET record = ?, crc = NULL WHERE topic = 'commands' AND pos = ?", (changed, offset)
+        )
         # A snapshot would spare the matcher that command.
         database.execute("DELETE FROM records WHERE topic = 'manifests'")
     matcher = Process(tmp_path / "matcher.log", BELFRY, "matcher", "--data", exchange.data)

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from typing import Final
+from typing import Final, NamedTuple
 
 import structlog
 
@@ -23,6 +23,7 @@ CLOCK: Final = "clock"
 
 MAX_RECORD_BYTES: Final = 1_000_000
 
+Records = list[tuple[int, bytes]]
 logger = structlog.get_logger()
 
 
@@ -34,6 +35,25 @@ class LogDamaged(Fatal):
     """The log does not hold what it must, and going on would lose or change history."""
 
 
+class RecordDamaged(LogDamaged):
+    """A record is not as it was written. The ones after it may be."""
+
+    def __init__(self, topic: str, partition: int, offset: int, problem: str = "it fails its check") -> None:
+        super().__init__(
+            f"the record at offset {offset} of {topic} partition {partition} is damaged: {problem}. "
+            "Restore the log from another replica or a backup"
+        )
+        self.offset = offset
+
+
+class Flaw(NamedTuple):
+    """Something in how the log is set up that Belfry cannot rely on."""
+
+    loses_data: bool
+    problem: str
+    cure: str
+
+
 def missing(topic: str, partition: int, offset: int) -> LogDamaged:
     return LogDamaged(
         f"offset {offset} is not in {topic} partition {partition}: it has expired, or the topic has been replaced"
@@ -42,6 +62,9 @@ def missing(topic: str, partition: int, offset: int) -> LogDamaged:
 
 class Log(ABC):
     """Topics of partitions. A partition is a sequence of durable records, numbered from 0 without gaps."""
+
+    def __init__(self) -> None:
+        self._skipped: dict[tuple[str, int], tuple[int, int]] = {}
 
     @abstractmethod
     async def create(self, topic: str, partitions: int) -> None:
@@ -63,8 +86,12 @@ class Log(ABC):
     async def _append(self, topic: str, partition: int, record: bytes) -> int: ...
 
     @abstractmethod
-    def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[list[tuple[int, bytes]]]:
-        """Records with their offsets, from `offset` on and for ever, in lists of whatever has arrived."""
+    def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[Records]:
+        """Records with their offsets, from `offset` on and for ever, in lists of whatever has arrived.
+
+        It gives all that come before a damaged record, and then raises `RecordDamaged`. It is cheap to close one and
+        start another at any offset.
+        """
 
     @abstractmethod
     async def time_ns(self) -> int:
@@ -72,6 +99,21 @@ class Log(ABC):
 
     @abstractmethod
     async def close(self) -> None: ...
+
+    async def flaws(self, topics: list[str]) -> list[Flaw]:
+        """What is wrong with the settings of those of these topics that exist."""
+        return []
+
+    def note_skipped(self, topic: str, partition: int, after: int, through: int) -> None:
+        """A reader found only repeats and junk after one offset and up to another. So would any other."""
+        known = self._skipped.get((topic, partition))
+        if known is None or (through, -after) > (known[1], -known[0]):
+            self._skipped[topic, partition] = after, through
+
+    def read_through(self, topic: str, partition: int, last_used: int) -> int:
+        """The last record that a reader counts as having read, given the last that it used."""
+        after, through = self._skipped.get((topic, partition), (last_used, last_used))
+        return max(last_used, through) if last_used >= after else last_used
 
     async def ensure(self, topic: str, partitions: int) -> None:
         """As `create`, but it asks first, since a service may not have the right to create topics."""
@@ -112,3 +154,16 @@ class Log(ABC):
                     yield offset, record
                     if offset + 1 >= stop:
                         return
+
+    async def salvage(self, topic: str, partition: int, start: int, stop: int) -> AsyncGenerator[tuple[int, bytes]]:
+        """As `read`, but a damaged record is logged and comes as an empty one. For a reader that can do without it."""
+        while start < stop:
+            try:
+                async with aclosing(self.read(topic, partition, start, stop)) as records:
+                    async for each in records:
+                        yield each
+                return
+            except RecordDamaged as damage:
+                logger.error("damaged_record_passed_over", topic=topic, partition=partition, offset=damage.offset)
+                start = damage.offset + 1
+                yield damage.offset, b""

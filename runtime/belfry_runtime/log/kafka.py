@@ -1,27 +1,43 @@
 """The log on Apache Kafka. An append returns once every in-sync replica has the record.
 
 Readers skip repeats themselves, so this uses neither transactions nor the idempotent producer, whose sends
-cannot be given a deadline. A client that has failed is thrown away: aiokafka does not return to the bootstrap
-list by itself.
+cannot be given a deadline. Nor does it need a consumer's groups or a producer's batching, so it sends aiokafka's
+requests straight to each partition's leader.
 """
 
 import asyncio
 import logging
+import time
+from collections import defaultdict
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any, Final, Self, TypeVar
 
 import structlog
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaError, OffsetOutOfRangeError, TopicAlreadyExistsError, for_code
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import (
+    CorruptRecordException,
+    IncompatibleBrokerVersion,
+    KafkaError,
+    OffsetOutOfRangeError,
+    TopicAlreadyExistsError,
+    UnsupportedVersionError,
+    for_code,
+)
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest
+from aiokafka.protocol.produce import ProduceRequest
 
 from belfry_runtime.config import KafkaConfig
 from belfry_runtime.errors import BadInput
-from belfry_runtime.log.interface import CLOCK, MAX_RECORD_BYTES, Log, LogUnavailable, missing
+from belfry_runtime.log.interface import CLOCK, Flaw, Log, LogUnavailable, RecordDamaged, Records, missing
+from belfry_runtime.log.kafka_batches import decode_batches, encode_batch
 from belfry_runtime.log.kafka_clients import Bootstrap, stop
+from belfry_runtime.log.kafka_leaders import FAILURES, Leaders
 from belfry_runtime.log.kafka_security import Refusals, client_options
+from belfry_runtime.log.kafka_settings import Described, flaws_of, settings_for
 
 # The default of 40 s would leave us waiting on a paused leader long after its successor stood.
 _REQUEST_TIMEOUT_MS: Final = 3000
@@ -29,11 +45,20 @@ _DEADLINE_S: Final = 8
 # A send to a leader that has gone waits out this whole time, however soon there is another.
 _SEND_DEADLINE_S: Final = 3.5
 _PATIENCE_S: Final = 30
-# A consumer that has lost every broker just goes quiet, so a quiet one is checked on.
-_QUIET_MS: Final = 5000
+_POLL_MS: Final = 500
+# A broker that has lost its place in a damaged file says that there is more, and sends nothing. So, for a while, does
+# one that is fetching from remote storage.
+_EMPTY_HANDED_POLLS: Final = 60
+# Many readers want only a record or two.
+_FIRST_FETCH_BYTES: Final = 100_000
 _FETCH_BYTES: Final = 3_000_000
-_IDLE_ASKERS: Final = 2
-_FAILURES: Final = (KafkaError, TimeoutError, OSError)
+# Kafka's own numbers.
+_ALL_IN_SYNC: Final = -1
+_A_CLIENT: Final = -1
+_LATEST: Final = -1
+_EARLIEST: Final = -2
+_READ_UNCOMMITTED: Final = 0
+_SET_ON_THE_TOPIC: Final = 1
 
 logger = structlog.get_logger()
 Result = TypeVar("Result")
@@ -41,15 +66,17 @@ Result = TypeVar("Result")
 
 class KafkaLog(Log):
     def __init__(self, hosts: str, name: str, security: KafkaConfig) -> None:
+        super().__init__()
         self._hosts = hosts
         self._name = name
         self._options = {"client_id": name, "request_timeout_ms": _REQUEST_TIMEOUT_MS} | client_options(security)
         self._bootstrap = Bootstrap(hosts)
         self._is_replicated = False
         self._refusals = Refusals()
-        self._producer: Any = None
-        self._starting = asyncio.Lock()
-        self._askers: list[Any] = []
+        self._leaders = Leaders(self._bootstrap, self._options)
+        self._compress = security.compression == "zstd"
+        # A partition's appends go one at a time, and so in order.
+        self._turns: defaultdict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._has_clock = False
 
     @classmethod
@@ -74,8 +101,8 @@ class KafkaLog(Log):
             try:
                 async with asyncio.timeout(_DEADLINE_S):
                     return await attempt()
-            except _FAILURES as error:
-                await self._forget_leaders()
+            except FAILURES as error:
+                self._bootstrap.distrust()
                 if self._refusals.cause:
                     raise BadInput(f"Kafka at {self._hosts} {self._refusals.cause}") from None
                 if asyncio.get_running_loop().time() > give_up:
@@ -85,18 +112,9 @@ class KafkaLog(Log):
                 warned = True
                 await asyncio.sleep(0.2)
 
-    async def _forget_leaders(self) -> None:
-        self._bootstrap.distrust()
-        while self._askers:
-            await stop(self._askers.pop())
-
-    async def _client(self, kind: Any, **options: Any) -> Any:
-        async with asyncio.timeout(_DEADLINE_S):
-            return await self._bootstrap.start(partial(kind, **self._options, **options))
-
     async def _administer(self, request: Callable[[Any], Awaitable[Any]]) -> Any:
         async def attempt() -> Any:
-            admin = await self._client(AIOKafkaAdminClient)
+            admin = await self._bootstrap.start(partial(AIOKafkaAdminClient, **self._options))
             try:
                 return await request(admin)
             finally:
@@ -109,18 +127,7 @@ class KafkaLog(Log):
 
     async def create(self, topic: str, partitions: int) -> None:
         replicas = min(3, await self._brokers())
-        settings = {
-            "retention.ms": "-1",
-            "retention.bytes": "-1",
-            "cleanup.policy": "delete",
-            "min.insync.replicas": str(replicas // 2 + 1),
-            "unclean.leader.election.enable": "false",
-            # By the broker's clock, so that a writer's wrong one can neither expire records nor have them refused.
-            "message.timestamp.type": "LogAppendTime",
-        }
-        if topic == CLOCK:
-            settings |= {"retention.ms": "3600000", "segment.ms": "3600000"}
-        wanted = NewTopic(self._topic(topic), partitions, replicas, topic_configs=settings)
+        wanted = NewTopic(self._topic(topic), partitions, replicas, topic_configs=settings_for(topic, replicas))
         response = await self._administer(lambda admin: admin.create_topics([wanted]))
         # Refusals come back as codes, and are not raised.
         for name, code, *detail in response.topic_errors:
@@ -137,21 +144,42 @@ class KafkaLog(Log):
         described = await self._administer(lambda admin: admin.describe_topics())
         return sum(len(each["partitions"]) for each in described if each["topic"] == self._topic(topic))
 
-    async def _consumer(self) -> Any:
-        # With "latest", a replay from an expired offset would silently jump to the end.
-        return await self._client(
-            AIOKafkaConsumer,
-            enable_auto_commit=False,
-            auto_offset_reset="none",
-            check_crcs=False,
-            max_partition_fetch_bytes=_FETCH_BYTES,
-        )
+    async def flaws(self, topics: list[str]) -> list[Flaw]:
+        ours = {self._topic(topic): topic for topic in topics}
+        replicas = {
+            each["topic"]: min(len(partition["replicas"]) for partition in each["partitions"])
+            for each in await self._administer(lambda admin: admin.describe_topics())
+            if each["topic"] in ours and each["partitions"]
+        }
+
+        async def describe(admin: Any) -> list[Any]:
+            try:
+                responses = await admin.describe_configs(
+                    [ConfigResource(ConfigResourceType.TOPIC, n) for n in replicas]
+                )
+            except IncompatibleBrokerVersion:
+                return [(UnsupportedVersionError.errno, "", 0, name, []) for name in replicas]
+            return [resource for response in responses for resource in response.resources]
+
+        flaws, unseen = [], defaultdict(list)
+        for code, _, _, name, entries in await self._administer(describe) if replicas else []:
+            if code:
+                unseen[for_code(code).__name__].append(name)
+                continue
+            settings = {setting: value for setting, value, *_ in entries if value is not None}
+            chosen = {setting for setting, _, _, source, *_ in entries if source == _SET_ON_THE_TOPIC}
+            flaws += flaws_of(ours[name], name, Described(replicas[name], settings, chosen))
+        cure = "allow Belfry's user DescribeConfigs on them, or check them yourself"
+        return flaws + [
+            Flaw(False, f"Kafka would not show the settings of {', '.join(sorted(names))}: {error}", cure)
+            for error, names in unseen.items()
+        ]
 
     async def start(self, topic: str, partition: int) -> int:
-        return await self._offset("beginning_offsets", TopicPartition(self._topic(topic), partition))
+        return await self._offset(self._topic(topic), partition, _EARLIEST)
 
     async def end(self, topic: str, partition: int) -> int:
-        return await self._offset("end_offsets", TopicPartition(self._topic(topic), partition))
+        return await self._offset(self._topic(topic), partition, _LATEST)
 
     async def has_reached(self, topic: str, partition: int, end: int) -> bool:
         """A leader that was cut off answers from its own short log, until it learns that it has been deposed."""
@@ -159,90 +187,97 @@ class KafkaLog(Log):
         while await self.end(topic, partition) < end:
             if not self._is_replicated or asyncio.get_running_loop().time() > give_up:
                 return False
-            await self._forget_leaders()
+            self._leaders.forget()
             await asyncio.sleep(0.2)
         return True
 
-    async def _offset(self, question: str, where: Any) -> int:
-        async def attempt() -> int:
-            # On a client that reads nothing: a reader's would answer only after its long poll.
-            consumer = self._askers.pop() if self._askers else await self._consumer()
-            try:
-                offset = int((await getattr(consumer, question)([where]))[where])
-                if len(self._askers) < _IDLE_ASKERS:
-                    self._askers.append(consumer)
-                    consumer = None
-                return offset
-            finally:
-                if consumer is not None:
-                    await stop(consumer)
+    async def _offset(self, name: str, partition: int, which: int) -> int:
+        request = OffsetRequest(_A_CLIENT, _READ_UNCOMMITTED, [(name, [(partition, which)])])
+        _, _, _, offset, *_ = await self._persist(lambda: self._ask_patiently(name, partition, request))
+        return int(offset)
 
-        return await self._persist(attempt)
+    async def _ask_patiently(self, name: str, partition: int, request: Any) -> Any:
+        """A new topic, or a leader that hands over in good order, is no failure."""
+        async with asyncio.timeout(_SEND_DEADLINE_S):
+            for pause_s in (0, 0.05, 0.1, 0.2, 0.4):
+                try:
+                    return await self._leaders.ask(name, partition, request)
+                except KafkaError as error:
+                    if not error.invalid_metadata:
+                        raise
+                await asyncio.sleep(pause_s)
+            return await self._leaders.ask(name, partition, request)
 
     async def time_ns(self) -> int:
         """The stamp that a broker gives a record."""
         if not self._has_clock:
             await self.ensure(CLOCK, 1)
             self._has_clock = True
-        return int((await self._persist(lambda: self._send(CLOCK, 0, b""))).timestamp) * 1_000_000
+        _, at_ms = await self._persist(lambda: self._send(CLOCK, 0, b""))
+        return at_ms * 1_000_000
 
     async def _append(self, topic: str, partition: int, record: bytes) -> int:
         try:
-            return int((await self._send(topic, partition, record)).offset)
-        except _FAILURES as error:
+            offset, _ = await self._send(topic, partition, record)
+        except FAILURES as error:
             raise LogUnavailable(f"Kafka did not acknowledge a record: {error!r}") from None
+        return offset
 
-    async def _send(self, topic: str, partition: int, record: bytes) -> Any:
-        producer = self._producer
-        try:
-            async with asyncio.timeout(_DEADLINE_S):
-                producer = producer or await self._start_producer()
-            async with asyncio.timeout(_SEND_DEADLINE_S):
-                return await producer.send_and_wait(self._topic(topic), record, partition=partition)
-        except _FAILURES:
-            if producer is not None and producer is self._producer:
-                self._producer = None
-                await stop(producer)
-            raise
+    async def _send(self, topic: str, partition: int, record: bytes) -> tuple[int, int]:
+        """The record's offset and time stamp."""
+        name, now_ms = self._topic(topic), time.time_ns() // 1_000_000
+        batch = encode_batch(record, now_ms, self._compress)
+        request = ProduceRequest(None, _ALL_IN_SYNC, _REQUEST_TIMEOUT_MS, [(name, [(partition, batch)])])
+        async with self._turns[topic, partition]:
+            _, _, offset, at_ms, *_ = await self._ask_patiently(name, partition, request)
+        return offset, now_ms if at_ms < 0 else at_ms
 
-    async def _start_producer(self) -> Any:
-        async with self._starting:
-            if self._producer is None:
-                self._producer = await self._client(
-                    AIOKafkaProducer, acks="all", max_request_size=MAX_RECORD_BYTES + 10_000
-                )
-            return self._producer
-
-    async def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[list[tuple[int, bytes]]]:
-        where, last = TopicPartition(self._topic(topic), partition), None
+    async def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[Records]:
+        name, last = self._topic(topic), None
+        ahead: asyncio.Task[Records] | None = None
         while True:
-            consumer = None
+            size = _FIRST_FETCH_BYTES if last is None else _FETCH_BYTES
+            # A fetch that its reader has left runs on, so that its connection can be used again.
+            fetching, ahead = ahead or self._leaders.detach(self._fetch(name, partition, offset, size)), None
             try:
-                consumer = await self._consumer()
-                consumer.assign([where])
-                consumer.seek(where, offset)
-                while True:
-                    messages = (await consumer.getmany(where, timeout_ms=_QUIET_MS)).get(where)
-                    if not messages:
-                        async with asyncio.timeout(_DEADLINE_S):
-                            await consumer.end_offsets([where])
-                    elif messages[-1].offset != offset + len(messages) - 1:
-                        raise missing(where.topic, partition, offset)
-                    else:
-                        offset, last = offset + len(messages), messages[-1].value or b""
-                        yield [(message.offset, message.value or b"") for message in messages]
+                records = await asyncio.shield(fetching)
             except OffsetOutOfRangeError:
                 if await self._is_lost(topic, partition, offset, last):
-                    raise missing(where.topic, partition, offset) from None
-                self._bootstrap.distrust()
-                logger.warning("log_read_retried", topic=topic, partition=partition, error="a deposed leader answered")
-            except _FAILURES as error:
-                self._bootstrap.distrust()
-                logger.warning("log_read_retried", topic=topic, partition=partition, error=repr(error))
-            finally:
-                if consumer is not None:
-                    await stop(consumer)
+                    raise missing(name, partition, offset) from None
+                problem = "a deposed leader answered"
+            except FAILURES as error:
+                problem = repr(error)
+            else:
+                if records:
+                    offset += len(records)
+                    if last is not None:
+                        ahead = self._leaders.detach(self._fetch(name, partition, offset, size))
+                        # Let the request leave, so that the broker works while the reader does.
+                        await asyncio.sleep(0)
+                    last = records[-1][1]
+                    yield records
+                continue
+            logger.warning("log_read_retried", topic=topic, partition=partition, error=problem)
             await asyncio.sleep(0.2)
+
+    async def _fetch(self, name: str, partition: int, offset: int, size: int) -> Records:
+        """Empty if nothing comes for a while."""
+        request = FetchRequest(_POLL_MS, 1, size, _READ_UNCOMMITTED, [(name, [(partition, offset, size)])])
+        for _ in range(_EMPTY_HANDED_POLLS):
+            try:
+                answer = await self._ask_patiently(name, partition, request)
+            except CorruptRecordException:
+                break
+            if answer is None:
+                return []
+            _, _, end, *_, batches = answer
+            if batches:
+                if records := decode_batches(batches, offset):
+                    return records
+                raise RecordDamaged(name, partition, offset)
+            if end <= offset:
+                return []
+        raise RecordDamaged(name, partition, offset, "the broker cannot read it")
 
     async def _is_lost(self, topic: str, partition: int, offset: int, last: bytes | None) -> bool:
         """Whether a broker is right that `offset` is out of range. `last` is the record before it, if that was read."""
@@ -254,7 +289,4 @@ class KafkaLog(Log):
         return False
 
     async def close(self) -> None:
-        await self._forget_leaders()
-        if self._producer is not None:
-            await stop(self._producer)
-            self._producer = None
+        await self._leaders.close()

@@ -16,12 +16,17 @@ class Bootstrap:
     """aiokafka tries its list in a random order, and waits out a whole time-out on a broker that is paused."""
 
     def __init__(self, hosts: str) -> None:
-        self._hosts = hosts.split(",")
-        random.shuffle(self._hosts)
+        self._given = [host.strip() for host in hosts.split(",")]
+        self._hosts = random.sample(self._given, len(self._given))
 
-    def distrust(self) -> None:
-        """Ask another broker first, since this one may have old news of who leads."""
-        self._hosts.append(self._hosts.pop(0))
+    def learn(self, brokers: list[str]) -> None:
+        """The cluster's own list, for when every broker that was given has gone."""
+        wanted = self._given + brokers
+        self._hosts = [host for host in dict.fromkeys(self._hosts + wanted) if host in wanted]
+
+    def distrust(self, host: str | None = None) -> None:
+        """Ask others before this broker, by default the last to answer, which may have old news of who leads."""
+        self._hosts.sort(key=(host or self._hosts[0]).__eq__)
 
     async def start(self, make: Callable[..., Any]) -> Any:
         """A started client, by way of the first broker to answer. That broker is asked first the next time."""

@@ -127,7 +127,7 @@ class Shelf:
         first, stop, span = await self.log.start(MANIFESTS, 0), await self.log.end(MANIFESTS, 0), _FIRST_SPAN
         while stop > first:
             start = max(first, stop - span)
-            for offset, record in reversed([each async for each in self.log.read(MANIFESTS, 0, start, stop)]):
+            for offset, record in reversed([each async for each in self.log.salvage(MANIFESTS, 0, start, stop)]):
                 try:
                     yield decode_record(record, Manifest, LATEST_FORMAT)
                 # Damage can make the version look later, and an older snapshot is safe either way.
@@ -140,7 +140,7 @@ class Shelf:
         wanted, packed = set(manifest.chunks), b""
         try:
             if wanted and min(wanted) >= 0 and await self.log.has_reached(SNAPSHOTS, 0, max(wanted) + 1):
-                async with aclosing(self.log.read(SNAPSHOTS, 0, min(wanted), max(wanted) + 1)) as records:
+                async with aclosing(self.log.salvage(SNAPSHOTS, 0, min(wanted), max(wanted) + 1)) as records:
                     packed = b"".join([record async for offset, record in records if offset in wanted])
             problem = "" if manifest.checksum_after(sha256(packed)) == manifest.checksum else "its checksum is wrong"
         except LogDamaged as error:

@@ -1,0 +1,149 @@
+"""The embedded log's tables: their versions, and how a record is written, read and checked."""
+
+import sqlite3
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Final, NamedTuple
+
+import google_crc32c
+
+from belfry_runtime.log.interface import RecordDamaged, Records, missing
+
+_MIGRATIONS: Final = (
+    (
+        "CREATE TABLE topics (name TEXT PRIMARY KEY, partitions INTEGER NOT NULL)",
+        """CREATE TABLE records (
+            topic TEXT NOT NULL, part INTEGER NOT NULL, pos INTEGER NOT NULL, record BLOB NOT NULL,
+            PRIMARY KEY (topic, part, pos)
+        )""",
+    ),
+    # Null in the records that were already there, so that none has to be rewritten.
+    ("ALTER TABLE records ADD COLUMN crc INTEGER",),
+)
+VERSION: Final = len(_MIGRATIONS)
+_PARTITION: Final = "FROM records WHERE topic = ? AND part = ?"
+_READ_RECORDS: Final = 256
+_READ_BYTES: Final = 1_000_000
+_LOCK_PATIENCE_S: Final = 10
+
+
+class Row(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+    record: bytes
+    crc: int
+
+
+def checksum(topic: str, partition: int, offset: int, record: bytes) -> int:
+    """Of its place too, since a damaged index could lead to another record that is whole."""
+    return int(google_crc32c.extend(google_crc32c.value(f"{topic} {partition} {offset}".encode()), record))
+
+
+def version_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def prepare(writer: sqlite3.Connection) -> None:
+    """Make the tables or bring them up to date. Other processes may be doing the same."""
+    writer.execute("PRAGMA synchronous = FULL")
+    if version_of(writer) == 0:
+        writer.execute("PRAGMA page_size = 16384")
+        write(writer, "PRAGMA journal_mode = WAL")
+    if version_of(writer) < VERSION:
+        with writer:
+            writer.execute("BEGIN IMMEDIATE")
+            for migration in _MIGRATIONS[version_of(writer) :]:
+                for statement in migration:
+                    writer.execute(statement)
+            writer.execute(f"PRAGMA user_version = {VERSION}")
+    writer.execute("PRAGMA busy_timeout = 0")
+
+
+def write(writer: sqlite3.Connection, statement: str, values: Sequence[object] = ()) -> None:
+    """Waits for the lock. SQLite's own wait sleeps ever longer, and so loses to a writer that keeps coming back."""
+    begun_s = time.monotonic()
+    while True:
+        try:
+            writer.execute(statement, values)
+            return
+        except sqlite3.OperationalError as error:
+            waited_s = time.monotonic() - begun_s
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or waited_s > _LOCK_PATIENCE_S:
+                raise
+            time.sleep(min(0.01, 0.0002 + waited_s / 10))
+
+
+def start(database: sqlite3.Connection, topic: str, partition: int) -> int:
+    return int(database.execute(f"SELECT coalesce(min(pos), 0) {_PARTITION}", (topic, partition)).fetchone()[0])
+
+
+def end(database: sqlite3.Connection, topic: str, partition: int) -> int:
+    return int(database.execute(f"SELECT coalesce(max(pos) + 1, 0) {_PARTITION}", (topic, partition)).fetchone()[0])
+
+
+def number(database: sqlite3.Connection, group: list[tuple[str, int, bytes]]) -> list[Row]:
+    """The rows that these records make, if no other process appends first."""
+    ends = {where: end(database, *where) for where in {each[:2] for each in group}}
+    rows = []
+    for topic, partition, record in group:
+        offset = ends[topic, partition]
+        ends[topic, partition] += 1
+        rows.append(Row(topic, partition, offset, record, checksum(topic, partition, offset, record)))
+    return rows
+
+
+def insert(writer: sqlite3.Connection, rows: list[Row]) -> list[int]:
+    """Returns their offsets. One statement, so that the lock is never held while waiting for the interpreter."""
+    statement = f"INSERT INTO records VALUES {', '.join(['(?, ?, ?, ?, ?)'] * len(rows))}"
+    try:
+        write(writer, statement, [value for row in rows for value in row])
+    except sqlite3.IntegrityError:
+        with writer:
+            write(writer, "BEGIN IMMEDIATE")
+            rows = number(writer, [(row.topic, row.partition, row.record) for row in rows])
+            writer.execute(statement, [value for row in rows for value in row])
+    return [row.offset for row in rows]
+
+
+def fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, has_crcs: bool) -> Records:
+    try:
+        return _fetch(reader, topic, partition, offset, has_crcs, _READ_RECORDS)
+    except sqlite3.DatabaseError:
+        pass
+    # The cursor reads ahead, so the trouble may have been with a later record.
+    try:
+        return _fetch(reader, topic, partition, offset, has_crcs, 1)
+    except sqlite3.DatabaseError as error:
+        raise RecordDamaged(topic, partition, offset, str(error)) from None
+
+
+def _fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, has_crcs: bool, limit: int) -> Records:
+    query = f"SELECT pos, record, {'crc' if has_crcs else 'NULL'} {_PARTITION} AND pos >= ? ORDER BY pos LIMIT ?"
+    records: Records = []
+    size = 0
+    with closing(reader.execute(query, (topic, partition, offset, limit))) as rows:
+        for at, record, crc in rows:
+            is_next = at == offset + len(records)
+            if is_next and isinstance(record, bytes) and (crc is None or crc == checksum(topic, partition, at, record)):
+                records.append((at, record))
+                size += len(record)
+            elif records:
+                break
+            else:
+                raise RecordDamaged(topic, partition, offset) if is_next else missing(topic, partition, offset)
+            if size >= _READ_BYTES:
+                break
+    return records
+
+
+def last_row(reader: sqlite3.Connection) -> int:
+    return int(reader.execute("SELECT coalesce(max(rowid), 0) FROM records").fetchone()[0])
+
+
+def grown(reader: sqlite3.Connection, since_row: int) -> tuple[set[tuple[str, int]], int]:
+    """The partitions that have rows after this one, and the last row."""
+    rows = reader.execute("SELECT topic, part, rowid FROM records WHERE rowid > ? ORDER BY rowid", (since_row,))
+    found = rows.fetchall()
+    return {row[:2] for row in found}, found[-1][2] if found else since_row
