@@ -12,7 +12,7 @@ import structlog
 
 from belfry.data_folder import DataFolder
 from belfry.options import Entrance, Outlets, Where
-from belfry_runtime.charter import await_charter, found_exchange
+from belfry_runtime.charter import await_charter, check_topics, found_exchange
 from belfry_runtime.config import Config
 from belfry_runtime.config_file import load_config
 from belfry_runtime.errors import BadInput
@@ -57,6 +57,9 @@ async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site
     log = await open_log(where.kafka, where.data, config.exchange.name, read_only, config.kafka)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(log.close)
+        # What is left of a log can always be read.
+        if not read_only:
+            await check_topics(log)
         yield Site(log, config, DataFolder(where.data) if where.data else None, stack)
 
 

@@ -9,7 +9,7 @@ from typing import Final
 import structlog
 
 from belfry_runtime.clock import GuardedClock
-from belfry_runtime.errors import BadInput
+from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import (
     CLOCK,
     COMMANDS,
@@ -111,6 +111,16 @@ async def await_charter(log: Log) -> Charter:
         await asyncio.sleep(0.3)
         charter = await read_charter(log)
     return charter
+
+
+async def check_topics(log: Log) -> None:
+    """Refuses settings that lose data, and warns of the rest."""
+    flaws = await log.flaws([*_UNPARTITIONED, *_PARTITIONED])
+    for flaw in flaws:
+        if not flaw.loses_data:
+            logger.warning("topic_setting_unsafe", problem=flaw.problem, cure=flaw.cure)
+    if grave := [f"  {flaw.problem}. Run: {flaw.cure}" for flaw in flaws if flaw.loses_data]:
+        raise Fatal("\n".join(["the topics have settings that would lose data:", *grave]))
 
 
 async def create_topics(log: Log, partitions: int) -> None:
