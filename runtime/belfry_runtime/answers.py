@@ -39,6 +39,8 @@ class Reassembler:
         self._may_jump = n is None
         self._pieces: list[bytes] = []
         self._size = 0
+        # The highest answer that has ended in any record fed, wanted or not, and that record.
+        self.newest = Position()
 
     def feed(self, offset: int, record: bytes) -> list[Answered]:
         try:
@@ -48,6 +50,8 @@ class Reassembler:
             return []
         whole = []
         for answer, piece in pieces:
+            if answer.n > self.newest.n and not answer.more:
+                self.newest = Position(offset, answer.n)
             if self._may_jump and answer.start == 0 and (self._n is None or answer.n > self._n + 1):
                 self._n, self._pieces, self._size = answer.n - 1, [], 0
             if self._n is None or answer.n <= self._n or (answer.n == self._n + 1 and answer.start < self._size):
@@ -70,7 +74,9 @@ async def follow_answers(log: Log, partition: int, offset: int, n: int | None) -
     reassembler = Reassembler(partition, n)
     async with aclosing(log.follow(EVENTS, partition, offset)) as arrivals:
         async for records in arrivals:
-            if answers := [each for at, record in records for each in reassembler.feed(at, record)]:
+            answers = [each for at, record in records for each in reassembler.feed(at, record)]
+            log.note_skipped(EVENTS, partition, max(offset - 1, reassembler.newest.last_record()), records[-1][0])
+            if answers:
                 yield answers
 
 

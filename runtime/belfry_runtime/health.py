@@ -23,7 +23,7 @@ class Watched(Protocol):
     def is_started(self) -> bool: ...
 
     def places(self) -> list[Place]:
-        """The last record that it has read of each partition that it follows."""
+        """The last record that it has used of each partition that it follows."""
 
     def measure(self) -> None:
         """Set its own gauges."""
@@ -60,7 +60,7 @@ class Watch:
         started, asked_s = self._service.is_started(), time.monotonic()
         self._ends.append((asked_s, {each[:2]: await self._log.end(*each[:2]) for each in self._service.places()}))
         self._service.measure()
-        read = {place[:2]: place.offset + 1 for place in self._service.places()}
+        read = {place[:2]: self._log.read_through(*place) + 1 for place in self._service.places()}
         behind = {where: max(0, end - read.get(where, end)) for where, end in self._ends[-1][1].items()}
         for (_, partition), records in behind.items():
             metrics.LAG_RECORDS.labels(self.name, partition).set(records)
