@@ -233,7 +233,7 @@ class KafkaLog(Log):
         return offset, now_ms if at_ms < 0 else at_ms
 
     async def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[Records]:
-        name, last = self._topic(topic), None
+        name, last, reported = self._topic(topic), None, ""
         ahead: asyncio.Task[Records] | None = None
         while True:
             size = _FIRST_FETCH_BYTES if last is None else _FETCH_BYTES
@@ -248,6 +248,7 @@ class KafkaLog(Log):
             except FAILURES as error:
                 problem = repr(error)
             else:
+                reported = ""
                 if records:
                     offset += len(records)
                     if last is not None:
@@ -257,7 +258,9 @@ class KafkaLog(Log):
                     last = records[-1][1]
                     yield records
                 continue
-            logger.warning("log_read_retried", topic=topic, partition=partition, error=problem)
+            if problem != reported:
+                logger.warning("log_read_retried", topic=topic, partition=partition, error=problem)
+            reported = problem
             await asyncio.sleep(0.2)
 
     async def _fetch(self, name: str, partition: int, offset: int, size: int) -> Records:

@@ -111,7 +111,6 @@ class Leaders:
             pass
         if address := self._addresses.get((topic, partition)):
             return address
-        self._bootstrap.distrust()
         code = self._topics[topic]
         raise (for_code(code) if code else LeaderNotAvailableError)(f"{topic} partition {partition}")
 
