@@ -88,12 +88,13 @@ def send(
     ca: Ca = None,
     reading: Reading | None = None,
     patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
+    packed: Annotated[bool, Parameter(help="Talk to the exchange in packed messages, and not in JSON.")] = False,
 ) -> None:
     """Send a file to a running exchange, and print the events that it causes."""
     from belfry.send import send_file
     from belfry_runtime import service
 
-    service.run(send_file(file, reading or Reading(), _gateway(data, url, token, ca, patience)))
+    service.run(send_file(file, reading or Reading(), _gateway(data, url, token, ca, patience), packed))
 
 
 @app.command(sort_key=3)

@@ -36,7 +36,7 @@ def checked(commands: tuple[AnyCommand, ...]) -> list[BaseCommand]:
         raise BadInput(str(error)) from None
 
 
-def _packed(commands: tuple[AnyCommand, ...]) -> bytes:
+def packed_commands(commands: tuple[AnyCommand, ...]) -> bytes:
     """Tidy commands go by way of their JSON, which is ten times quicker than reading them forgivingly."""
     try:
         if all(isinstance(each, BaseCommand) or {*map(type, each.values())} <= _SIMPLE for each in commands):
@@ -60,7 +60,7 @@ class Exchange:
     def send(self, *commands: AnyCommand) -> list[BaseEvent]:
         """Apply commands, as dicts or as types from `belfry.commands`, and return the events that they caused."""
         try:
-            self._playback.play(_packed(commands))
+            self._playback.play(packed_commands(commands))
         except BadTime as error:
             raise BadInput(str(error)) from None
         return unpack_all(self._playback.engine.take())

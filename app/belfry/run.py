@@ -28,6 +28,7 @@ def read_file(file: str, reading: Reading, wanted: Wanted = "commands") -> Itera
 def run_file(file: str, reading: Reading, config: Config, output: RunOutput) -> None:
     # Finished orders are freed by reference counting, so collections would only walk the live book.
     gc.disable()
+    name = "standard input" if file == "-" else file
     exchange, printer = offline.start(config), Printer(output)
     for block in read_file(file, reading, "unchecked commands"):
         if block.start is not None:
@@ -35,9 +36,9 @@ def run_file(file: str, reading: Reading, config: Config, output: RunOutput) -> 
         try:
             exchange.play(block.packed)
         except BadTime as error:
-            raise BadInput(f"{file}: {block.where(error.place)}: {error}") from None
+            raise BadInput(f"{name}: {block.where(error.place)}: {error}") from None
         except BadRecord as error:
-            raise BadInput(f"{file}: {block.explain(error)}") from None
+            raise BadInput(f"{name}: {block.explain(error)}") from None
         finally:
             printer.show(exchange.engine.take())
     if exchange.engine.faults:

@@ -9,12 +9,13 @@ from belfry.options import Reading
 from belfry.run import read_file
 from belfry_runtime.errors import BadInput
 from belfry_runtime.gateway import Gateway
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.times import DEFAULT_START_NS, parse_time
 
 _COMMANDS_PER_REQUEST: Final = 5000
 
 
-async def send_file(file: str, reading: Reading, gateway: Gateway) -> None:
+async def send_file(file: str, reading: Reading, gateway: Gateway, packed: bool = False) -> None:
     session, number = f"send-{token_hex(8)}", 0
     printer = Printer("jsonl")
     try:
@@ -33,7 +34,13 @@ async def send_file(file: str, reading: Reading, gateway: Gateway) -> None:
                     break
             for start in range(0, len(commands), _COMMANDS_PER_REQUEST):
                 number += 1
-                printer.show(await gateway.submit(session, number, commands[start : start + _COMMANDS_PER_REQUEST]))
+                batch = commands[start : start + _COMMANDS_PER_REQUEST]
+                sending = (
+                    gateway.submit_packed(session, number, pack_all(batch))
+                    if packed
+                    else gateway.submit(session, number, batch)
+                )
+                printer.show(await sending)
             if problem:
                 raise problem
     finally:

@@ -11,6 +11,7 @@ import structlog
 from belfry_runtime.clock import GuardedClock
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import (
+    ACCOUNTS,
     CLOCK,
     COMMANDS,
     EVENTS,
@@ -36,7 +37,7 @@ from belfry_schemas.records import (
 DEFAULT_PARTITIONS: Final = 4
 _HASH: Final = "crc32-root"
 _PARTITIONED: Final = (COMMANDS, EVENTS, ROUTES)
-_UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, CLOCK)
+_UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, ACCOUNTS, CLOCK)
 
 logger = structlog.get_logger()
 

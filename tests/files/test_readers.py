@@ -2,7 +2,6 @@ import gzip
 import json
 
 import pytest
-from belfry_schemas.plain import in_full
 
 from belfry.importers import read_commands
 from belfry_runtime.config_file import load_config
@@ -36,7 +35,7 @@ SAVED_AS = {
 def read(tmp_path):
     def commands(content, name="file"):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return [in_full(command) for block in read_commands(str(tmp_path / name)) for command in block.commands]
+        return [command for block in read_commands(str(tmp_path / name)) for command in block.commands]
 
     return commands
 
@@ -128,7 +127,7 @@ def test_a_json_number_is_read_exactly(read):
         (SAMPLES["lobster"].replace("34200.1", "n/a"), "line 1: field `time`"),
         ("symbol;member;id;side;qty;price\nZ;A;b;buy;100;1.200", "line 2: field `price`.*could be"),
         ("symbol,member,id,side,quantity\n", "field `quantity`.*did you mean `qty`"),
-        ("Dear diary\n", "line 1: not JSON Lines, CSV"),
+        ("Dear diary\n", "line 1: not JSON Lines, packed messages, CSV"),
     ],
     ids=range(21),
 )

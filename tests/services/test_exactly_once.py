@@ -3,7 +3,6 @@
 import random
 
 import pytest
-from belfry_sequencer.splitting import deal, gather
 from msgspec import Raw
 
 from belfry_matcher.partition import Partition
@@ -14,6 +13,7 @@ from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.records import NewerFormat, encoder, partition_of
 from belfry_schemas.times import DEFAULT_START_NS, SECOND
 from belfry_schemas.traffic import PACKED, Batch, CommandRecord, JsonBatch, decode_events, pack_answers, pack_commands
+from belfry_sequencer.dealing import Dealer, gather
 
 
 def bid(id, symbol="ZVZZT"):
@@ -121,12 +121,13 @@ def test_a_gap_stops_the_reader(answers):
 
 
 def test_events_come_back_in_the_order_of_the_request():
-    commands = [bid(n, f"S{n % 7}") for n in range(40_000)]
+    commands = [bid(n, f"S{n % 7}") for n in range(45_000)]
     partitions, answered = [Partition(index) for index in range(3)], []
-    shares = deal(commands, 3)
+    dealer = Dealer(3)
+    shares = dealer.deal(dealer.read(pack_all(commands)), 0, len(commands))
     assert len(shares) > 3
     for number, share in enumerate(shares):
-        [(answer, payload)] = partitions[share.partition].apply(0, record(share.encoded, number))
+        [(answer, payload)] = partitions[share.partition].apply(0, record(share.packed, number))
         answered.append((share, answer.seq, payload))
     assert [event.id for event in decode_events(gather(answered))] == [command.id for command in commands]
 

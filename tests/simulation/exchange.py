@@ -185,7 +185,11 @@ class Simulation:
             trader.trading = False
         # It must come right by itself. A fault in the history never does.
         for _ in range(LONGEST_DRAIN_S // 6):
-            await asyncio.sleep(6)
+            await asyncio.sleep(4)
+            # Each sequencer is asked about every member, also those that it has never served.
+            for process in [self.running[name] for name in SEQUENCERS]:
+                process.spawn(serve_everyone(process.core, traders))
+            await asyncio.sleep(2)
             self.check_alive()
             with suppress(AssertionError):
                 return judge(self.evidence(traders, center))
@@ -195,8 +199,12 @@ class Simulation:
         topics, tables = self.log.topics, self.postgres.tables
         evidence = Evidence(traders, center, topics["commands"], topics["events"])
         for name in SEQUENCERS:
-            accounts = self.running[name].core.blotter.accounts
-            evidence.open_orders.append([(m, each.id) for m in accounts for each in accounts[m].open.values()])
+            accounts = [
+                each for member in self.running[name].core.members.served.values() for each in member.accounts.values()
+            ]
+            evidence.open_orders.append(
+                [(each.member, ticket.id) for each in accounts for ticket in each.open.values()]
+            )
         streams = {key: [heard[number] for number in sorted(heard)] for key, heard in self.pitch.items()}
         evidence.feeds.append(books_from(streams))
         for hub in [self.running[name].core for name in NAMES if name.startswith("marketdata")]:
@@ -205,6 +213,12 @@ class Simulation:
         evidence.accepted = [row[8] for row in tables["order_audit"] if row[3] == "accepted"]
         evidence.quotes = {row[0]: row[1:] for row in tables["bats_one_quotes"]}
         return evidence
+
+
+async def serve_everyone(sequencer, traders):
+    await sequencer.started.wait()
+    for name in [*[trader.member for trader in traders], ROUTER.name]:
+        sequencer.members.serve(name)
 
 
 def books_from(streams):

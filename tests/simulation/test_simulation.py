@@ -7,10 +7,11 @@ from collections import Counter
 import pytest
 
 from belfry_marketdata import projection
+from belfry_matcher import registrar
 from belfry_matcher.partition import Partition
 from belfry_router import ledger
 from belfry_runtime import clock
-from belfry_sequencer.fix.order_entry import OrderEntry
+from belfry_sequencer.members import Members
 from tests.simulation.exchange import simulate
 from tests.support import ROOT
 
@@ -44,8 +45,16 @@ def a_snapshot_forgets_the_order_of_time(patch):
     patch(Partition, "restore", restore)
 
 
-def a_snapshot_forgets_unsent_reports(patch):
-    patch(OrderEntry, "unreported", lambda self: {key: [] for key in self._unsent})
+def a_matcher_forgets_the_reports_that_are_owed(patch):
+    patch(registrar, "AccountCopy", lambda account, sessions, copy=registrar.AccountCopy: copy(account, []))
+
+
+def events_are_not_held_back_for_an_account(patch):
+    def receive(self, load, handoff, receive=Members._receive):
+        load.held_back = []
+        receive(self, load, handoff)
+
+    patch(Members, "_receive", receive)
 
 
 def a_replaced_router_carries_on(patch):
@@ -71,7 +80,8 @@ def a_wrong_clock_is_trusted(patch):
     [
         repeats_are_not_dropped,
         a_snapshot_forgets_the_order_of_time,
-        a_snapshot_forgets_unsent_reports,
+        a_matcher_forgets_the_reports_that_are_owed,
+        events_are_not_held_back_for_an_account,
         a_replaced_router_carries_on,
         two_writers_both_fill_postgres,
         a_wrong_clock_is_trusted,

@@ -6,6 +6,8 @@ from contextlib import closing
 
 import pytest
 
+from belfry_schemas.packed.structs import pack
+from belfry_schemas.reading import read_fields
 from tests.support import BELFRY, CLOCK, Process, belfry, json_lines, order
 from tests.system.replicas import Replicas
 
@@ -37,8 +39,9 @@ def test_a_replica_that_disagrees_stops_and_names_the_offset(start, tmp_path):
     exchange.stop()
     with closing(sqlite3.connect(exchange.data / "log.sqlite")) as database, database:
         rows = database.execute("SELECT pos, record FROM records WHERE topic = 'commands'").fetchall()
-        [(offset, value)] = [row for row in rows if b'"10.00"' in row[1]]
-        changed = value.replace(b'"10.00"', b'"10.01"')
+        sent, other = (pack(read_fields(order("a", "buy", 100, price))) for price in ("10.00", "10.01"))
+        [(offset, value)] = [row for row in rows if sent in row[1]]
+        changed = value.replace(sent, other)
         database.execute(
             "UPDATE records SET record = ?, crc = NULL WHERE topic = 'commands' AND pos = ?", (changed, offset)
         )

@@ -84,10 +84,10 @@ class Blotter:
             self._fill(account, self._route_fill.order_id, self._route_fill.price, self._route_fill.qty, False)
         elif template == EventTemplate.REPRICED and account.has_fix:
             self._repriced.read(data, start, end)
-            self._tell(account, account.open[self._repriced.order_id], False)
+            self._tell(account, account.open.get(self._repriced.order_id))
         elif template == EventTemplate.PENDING and account.has_fix:
             self._pending.read(data, start, end)
-            self._tell(account, account.open[self._pending.order_id], False)
+            self._tell(account, account.open.get(self._pending.order_id))
         elif template == EventTemplate.REJECTED:
             self._reject(account)
         elif template in (EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED, EventTemplate.ROUTE_BUST):
@@ -111,17 +111,25 @@ class Blotter:
     def _cancel(self, account: Account) -> None:
         event = self._cancelled
         event.read(self._data, self._start, self._end)
-        ticket = account.open[event.order_id].copy()
+        before = account.open.get(event.order_id)
+        if before is None:
+            return  # Only after a fault in the engine, which must not stop the partition.
+        if not event.leaves and not (before.has_origin or account.has_fix):
+            del account.open[event.order_id]  # Nobody will ask after it.
+            return
+        ticket = before.copy()
         ticket.leaves, ticket.cancelled = event.leaves, event.leaves == 0
         if event.leaves:
             ticket.qty -= event.qty
         account.update(ticket)
-        self._tell(account, ticket, False)
+        self._tell(account, ticket)
 
     def _replace(self, account: Account) -> None:
         event = self._replaced
         event.read(self._data, self._start, self._end)
-        before = account.open[event.order_id]
+        before = account.open.get(event.order_id)
+        if before is None:
+            return
         account.unname(before)
         ticket = before.copy()
         ticket.new_id, ticket.named_seq = packed_text_at(self._data, event.id_at), event.seq
@@ -129,10 +137,13 @@ class Blotter:
         if ticket.has_origin:
             account.named[ticket.name()] = ticket.order_id
         account.update(ticket)
-        self._tell(account, ticket, False)
+        self._tell(account, ticket)
 
     def _fill(self, account: Account, order_id: i64, price: i64, qty: i64, selling: bool) -> None:
-        ticket = account.open[order_id].copy()
+        before = account.open.get(order_id)
+        if before is None:
+            return
+        ticket = before.copy()
         ticket.leaves -= qty
         ticket.filled += qty
         ticket.notional += qty * price
@@ -171,12 +182,12 @@ class Blotter:
     def _notice(self, ticket: Ticket | None, selling: bool) -> Notice:
         return Notice(self._n, self._place + (1 if selling else 0), self._data[self._start : self._end], ticket)
 
-    def _tell(self, account: Account, ticket: Ticket, selling: bool) -> None:
-        if account.has_fix:
-            self._owe(account, ticket.venue, ticket.by_fix, self._notice(ticket, selling))
+    def _tell(self, account: Account, ticket: Ticket | None) -> None:
+        if account.has_fix and ticket is not None:
+            self._owe(account, ticket.venue, ticket.by_fix, self._notice(ticket, False))
 
     def _owe(self, account: Account, venue: u8, by_fix: bool, notice: Notice) -> None:
-        """To the venue's drop copy, if it has ever logged on; and to order entry, if that is where the order came from."""
+        """To the venue's drop copy, if it has ever logged on, and to order entry, if the order came by it."""
         entry, drop_copy = fix_session(venue, False), account.owed.get(fix_session(venue, True))
         if by_fix and (self._for_everyone or entry in account.owed):
             account.owed_to(entry).append(notice)

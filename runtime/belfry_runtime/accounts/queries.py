@@ -20,8 +20,8 @@ def open_orders(tickets: list[Ticket]) -> list[OpenOrder]:
             at_ns, at = first.at, time_text(first.at)
         order = OpenOrder(
             Venue.WORDS[ticket.venue], first.symbol, ticket.id, ticket.order_id, Marking.WORDS[ticket.side],
-            Kind.WORDS[first.kind], TimeInForce.WORDS[first.tif], None if ticket.price == ABSENT else price_text(ticket.price),
-            ticket.qty, ticket.filled, ticket.leaves, at,
+            Kind.WORDS[first.kind], TimeInForce.WORDS[first.tif],
+            None if ticket.price == ABSENT else price_text(ticket.price), ticket.qty, ticket.filled, ticket.leaves, at,
         )  # fmt: skip
         orders.append(order)
     return orders
@@ -41,6 +41,6 @@ def _fill(notice: Notice, ticket: Ticket) -> Fill:
         liquidity, fee, center = event.buy_liquidity, event.buy_fee, event.venue
     price = price_text(notice.correction) if notice.correction > 0 else event.price
     return Fill(
-        event.exec_id, event.at, event.venue, event.symbol, ticket.id, ticket.order_id, Marking.WORDS[ticket.side], price,
-        event.qty, liquidity, fee, center, notice.correction == BROKEN,
+        event.exec_id, event.at, event.venue, event.symbol, ticket.id, ticket.order_id, Marking.WORDS[ticket.side],
+        price, event.qty, liquidity, fee, center, notice.correction == BROKEN,
     )  # fmt: skip

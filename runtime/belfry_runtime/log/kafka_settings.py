@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
-from belfry_runtime.log.interface import CLOCK, EXCHANGE, MAX_RECORD_BYTES, Flaw
+from belfry_runtime.log.interface import ACCOUNTS, CLOCK, EXCHANGE, MAX_RECORD_BYTES, Flaw
 
 _DAY_MS: Final = 86_400_000
 # The longest record, and its batch's header.
 _BATCH_BYTES: Final = MAX_RECORD_BYTES + 100
+# Their records are of use for a moment only.
+_FLEETING: Final = (ACCOUNTS, CLOCK)
 
 
 class Described(NamedTuple):
@@ -28,7 +30,7 @@ def settings_for(topic: str, replicas: int) -> dict[str, str]:
         "message.timestamp.type": "LogAppendTime",
         "max.message.bytes": "1048588",
     }
-    if topic == CLOCK:
+    if topic in _FLEETING:
         settings |= {"retention.ms": "3600000", "segment.ms": "3600000"}
     return settings
 
@@ -60,7 +62,8 @@ def _judge(topic: str, found: Described) -> Iterator[tuple[str, bool, str]]:
     if topic == CLOCK:
         # Its records are empty, and nothing reads them.
         return
-    yield from _judge_retention(topic, found)
+    if topic not in _FLEETING:
+        yield from _judge_retention(topic, found)
     if settings["unclean.leader.election.enable"] == "true":
         yield "unclean.leader.election.enable", found.replicas > 1, "a replica that lacks acknowledged records may lead"
     in_sync = int(settings["min.insync.replicas"])

@@ -1,4 +1,4 @@
-"""Whose an event is, told without decoding it; and what each member may see: its own orders, and its side of a trade."""
+"""Whose an event is, and what each member may see of it, told without decoding it."""
 
 from typing import Final
 
@@ -66,10 +66,11 @@ def _deal_trade(trade: TradeReader, end: i64, members: dict[bytes, BytesWriter])
     if to_buyer is not None and buyer == seller:
         copy_bytes(to_buyer, data, trade.start, end)
         return
+    symbol, rule = packed_text_at(data, trade.symbol_at), packed_text_at(data, trade.rule_at)
     if to_buyer is not None:
         writers.write_trade(
-            to_buyer, trade.seq, trade.at, trade.venue, packed_text_at(data, trade.symbol_at), trade.exec_id, trade.price,
-            trade.qty, packed_text_at(data, trade.buy_id_at), NO_TEXT, trade.remover, packed_text_at(data, trade.rule_at),
+            to_buyer, trade.seq, trade.at, trade.venue, symbol, trade.exec_id, trade.price,
+            trade.qty, packed_text_at(data, trade.buy_id_at), NO_TEXT, trade.remover, rule,
             buyer, trade.buy_order_id, trade.buy_leaves, trade.buy_liquidity, trade.buy_fee,
             packed_text_at(data, trade.buy_fee_text_at),
             NO_TEXT, ABSENT, ABSENT, NO_WORD, ABSENT, NO_TEXT,
@@ -77,8 +78,8 @@ def _deal_trade(trade: TradeReader, end: i64, members: dict[bytes, BytesWriter])
         )  # fmt: skip
     if to_seller is not None:
         writers.write_trade(
-            to_seller, trade.seq, trade.at, trade.venue, packed_text_at(data, trade.symbol_at), trade.exec_id, trade.price,
-            trade.qty, NO_TEXT, packed_text_at(data, trade.sell_id_at), trade.remover, packed_text_at(data, trade.rule_at),
+            to_seller, trade.seq, trade.at, trade.venue, symbol, trade.exec_id, trade.price,
+            trade.qty, NO_TEXT, packed_text_at(data, trade.sell_id_at), trade.remover, rule,
             NO_TEXT, ABSENT, ABSENT, NO_WORD, ABSENT, NO_TEXT,
             seller, trade.sell_order_id, trade.sell_leaves, trade.sell_liquidity, trade.sell_fee,
             packed_text_at(data, trade.sell_fee_text_at),

@@ -1,14 +1,14 @@
 """The sequencer's traffic with one partition: stamped records out, and the matcher's answers back.
 
 A lane joins the events at their end, since the sequencer keeps nothing that older ones would add to. While nobody here
-needs them and they are many, it stops reading them altogether, until it next has something to send.
+needs them and they are many, it stops reading them, for a few seconds or until it has something to send.
 """
 
 import asyncio
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from itertools import count
 from secrets import randbits
 from typing import Final, Protocol
@@ -24,8 +24,9 @@ from belfry_sequencer.outcomes import trades_and_rejections
 MAX_BACKLOG: Final = 200_000
 # They are also refused once a command has waited this long with no answer to any.
 MAX_SILENCE_S: Final = 3
-# How much of other sequencers' traffic a lane reads for nobody before it stops.
-IDLE_BYTES: Final = 2_000_000
+# A lane that reads this much for nobody within a second stops for a while. It then looks in, to learn what is due.
+IDLE_BYTES: Final = 500_000
+REST_S: Final = 3
 
 
 class Reader(Protocol):
@@ -128,7 +129,9 @@ class Lane:
             self.following.clear()
             self.level.clear()
             self._wanted.clear()
-            await self._wanted.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(REST_S):
+                    await self._wanted.wait()
 
     async def _end(self) -> int:
         while True:
@@ -139,16 +142,20 @@ class Lane:
 
     async def _follow(self, offset: int) -> None:
         """Returns when reading on would be a waste."""
-        reassembler, idle_bytes = Reassembler(self.partition, None), 0
+        reassembler, idle_bytes, idle_since_s = Reassembler(self.partition, None), 0, 0.0
         self.following.set()
         # An empty batch: once that is answered, whatever else the lane has seen was not just a late repeat.
         probe = self.send_own(b"", 0)
         async with aclosing(self._log.follow(EVENTS, self.partition, offset)) as arrivals:
             async for records in arrivals:
                 answers = [each for at, record in records for each in reassembler.feed(at, record)]
+                last_used = max(offset - 1, reassembler.newest.last_record())
+                self._log.note_skipped(EVENTS, self.partition, last_used, records[-1][0])
                 if answers := [each for each in answers if each.position.n > self.position.n]:
                     needed = bool(self._awaited) or any(each.needs(self.partition) for each in self.readers)
-                    idle_bytes = 0 if needed else idle_bytes + sum([len(record) for _, record in records])
+                    if needed or time.monotonic() - idle_since_s > 1:
+                        idle_bytes, idle_since_s = 0, time.monotonic()
+                    idle_bytes += 0 if needed else sum([len(record) for _, record in records])
                     self._take(
                         [each._replace(payload=as_packed(each.payload)) for each in answers] if needed else answers
                     )

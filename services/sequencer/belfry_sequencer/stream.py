@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from contextlib import suppress
-from typing import Any, Final
+from typing import Any, Final, cast
 
 import msgspec
 from litestar import WebSocket, websocket
@@ -113,12 +113,9 @@ class _Stream:
             number, message = None, await self.socket.receive()
             if message["type"] == "websocket.disconnect":
                 raise WebSocketDisconnect(detail="the member has gone")
+            data, text = cast(bytes | None, message.get("bytes")), cast(str, message.get("text") or "")
             try:
-                session, number, commands = (
-                    _packed_request(data)
-                    if (data := message.get("bytes"))
-                    else _json_request(message.get("text") or "")
-                )
+                session, number, commands = _packed_request(data) if data else _json_request(text)
                 key = None if session is None else request_key(session, str(number))
                 events = await answer(
                     self.sequencer, self.check_token(), commands if data else packed_from(commands), key

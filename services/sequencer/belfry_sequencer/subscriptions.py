@@ -1,4 +1,4 @@
-"""Members' streams of events. The lanes read the log once for them all, and only a stream that is behind reads it too."""
+"""Members' streams of events. The lanes read the log once for all, and only a stream that is behind reads it too."""
 
 import asyncio
 from collections.abc import Iterator

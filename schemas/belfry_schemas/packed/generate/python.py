@@ -125,7 +125,7 @@ def _is_short(field: Field, start: str, end: str) -> str:
 
 
 def writers() -> str:
-    head = '''"""Messages, written from numbers, and from text and groups that are already packed. The arguments are their fields."""
+    head = '''"""Messages, written field by field. Text and groups come already packed."""
 
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8

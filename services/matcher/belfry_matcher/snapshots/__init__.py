@@ -16,7 +16,7 @@ _VERSIONED: Final = b'{"v":'
 class State(NamedTuple):
     engine: Engine
     progress: StoredProgress
-    # Gives the members' accounts, which follow the engine's state after a newline. An export has none, nor has format 1.
+    # Gives the members' accounts, which follow a newline. An export has none, nor has format 1.
     accounts: Callable[[], bytes] = bytes
 
 

@@ -148,7 +148,8 @@ class Reporter:
         named = _field("11", request_id) + _field("41", ticket.id) if request_id else _field("11", ticket.id)
         return "8", (
             f"37={base36(ticket.order_id)}{SOH}17={exec_id}{SOH}20={'0' if at_ns else '3'}{SOH}"
-            f"150={kind}{SOH}39={status or status_of(ticket)}{SOH}54={_SIDE_CODES[ticket.side]}{SOH}38={ticket.qty}{SOH}"
+            f"150={kind}{SOH}39={status or status_of(ticket)}{SOH}"
+            f"54={_SIDE_CODES[ticket.side]}{SOH}38={ticket.qty}{SOH}"
             f"151={ticket.leaves}{SOH}14={ticket.filled}{SOH}6={price_text(ticket.average_price())}{SOH}"
             f"{self._instrument(first.symbol)}{named}{_field('1', first.account)}{_field('44', _price(ticket.price))}"
             f"{self._time(at_ns) if at_ns else ''}{more}"
