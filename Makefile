@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := $(notdir $(wildcard app/belfry protocols/belfry_* runtime/belfry_* schemas/belfry_* services/*/belfry_*))
-SOURCES := $(shell find app protocols runtime schemas services -type f -not -name '*.pyc' -not -path '*.egg-info/*')
+SOURCES := $(shell find app compiling protocols runtime schemas services -type f -not -name '*.pyc' -not -path '*.egg-info/*')
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: demo test simulate chaos check-deploy check-containers compose lint schemas bench clean

@@ -2,13 +2,15 @@
 
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import msgspec
 
 from belfry_runtime.log.interface import EVENTS, Log, LogDamaged
 from belfry_schemas.envelopes import Answer
 from belfry_schemas.traffic import UNREADABLE, unpack_answers
+
+_FIRST_SPAN: Final = 4
 
 
 class Position(msgspec.Struct, frozen=True):
@@ -92,18 +94,31 @@ async def read_answers(log: Log, partition: int, start: int, stop: int, n: int |
                 yield answered
 
 
+async def near_answer(log: Log, partition: int, n: int, low: int, high: int) -> int:
+    """An offset a little before answer `n`. A paused matcher can repeat old answers late, which may make it later."""
+    while high - low > _FIRST_SPAN:
+        middle = (low + high) // 2
+        async with aclosing(read_answers(log, partition, middle, high, None)) as answers:
+            found = await anext(answers, None)
+        low, high = (middle, high) if found and found.answer.n <= n else (low, middle)
+    return low
+
+
 async def find_answer(log: Log, partition: int, n: int | None) -> Answered | None:
-    """Search back from the end for answer `n`, or with None for the latest whole one."""
+    """Answer `n`, or with None the latest whole one.
+
+    It bisects, since a sender that gave up waiting for a slow search would find the next one slower still.
+    """
     first, end = await log.start(EVENTS, partition), await log.end(EVENTS, partition)
-    span = 4
+    near, span = end if n is None else await near_answer(log, partition, n, first, end), _FIRST_SPAN
     while True:
-        start = max(first, end - span)
-        found = None
+        start, found = max(first, near - span), None
         async with aclosing(read_answers(log, partition, start, end, None)) as answers:
-            async for answered in answers:
-                if answered.answer.n == n:
-                    return answered
-                found = answered if n is None else None
-        if found is not None or start == first:
+            async for found in answers:
+                if n is not None and found.answer.n >= n:
+                    break
+        if found is not None and n in (None, found.answer.n):
             return found
+        if start == first:
+            return None
         span *= 8

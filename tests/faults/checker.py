@@ -40,7 +40,8 @@ def same(found, expected, what):
 
 def judge(evidence):
     """Raises AssertionError, or returns a count of the events."""
-    events, listings = replay(evidence)
+    events, engines = replay(evidence)
+    listings = [listing for engine in engines for listing in engine.system.listings.values()]
     assert not any(isinstance(event, ev.Session) for event in events), "the trading day moved on"
     for trader in evidence.traders:
         assert trader.done, f"{trader.member} is still waiting for an answer"
@@ -61,15 +62,15 @@ def judge(evidence):
 
 def replay(evidence):
     """The published events, which must be what the commands give from the very start."""
-    events, listings = [], []
+    events, engines = [], []
     for index, (commands, records) in enumerate(zip(evidence.commands, evidence.events, strict=True)):
         partition, reader = Partition(index), Reassembler(index, 0)
         replayed = [payload for each in enumerate(commands) for _, payload in partition.apply(*each)]
         published = b"".join(each.payload for record in enumerate(records) for each in reader.feed(*record))
         assert published == b"".join(replayed), f"partition {index}'s events are not its commands'"
         events += decode_events(published)
-        listings += partition.engine.system.listings.values()
-    return events, listings
+        engines.append(partition.engine)
+    return events, engines
 
 
 def check_answers(trader, own):
@@ -118,7 +119,7 @@ def check_market_data(evidence, events, listings):
         for book in listing.books:
             for code, side in (("B", book.bids), ("S", book.asks)):
                 for entry in [entry for entry in book_entries(side) if entry.shown_qty]:
-                    shown[book.venue][code, int(Decimal(entry.shown_price) * 10_000), entry.shown_qty] += 1
+                    shown[book.rules.name][code, int(Decimal(entry.shown_price) * 10_000), entry.shown_qty] += 1
                     levels[code][Decimal(entry.shown_price)] += entry.shown_qty
         bid, ask = max(levels["B"], default=None), min(levels["S"], default=None)
         quotes[listing.symbol] = (bid, levels["B"][bid], ask, levels["S"][ask])

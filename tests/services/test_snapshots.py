@@ -191,7 +191,7 @@ async def test_the_day_roll_takes_a_snapshot(site):
         ("manifests", "x'ff'"),
         ("manifests", "cast(replace(record, '\"edition\":1', '\"edition\":2') AS BLOB)"),
         ("manifests", "cast(replace(record, '\"chunks\":[1]', '\"chunks\":[9]') AS BLOB)"),
-        ("manifests", "cast(replace(record, '\"v\":1', '\"v\":7') AS BLOB)"),
+        ("manifests", "cast(replace(record, '\"v\":2', '\"v\":7') AS BLOB)"),
     ],
 )
 async def test_a_damaged_snapshot_is_passed_over_for_the_one_before(site, topic, change):

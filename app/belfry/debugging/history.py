@@ -10,7 +10,7 @@ from belfry.services import open_site
 from belfry_matcher.engine.core import EDITION
 from belfry_matcher.snapshots import CODEC
 from belfry_matcher.worker import SERVICE
-from belfry_runtime.answers import Answered, read_answers
+from belfry_runtime.answers import Answered, near_answer, read_answers
 from belfry_runtime.charter import read_charter
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
@@ -112,7 +112,7 @@ class History:
     async def stored(self, index: int, n: int | None, end: int) -> AsyncGenerator[Answered]:
         """The published answers after number `n`, or all that have not expired, in the records before `end`."""
         first = await self.log.start(EVENTS, index)
-        start, span = await self._near(index, n, first, end) if n else first, _FIRST_SPAN
+        start, span = await near_answer(self.log, index, n, first, end) if n else first, _FIRST_SPAN
         while True:
             start = max(first, start - span)
             try:
@@ -126,14 +126,6 @@ class History:
                 if start == first:
                     raise
                 span *= _FIRST_SPAN
-
-    async def _near(self, index: int, n: int, low: int, high: int) -> int:
-        while high - low > _FIRST_SPAN:
-            middle = (low + high) // 2
-            async with aclosing(read_answers(self.log, index, middle, high, None)) as answers:
-                found = await anext(answers, None)
-            low, high = (middle, high) if found and found.answer.n <= n else (low, middle)
-        return low
 
     async def bounds(self, index: int, wanted: Range) -> tuple[int, int]:
         """The first command record of a range, and the one after its last."""

@@ -15,6 +15,15 @@ from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, is_ascii, text_at, text_end
 
 
+def past_instructions(data: bytes, at: i64, end: i64) -> i64:
+    if not read_u32_le(data, at + 2):
+        return at + 6
+    at += 91
+    for _ in range(11):
+        at = text_end(data, at, end)
+    return at
+
+
 @final
 class NewOrderReader:
     def __init__(self) -> None:
@@ -49,12 +58,7 @@ class NewOrderReader:
         at = start + 39
         self.instructions_at = at
         entries = read_u32_le(data, at + 2)
-        at += 6
-        if entries:
-            at += 85
-            for _ in range(11):
-                at = text_end(data, at, end)
-        self.instructions_end = at
+        at = self.instructions_end = past_instructions(data, at, end)
         self.symbol_at = at
         at = text_end(data, at, end)
         self.member_at = at

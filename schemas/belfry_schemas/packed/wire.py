@@ -53,11 +53,15 @@ def is_packed(data: bytes) -> bool:
     return len(data) >= _LENGTH_AT and read_u16_le(data, _SIGNATURE_AT) == SCHEMA_ID and data[_LENGTH_AT - 1] == 0
 
 
+def stated_length(data: bytes, start: i64) -> i64:
+    return i64(read_u32_le(data, start + _LENGTH_AT))
+
+
 def length_at(data: bytes, start: i64) -> i64:
     """What the header at `start` gives as its message's length. The rest of the message need not be there."""
     if start > i64(len(data)) - HEADER_SIZE:
         raise BadRecord(start, "is cut short in its header")
-    length = i64(read_u32_le(data, start + _LENGTH_AT))
+    length = stated_length(data, start)
     if read_u32_le(data, start + _SIGNATURE_AT) != _SIGNATURE_WORD or length < HEADER_SIZE:
         raise BadRecord(start, _wrong_header(data, start))
     return length
@@ -98,7 +102,7 @@ def whole_messages(data: bytes) -> tuple[int, int]:
     at: i64 = 0
     count: i64 = 0
     while at <= i64(len(data)) - HEADER_SIZE and read_u32_le(data, at + _SIGNATURE_AT) == _SIGNATURE_WORD:
-        length = i64(read_u32_le(data, at + _LENGTH_AT))
+        length = stated_length(data, at)
         if not HEADER_SIZE <= length <= len(data) - at:
             break
         at += length

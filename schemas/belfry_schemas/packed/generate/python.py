@@ -57,7 +57,16 @@ from belfry_schemas.packed.numbers import is_plainly_spelled, is_when
 from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, is_ascii, text_at, text_end
 '''
-    return _file(head, [_reader(LAYOUTS[kind]) for kind in _READ])
+    skippers = [_skipper(group.name, group.entry) for kind in _READ for group in LAYOUTS[kind].groups if group.entry]
+    return _file(head, [*skippers, *[_reader(LAYOUTS[kind]) for kind in _READ]])
+
+
+def _skipper(name: str, entry: Layout) -> Iterator[str]:
+    """For a group of one entry or none."""
+    yield f"def past_{name}(data: bytes, at: i64, end: i64) -> i64:"
+    yield from ("    if not read_u32_le(data, at + 2):", f"        return at + {GROUP_HEADER_SIZE}")
+    yield from (f"    at += {GROUP_HEADER_SIZE + entry.block_size}", f"    for _ in range({len(entry.texts)}):")
+    yield from ("        at = text_end(data, at, end)", "    return at")
 
 
 def _text_name(field: Field) -> str:
@@ -91,9 +100,7 @@ def _reading(layout: Layout) -> Iterator[str]:
     for group in layout.groups:
         if group.entry is not None:
             yield from (f"self.{group.name}_at = at", "entries = read_u32_le(data, at + 2)")
-            yield from (f"at += {GROUP_HEADER_SIZE}", "if entries:", f"    at += {group.entry.block_size}")
-            yield from (f"    for _ in range({len(group.entry.texts)}):", "        at = text_end(data, at, end)")
-            yield f"self.{group.name}_end = at"
+            yield f"at = self.{group.name}_end = past_{group.name}(data, at, end)"
             tests += ["entries <= 1", f"read_u16_le(data, self.{group.name}_at) == {group.entry.block_size}"]
     places = [f"self.{_text_name(field)}_at" for field in layout.texts]
     for place in places:

@@ -10,6 +10,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import schedule
 from belfry_matcher.engine.handlers import handlers_by_template
+from belfry_matcher.engine.lookahead import Lookahead
 from belfry_matcher.engine.state.refusal import Refusal
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import BaseCommand
@@ -20,6 +21,8 @@ from belfry_schemas.packed.wire import BadRecord, message_end, template_at
 
 # Raised by any release that gives different events for the same commands. docs/recovery.md has the upgrade path.
 EDITION: Final = 1
+# Bytes: about eight commands.
+_WORTH_LOOKING_AHEAD: Final = 500
 
 
 @final
@@ -29,6 +32,10 @@ class Engine:
     def __init__(self, partition: int = 0) -> None:
         self.system = System(partition)
         self._handlers = handlers_by_template()
+        self._lookahead = Lookahead()
+        # The commands that it has looked ahead at, and how far.
+        self._warmed = b""
+        self._warmed_to: i64 = 0
 
     def __del__(self) -> None:
         # A faulted symbol's state may be anything, and then its memory is all that is lost.
@@ -81,6 +88,8 @@ class Engine:
         if handler is None:
             raise BadRecord(start, f"(`{layout_at(data, start).name}`) is not a command")
         handler.read(data, start, end)
+        if (start >= self._warmed_to or data is not self._warmed) and len(data) - end > _WORTH_LOOKING_AHEAD:
+            self._warmed, self._warmed_to = data, self._lookahead.warm(system, data, start)
         if takes_a_seq:
             system.report.next_command()
         try:

@@ -25,7 +25,7 @@ _SECRET: Final[u64] = hash(b"belfry") & 0x3FFFFFFFFFFFFFFF | 1
 _FEWEST_SLOTS: Final = 4
 
 
-def _hash(data: bytes, at: i64, end: i64) -> i64:
+def hash_of(data: bytes, at: i64, end: i64) -> i64:
     """Of two bytes or more."""
     secret = _SECRET
     mixed = secret + u64(end - at)
@@ -71,11 +71,14 @@ class Participant:
         self.count: i64 = 0
         self._slots = vec[Order | None]([None] * _FEWEST_SLOTS)
 
+    def first_at(self, id_hash: i64) -> Order | None:
+        return self._slots[id_hash & len(self._slots) - 1]
+
     def find(self, data: bytes, at: i64) -> Order | None:
         """By the id that is packed at `at`."""
         end = at + TEXT_HEADER_SIZE + text_size(data, at)
-        id_hash = _hash(data, at, end)
-        order = self._slots[id_hash & len(self._slots) - 1]
+        id_hash = hash_of(data, at, end)
+        order = self.first_at(id_hash)
         while order is not None and not (order.id_hash == id_hash and _is_at(order.packed_id, data, at, end)):
             order = order.same_slot
         return order
@@ -84,7 +87,7 @@ class Participant:
         self.count += 1
         if 2 * self.count > len(self._slots):
             self._resize(2 * len(self._slots))
-        order.id_hash = _hash(order.packed_id, 0, len(order.packed_id))
+        order.id_hash = hash_of(order.packed_id, 0, len(order.packed_id))
         self._link(order)
 
     def _link(self, order: Order) -> None:
@@ -133,8 +136,11 @@ class Directory:
         self._count: i64 = 0
         self._slots = vec[Participant | None]([None] * _FEWEST_SLOTS)
 
+    def first_at(self, names_hash: i64) -> Participant | None:
+        return self._slots[names_hash & len(self._slots) - 1]
+
     def find(self, data: bytes, at: i64, end: i64) -> Participant | None:
-        found = self._slots[_hash(data, at, end) & len(self._slots) - 1]
+        found = self.first_at(hash_of(data, at, end))
         while found is not None and not _is_at(found.symbol_and_member, data, at, end):
             found = found.same_slot
         return found
@@ -168,6 +174,6 @@ class Directory:
 
     def _link(self, participant: Participant) -> None:
         names = participant.symbol_and_member
-        slot = _hash(names, 0, len(names)) & len(self._slots) - 1
+        slot = hash_of(names, 0, len(names)) & len(self._slots) - 1
         participant.same_slot = self._slots[slot]
         self._slots[slot] = participant
