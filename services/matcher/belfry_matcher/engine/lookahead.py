@@ -77,7 +77,7 @@ class Lookahead:
             if template == _ORDER:
                 at = past_instructions(data, at, end)
             member_at = text_end(data, at, end)
-            if template == _ORDER or template == _CANCEL or template == _REPLACE:
+            if template in (_ORDER, _CANCEL, _REPLACE):
                 id_at = text_end(data, member_at, end)
                 id_end = text_end(data, id_at, end)
                 if id_end <= end:
