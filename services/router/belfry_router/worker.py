@@ -11,6 +11,7 @@ import structlog
 from belfry_router import journal, orders
 from belfry_router.centers import CenterSession
 from belfry_router.desk import Report
+from belfry_router.interest import of_interest
 from belfry_router.journal import Entry, JournalRecord, Noted, Recalled, Sent, Told
 from belfry_router.ledger import BEAT_S, Ledger, Superseded, await_vacancy
 from belfry_router.recorded import Recorded
@@ -24,18 +25,16 @@ from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, Route
-from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES
+from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.records import partition_of
 from belfry_schemas.times import SECOND, parse_time, time_text
-from belfry_schemas.traffic import as_json, decode_events
+from belfry_schemas.traffic import as_packed
 
 Submit = Callable[[str, int, list[BaseCommand]], Awaitable[bytes]]
 
 _ENTRIES_PER_RECORD: Final = 400
 # A quiet partition still notes its place, so that a restart does not read the whole event log.
 _CHECKPOINT_RECORDS: Final = 1000
-_KINDS: Final = ("route", "unclaimed_fill", "trading_status", "price_test", "kill_switch", "risk_limits_set")
-_OF_INTEREST: Final = (*[f'"type":"{kind}'.encode() for kind in _KINDS], f'member":"{ROUTER_MEMBER}"'.encode())
 
 logger = structlog.get_logger()
 
@@ -161,8 +160,7 @@ class _Lane:
         async with aclosing(follow_answers(router.log, self.ledger.partition, position.offset, position.n)) as arrivals:
             async for answers in arrivals:
                 for each in answers:
-                    wanted = any(mark in lines for lines in [as_json(each.payload)] for mark in _OF_INTEREST)
-                    for count, event in enumerate(decode_events(each.payload)[done:] if wanted else [], done + 1):
+                    for count, event in of_interest(as_packed(each.payload), done):
                         self.place = position, count
                         if entries := router.desk.on_event(event):
                             self.add(entries)
