@@ -19,6 +19,7 @@ from belfry.options import (
     File,
     HealthPort,
     Host,
+    Ordinal,
     Outlets,
     Partitions,
     Postgres,
@@ -125,10 +126,7 @@ def matcher(
     where: Where | None = None,
     index: Annotated[int, Parameter(help="Which matcher this is, from 0.")] = 0,
     count: Annotated[int, Parameter(help="How many matchers share the partitions.")] = 1,
-    ordinal: Annotated[
-        str | None,
-        Parameter(env_var="BELFRY_ORDINAL", help="A StatefulSet pod's name or number. Its index is that modulo COUNT."),
-    ] = None,
+    ordinal: Ordinal = None,
     host: Host = "127.0.0.1",
     health_port: HealthPort = None,
 ) -> None:
@@ -159,18 +157,22 @@ def router(
 def marketdata(
     *,
     where: Where | None = None,
+    index: Annotated[int, Parameter(help="Which shard this is, from 0.")] = 0,
+    count: Annotated[int, Parameter(help="How many shards share the partitions.")] = 1,
+    ordinal: Ordinal = None,
     host: Host = "127.0.0.1",
     http_port: Annotated[int, Parameter(help="For REST and the WebSocket.")] = 8081,
     outlets: Outlets | None = None,
     health_port: HealthPort = None,
 ) -> None:
-    """Publish the feeds, and project the events into Postgres."""
+    """Publish the feeds, and write Postgres, for every COUNT-th partition, starting at INDEX."""
     from belfry import services
     from belfry_runtime import service
 
-    service.run(
-        services.marketdata(where or Where(), host, http_port, outlets or Outlets(), health_port), until_stopped=True
+    work = services.marketdata(
+        where or Where(), index, count, ordinal, host, http_port, outlets or Outlets(), health_port
     )
+    service.run(work, until_stopped=True)
 
 
 @app.command(sort_key=4)

@@ -23,6 +23,10 @@ Clock = Annotated[
     str | None, Parameter(help="A new exchange's Eastern time, such as 2016-06-01T10:00:00. It then runs on.")
 ]
 Partitions = Annotated[int | None, Parameter(help="A new exchange's partition count. 4 unless configured.")]
+Ordinal = Annotated[
+    str | None,
+    Parameter(env_var="BELFRY_ORDINAL", help="A StatefulSet pod's name or number. Its index is that modulo COUNT."),
+]
 Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
 
 

@@ -143,8 +143,9 @@ class MarketDataService:
         self._server: EmbeddedPostgres | None = None
         self.endpoints: dict[str, Any] = {"feed": address_of(self._feed), "pitch": address_of(self._pitch)}
 
-    async def open(self, shelf: Shelf) -> None:
+    async def open(self, shelf: Shelf, index: int = 0, count: int = 1) -> None:
         from belfry_marketdata.service import MarketData
+        from belfry_marketdata.shard import Shard
 
         site, password = self._site, ""
         if self._dsn is None:
@@ -153,7 +154,7 @@ class MarketDataService:
             self._dsn = self._server.dsn
             self.endpoints["postgres_reader"] = f"postgresql://belfry_reader:{password}@{self._dsn.rpartition('@')[2]}"
         self.endpoints["postgres"] = self._dsn
-        self.market = MarketData(shelf, site.config.marketdata, self._dsn, password)
+        self.market = MarketData(shelf, site.config.marketdata, self._dsn, password, Shard(index, count))
 
     async def run(self) -> None:
         from belfry_runtime.listening import tls_context
@@ -182,17 +183,22 @@ async def sequencer(where: Where, flags: Entrance, health_port: int | None) -> N
         await health.run(service.run(), sequencer=service.service)
 
 
-async def matcher(
-    where: Where, index: int, count: int, ordinal: str | None, host: str, health_port: int | None
-) -> None:
-    from belfry_matcher.worker import Matcher
-
+def _index_of(index: int, count: int, ordinal: str | None) -> int:
     if ordinal is not None:
         if not re.fullmatch(r"(.*-)?[0-9]{1,9}", ordinal) or index:
             raise BadInput("--ordinal takes the place of --index, and is a number or a name such as matcher-3")
         index = int(ordinal.rpartition("-")[2]) % max(1, count)
     if not 0 <= index < count:
         raise BadInput("--index must be from 0 to one less than --count")
+    return index
+
+
+async def matcher(
+    where: Where, index: int, count: int, ordinal: str | None, host: str, health_port: int | None
+) -> None:
+    from belfry_matcher.worker import Matcher
+
+    index = _index_of(index, count, ordinal)
     async with open_site(where) as site:
         charter = await await_charter(site.log)
         if index >= charter.partitions:
@@ -222,19 +228,34 @@ def _find_sequencer(url: str | None, token: str, folder: DataFolder | None) -> t
     return folder.locate()[0] if folder and url is None else url or "", token
 
 
-async def marketdata(where: Where, host: str, http_port: int, flags: Outlets, health_port: int | None) -> None:
+async def marketdata(
+    where: Where,
+    index: int,
+    count: int,
+    ordinal: str | None,
+    host: str,
+    http_port: int,
+    flags: Outlets,
+    health_port: int | None,
+) -> None:
     from litestar import Litestar
 
     from belfry_runtime.listening import address_of, listen, serve_http, tls_context
 
+    index = _index_of(index, count, ordinal)
+    if count > 1 and flags.postgres is None:
+        raise BadInput("shards write to one database, so give each the same --postgres DSN")
     async with open_site(where) as site:
         service, tls = MarketDataService(site, host, flags), tls_context(site.config.tls)
         http = site.stack.enter_context(listen(host, http_port, "--http-port"))
-        await service.open(site.shelf(await await_charter(site.log)))
+        charter = await await_charter(site.log)
+        if count > charter.partitions:
+            raise BadInput(f"the exchange has {charter.partitions} partitions, which is too few for {count} shards")
+        await service.open(site.shelf(charter), index, count)
         if site.folder:
-            site.folder.publish(
-                service.endpoints | {"market_http": f"{'https' if tls else 'http'}://{address_of(http)}"}
-            )
+            endpoints = service.endpoints | {"market_http": f"{'https' if tls else 'http'}://{address_of(http)}"}
+            # Apart, so that no client takes one shard's feed for the whole market's.
+            site.folder.publish(endpoints if count == 1 else {f"marketdata-{index}": endpoints})
         app = Litestar([service.market.routes], openapi_config=None, logging_config=None)
         work = run_in_stages(serve_http(app, http, tls), service.run())
         await Health(site, host, health_port).run(work, marketdata=service.market)

@@ -11,6 +11,7 @@ from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY
 from belfry_schemas import events as ev
 from belfry_schemas.commands import AwayQuote, NewOrder, Quotes, SelfHelp
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.words import Kind, Marking
 from belfry_schemas.prices import CENT, parse_price
 from belfry_schemas.times import eastern_date
@@ -57,7 +58,7 @@ class Auditor:
         if eastern_date(now) != self.today:
             self.today, self.away = eastern_date(now), {}
         self.note(command)
-        self.projection.apply_all(events)
+        self.projection.apply(pack_all(events))
         self.taker = self.before_mtp = None
         for event in events:
             self.seen[getattr(event, "rule", "")] += 1

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from belfry_marketdata.books import Books
 from belfry_schemas.events import Accepted, Rejected, Trade
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.traffic import decode_events
 from tests.support import belfry, shared
 
@@ -23,7 +24,7 @@ def test_the_pitch_sample():
     assert [(resting_id(event), event.qty) for event in events if isinstance(event, Trade)] == named
     assert not [event for event in events if isinstance(event, Rejected)]
     books = Books()
-    books.apply_all(events)
+    books.apply(pack_all(events))
     assert len(books.orders) == 784
 
 
@@ -37,10 +38,10 @@ def test_the_lobster_hour():
     books = Books()
     for seq in range(1, seeds + 1):
         assert [type(event) for event in by_seq[seq]] == [Accepted]
-        books.apply_all(by_seq[seq])
+        books.apply(pack_all(by_seq[seq]))
     hits = agreed = 0
     for seq, (row, quote) in enumerate(zip(rows, quotes, strict=True), seeds + 1):
-        books.apply_all(by_seq[seq])
+        books.apply(pack_all(by_seq[seq]))
         trades = [(resting_id(event), event.qty) for event in by_seq[seq] if isinstance(event, Trade)]
         hits += row[1] == "4" and trades == [(row[2], int(row[3]))]
         (ask, ask_qty), (bid, bid_qty) = books.symbols["AAPL"].best(False), books.symbols["AAPL"].best(True)

@@ -13,6 +13,7 @@ from belfry_protocols.binary import BlockReader, blocks
 from belfry_protocols.feeds import readable
 from belfry_schemas.commands import AwayQuote, BookQuery, NewOrder
 from belfry_schemas.events import Trade
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import DEFAULT_START_NS
 from tests.engine.flows import SYMBOL, Flow
@@ -58,7 +59,7 @@ def test_either_feeds_bytes_rebuild_the_displayed_book_after_every_command(seed)
     for step in range(1000):
         events = engine.apply_all([flow.command()], flow.now)
         flow.observe(events)
-        hub.apply(0, events)
+        hub.apply(0, pack_all(events))
         for event in events:
             traded[getattr(event, "venue", None)] += event.qty if isinstance(event, Trade) else 0
         if step % 400 == 399:
@@ -98,7 +99,7 @@ def published(*commands):
     hub, said = Hub(1), []
     hub.pitch_listeners.add(lambda unit, first, messages: said.append((first, list(messages))))
     hub.products[True].listeners.add(lambda first, messages: said.append((first, messages)))
-    hub.apply(0, Engine().apply_all([AwayQuote(SYMBOL, "NYSE", "9.90", 100, "10.02"), *commands], DEFAULT_START_NS))
+    hub.apply(0, Engine().run(pack_all([AwayQuote(SYMBOL, "NYSE", "9.90", 100, "10.02"), *commands]), DEFAULT_START_NS))
     return said
 
 

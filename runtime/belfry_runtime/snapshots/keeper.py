@@ -84,12 +84,19 @@ class Keeper:
             async for manifest in manifests:
                 if (manifest.service, manifest.partition) != (self._service, self._partition):
                     continue
-                if (state := await load(self._shelf, manifest, self._codec)) is not None:
-                    self.restored, self._size = manifest, manifest.size
-                    self._places = [mark.place for mark in manifest.marks]
-                    self._logger.info("snapshot_restored", places=self._places, bytes=manifest.size)
+                if (state := await self.restore_from(manifest)) is not None:
                     return state
         return None
+
+    async def restore_from(self, manifest: Manifest) -> Any:
+        """The state in one snapshot, or None if it is damaged."""
+        if (state := await load(self._shelf, manifest, self._codec)) is not None:
+            self.restored, self._size = manifest, manifest.size
+            places = [mark.place for mark in manifest.marks]
+            # Another service's snapshot does not spare this one its own at a clean stop.
+            self._places = places if manifest.service == self._service else []
+            self._logger.info("snapshot_restored", places=places, bytes=manifest.size)
+        return state
 
     def progress(self, log_bytes: int, day: str, may_take: bool = True) -> None:
         """Tell it how much more log is in the state. Call this only when the state is whole, and all published."""

@@ -119,8 +119,7 @@ class Feeds:
         login = await connection.login(pitch.LOGIN, self._password)
         if login is None:
             return
-        units = self._hub.units(SUB_IDS.get(_text(login["sub_id"]), "BZX"))
-        session = _PitchSession(units, connection.outbox)
+        session = _PitchSession(self._hub, SUB_IDS.get(_text(login["sub_id"]), "BZX"), connection.outbox)
         connection.outbox.put(framed(0, 0, [LOGIN_RESPONSE.pack(b"A")]) + session.heartbeat())
         # These two users only repair what they take from UDP.
         if _text(login["user"]) not in ("GAP", "SPIN"):
@@ -132,8 +131,9 @@ class Feeds:
 
 
 class _PitchSession:
-    def __init__(self, units: list[Unit], outbox: Outbox) -> None:
-        self._units = {unit.number: unit for unit in units}
+    def __init__(self, hub: Hub, venue: str, outbox: Outbox) -> None:
+        self._hub = hub
+        self._units = {unit.number: unit for unit in hub.units(venue)}
         self._outbox = outbox
         self._second = self._gap_requests = 0
         self._spun: dict[int, int] = {}
@@ -160,6 +160,11 @@ class _PitchSession:
             for each in [number] if number else self._units:
                 self._spin(each)
 
+    def _whose(self, number: int) -> bytes:
+        """For another shard's unit, the two bytes that end the refusal: that shard's index, and the count of shards."""
+        is_elsewhere = number not in self._units and 0 < number <= len(self._hub.partitions)
+        return bytes(self._hub.shard.owner_of(number - 1)) if is_elsewhere else b""
+
     def _fill_gap(self, number: int, sequence: int, count: int) -> None:
         self._gap_requests += 1
         messages = self._units[number].recall(sequence, count) if number in self._units else None
@@ -170,14 +175,15 @@ class _PitchSession:
             (messages is None, b"O"),
         ]
         status = next((code for refused, code in refusals if refused), b"A")
-        response = framed(0, 0, [pitch.GAP_RESPONSE.pack(number, sequence, count, status)])
+        response = framed(0, 0, [pitch.GAP_RESPONSE.pack(number, sequence, count, status, tail=self._whose(number))])
         self._outbox.put(response + (framed(number, sequence, messages) if messages and status == b"A" else b""))
 
     def _spin(self, number: int) -> None:
         """The image is of the book as it is now, which the response's sequence says. One a second for each unit."""
         unit = self._units.get(number)
         if unit is None or self._spun.get(number) == self._second:
-            self._outbox.put(framed(number, 0, [pitch.SPIN_RESPONSE.pack(0, 0, b"O" if unit is None else b"S")]))
+            refusal = pitch.SPIN_RESPONSE.pack(0, 0, b"O" if unit is None else b"S", tail=self._whose(number))
+            self._outbox.put(framed(number, 0, [refusal]))
             return
         self._spun[number], last = self._second, unit.next_sequence - 1
         image = unit.image()

@@ -5,25 +5,50 @@ Only `shown_qty` and `shown_price` are ever read from an order's events, so noth
 
 from typing import Final
 
+from mypy_extensions import i64
+
 from belfry_marketdata.levels import SymbolBook
+from belfry_marketdata.news import News, Sale
+from belfry_marketdata.scanning import is_known, time_of
 from belfry_marketdata.unit import Shown, Unit
 from belfry_schemas import events as ev
-from belfry_schemas.events import Accepted, BaseEvent, Cancelled, Posted, Replaced, Repriced, Trade
 from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
 from belfry_schemas.osi import parse_osi
+from belfry_schemas.packed.event_readers import (
+    AcceptedReader,
+    AwaySaleReader,
+    CancelledReader,
+    EventTemplate,
+    PostedReader,
+    ReplacedReader,
+    RepricedReader,
+    RouteFillReader,
+    RouteReader,
+    TradeReader,
+)
+from belfry_schemas.packed.structs import unpack
+from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, template_at
+from belfry_schemas.packed.words import Capacity, Direction, Marking, Venue
 from belfry_schemas.prices import parse_price
-from belfry_schemas.times import time_of_day_ns
+from belfry_schemas.times import time_of_day_ns, time_text
 
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
-
-
-class News:
-    """An event that Bats One reports, with the volumes as it left them."""
-
-    def __init__(self, event: BaseEvent, book: SymbolBook | None) -> None:
-        self.event = event
-        self.book = book
-        self.volumes = (0, 0) if book is None else (book.volume, book.consolidated_volume)
+# The events that matter here but are rare, and so become structs.
+_UNPACKED: Final = frozenset([
+    EventTemplate.AUCTION_UPDATE, EventTemplate.AUCTION_SUMMARY, EventTemplate.SESSION, EventTemplate.TRADING_STATUS,
+    EventTemplate.PRICE_TEST, EventTemplate.SERIES_LISTED, EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED,
+    EventTemplate.RETAIL_LIQUIDITY, EventTemplate.OFFICIAL_PRICE,
+])  # fmt: skip
+# Not attributes of the books, which would put them in snapshots.
+_accepted: Final = AcceptedReader()
+_away_sale: Final = AwaySaleReader()
+_cancelled: Final = CancelledReader()
+_posted: Final = PostedReader()
+_replaced: Final = ReplacedReader()
+_repriced: Final = RepricedReader()
+_route: Final = RouteReader()
+_route_fill: Final = RouteFillReader()
+_trade: Final = TradeReader()
 
 
 class Books:
@@ -36,46 +61,71 @@ class Books:
         self.changed: dict[str, SymbolBook] = {}
         self.news: list[News] = []
         self.at = ""
+        self.at_ns: i64 = 0
+        self.day = ""
+        # Since midnight.
         self.time_ns = 0
         # The MPID and Priority Customer mark of each live order that has either.
         self._marks: dict[int, tuple[str, bool]] = {}
 
-    def apply_all(self, events: list[BaseEvent]) -> None:
-        for event in events:
-            if event.at != self.at:
-                self._set_time(event.at)
-            if type(event) is Accepted:
-                if event.attributed or event.capacity == "customer":
-                    self._marks[event.order_id] = (
-                        event.member if event.attributed else "",
-                        event.capacity == "customer",
-                    )
-                if event.shown_qty:
-                    self._show(event, False)
-            elif type(event) is Cancelled:
-                self._cap(event.order_id, event.leaves)
-                self._forget(event.order_id, event.leaves)
-            elif type(event) is Trade:
-                self._trade(event)
-            elif type(event) is Replaced:
-                self._show(event, not event.kept_priority)
-            elif type(event) is Repriced:
-                self._show(event, False)
-            elif type(event) is Posted:
-                # A refill must look like anyone's new order.
-                self._cap(event.order_id, 0)
-                self._show(event, False)
-            else:
-                self._apply_other(event)
+    def apply(self, events: bytes) -> None:
+        start: i64 = 0
+        while start < len(events):
+            end, template = message_end(events, start), template_at(events, start)
+            if is_known(template):
+                if time_of(events, start) != self.at_ns:
+                    self._set_time(time_of(events, start))
+                self._apply_one(template, events, start, end)
+            start = end
 
-    def _set_time(self, at: str) -> None:
-        if at[:10] != self.at[:10]:
+    def _apply_one(self, template: i64, events: bytes, start: i64, end: i64) -> None:
+        if template == EventTemplate.ACCEPTED:
+            _accepted.read(events, start, end)
+            self._accept(_accepted)
+        elif template == EventTemplate.CANCELLED:
+            _cancelled.read(events, start, end)
+            self._cap(_cancelled.order_id, _cancelled.leaves)
+            self._forget(_cancelled.order_id, _cancelled.leaves)
+        elif template == EventTemplate.TRADE:
+            _trade.read(events, start, end)
+            self._trade(_trade)
+        elif template == EventTemplate.REPLACED:
+            _replaced.read(events, start, end)
+            self._show(_replaced, _replaced.kept_priority == 0)
+        elif template == EventTemplate.REPRICED:
+            _repriced.read(events, start, end)
+            self._show(_repriced, False)
+        elif template == EventTemplate.POSTED:
+            _posted.read(events, start, end)
+            # A refill must look like anyone's new order.
+            self._cap(_posted.order_id, 0)
+            self._show(_posted, False)
+        elif template == EventTemplate.AWAY_SALE:
+            _away_sale.read(events, start, end)
+            book = self._book(_away_sale.symbol)
+            book.consolidated_volume += int(_away_sale.qty)
+            self._tell(book, None)
+        elif template == EventTemplate.ROUTE:
+            _route.read(events, start, end)
+            self._cap(_route.order_id, 0)
+        elif template == EventTemplate.ROUTE_FILL:
+            _route_fill.read(events, start, end)
+            self._forget(_route_fill.order_id, _route_fill.leaves)
+        elif template in _UNPACKED:
+            self._apply_rare(unpack(events, start))
+
+    def _set_time(self, at_ns: i64) -> None:
+        at = time_text(at_ns)
+        self.day = at[:10]
+        if not self.at.startswith(self.day):
             for book in self.symbols.values():
                 book.volume = book.consolidated_volume = 0
                 book.sales = []
                 self.changed[book.symbol] = book
-        self.at = at
-        self.time_ns = time_of_day_ns(at)
+        self.at, self.at_ns, self.time_ns = at, at_ns, time_of_day_ns(at)
+
+    def _tell(self, book: SymbolBook | None, event: ev.BaseEvent | None) -> None:
+        self.news.append(News(self.day, self.time_ns, book, event))
 
     def _book(self, symbol: str) -> SymbolBook:
         book = self.symbols.get(symbol)
@@ -92,15 +142,26 @@ class Books:
         unit.meet(book)
         return unit
 
-    def _show(self, event: Accepted | Replaced | Posted | Repriced, lost_priority: bool) -> None:
-        qty, order_id = event.shown_qty, event.order_id
-        buying = event.side == "buy"
-        price = parse_price(event.shown_price or "0") * (1 if buying else -1)
+    def _accept(self, event: AcceptedReader) -> None:
+        if event.attributed or event.capacity == Capacity.CUSTOMER:
+            self._marks[event.order_id] = (
+                event.member if event.attributed else "",
+                event.capacity == Capacity.CUSTOMER,
+            )
+        if event.shown_qty:
+            self._show(event, False)
+
+    def _show(
+        self, event: AcceptedReader | ReplacedReader | PostedReader | RepricedReader, lost_priority: bool
+    ) -> None:
+        qty, order_id = int(event.shown_qty), int(event.order_id)
+        buying = event.side == Marking.BUY
+        price = _or_zero(event.shown_price) * (1 if buying else -1)
         shown = self.orders.get(order_id)
         if not qty or (shown is not None and price == shown.price and qty <= shown.qty and not lost_priority):
             self._cap(order_id, qty)
             return
-        book, venue = self._book(event.symbol), event.venue
+        book, venue = self._book(event.symbol), Venue.WORDS[i64(event.venue)]
         unit = self._unit(venue, book)
         if shown is None:
             shown = self.orders[order_id] = Shown(book, book.levels(venue, buying), unit, price, qty)
@@ -129,56 +190,55 @@ class Books:
             del self.orders[order_id]
         return shown
 
-    def _forget(self, order_id: int | None, leaves: int | None) -> None:
-        if self._marks and not leaves:
-            self._marks.pop(order_id or 0, None)
+    def _forget(self, order_id: i64, leaves: i64) -> None:
+        if self._marks and not _or_zero(leaves):
+            self._marks.pop(order_id, None)
 
-    def _trade(self, event: Trade) -> None:
-        book, price = self._book(event.symbol), parse_price(event.price)
-        unit, unprinted = self._unit(event.venue, book), event.qty
-        sides = [(event.buy_order_id or 0, event.buy_shown), (event.sell_order_id or 0, event.sell_shown)]
-        for order_id, qty in sides[::-1] if event.remover == "buy" else sides:
+    def _trade(self, event: TradeReader) -> None:
+        book, venue = self._book(event.symbol), Venue.WORDS[i64(event.venue)]
+        price, exec_id, traded = int(event.price), int(event.exec_id), int(event.qty)
+        unit, unprinted = self._unit(venue, book), traded
+        sides = [(int(event.buy_order_id), int(event.buy_shown)), (int(event.sell_order_id), int(event.sell_shown))]
+        if event.remover == Direction.BUY:
+            sides.reverse()
+        for order_id, qty in sides:
             if qty:
                 shown = self._take(order_id, qty)
                 # When both sides were on display, only one may count toward the volume.
-                if unprinted == event.qty:
-                    unit.executed(shown, qty, price, event.exec_id)
+                if unprinted == traded:
+                    unit.executed(shown, qty, price, exec_id)
                     unprinted -= qty
                 else:
                     unit.reduce(shown, qty)
         if unprinted:
-            unit.trade(book, unprinted, price, event.exec_id)
+            unit.trade(book, unprinted, price, exec_id)
         self._forget(event.buy_order_id, event.buy_leaves)
         self._forget(event.sell_order_id, event.sell_leaves)
-        book.record_sale(event.exec_id, price, event.qty)
-        self.news.append(News(event, book))
+        book.record_sale(exec_id, price, traded)
+        sale = Sale(self.day, self.time_ns, book, venue, exec_id, price, traded)
+        sale.has_remover, sale.rule = event.remover != NO_WORD, event.rule
+        self.news.append(sale)
 
-    def _apply_other(self, event: BaseEvent) -> None:
-        if isinstance(event, ev.Route):
-            self._cap(event.order_id, 0)
-        elif isinstance(event, ev.RouteFill):
-            self._forget(event.order_id, event.leaves)
-        elif isinstance(event, ev.AuctionUpdate | ev.AuctionSummary):
+    def _apply_rare(self, event: ev.BaseEvent) -> None:
+        if isinstance(event, ev.AuctionUpdate | ev.AuctionSummary):
             book = self._book(event.symbol)
             self._unit(event.venue, book).auction(book, event)
         elif isinstance(event, ev.Session):
-            self.news.append(News(event, None))
+            self._tell(None, event)
         elif isinstance(event, ev.TradingStatus | ev.PriceTest | ev.SeriesListed):
             self._change_status(event)
-        elif isinstance(event, ev.TradeBreak | ev.TradeAdjusted | ev.RetailLiquidity | ev.AwaySale | ev.OfficialPrice):
+        elif isinstance(event, ev.TradeBreak | ev.TradeAdjusted | ev.RetailLiquidity | ev.OfficialPrice):
             book = self._book(event.symbol)
-            if isinstance(event, ev.AwaySale):
-                book.consolidated_volume += event.qty
-            elif isinstance(event, ev.RetailLiquidity):
+            if isinstance(event, ev.RetailLiquidity):
                 book.retail_sides[event.side] = event.on
                 self._unit(event.venue, book).retail(book)
             elif not isinstance(event, ev.OfficialPrice):
                 self._correct(event, book)
-            self.news.append(News(event, book))
+            self._tell(book, event)
 
     def _correct(self, event: ev.TradeBreak | ev.TradeAdjusted, book: SymbolBook) -> None:
         """PITCH has no message for a new price, so an adjusted trade is broken and printed again."""
-        unit, today = self._unit(event.venue, book), event.traded_at[:10] == self.at[:10]
+        unit, today = self._unit(event.venue, book), event.traded_at[:10] == self.day
         unit.trade_break(book, event.exec_id)
         if isinstance(event, ev.TradeAdjusted):
             price = parse_price(event.new_price)
@@ -200,7 +260,11 @@ class Books:
             unit = self._unit(venue, book)
             if known:
                 unit.status(book)
-        self.news.append(News(event, book))
+        self._tell(book, event)
+
+
+def _or_zero(number: i64) -> int:
+    return 0 if number == ABSENT else number
 
 
 def _feed_symbol(partition: int, number: int) -> str:

@@ -1,5 +1,10 @@
-"""Keeping the hub up with the event log, from its snapshot on."""
+"""Keeping the hub up with the event log, from its snapshot on.
 
+Only partition 0 carries the session events, which Bats One needs. A shard that does not serve that partition reads it
+all the same, and passes over everything else in it.
+"""
+
+import asyncio
 from contextlib import aclosing, nullcontext
 from functools import partial
 from typing import Final
@@ -8,6 +13,8 @@ from belfry_marketdata.books import Books
 from belfry_marketdata.hub import Hub
 from belfry_marketdata.levels import Levels, SymbolBook
 from belfry_marketdata.one import BatsOne, Published
+from belfry_marketdata.scanning import sessions_in
+from belfry_marketdata.shard import shard_named
 from belfry_marketdata.unit import Shown, Unit
 from belfry_runtime.answers import Position, find_answer, follow_answers
 from belfry_runtime.log.interface import EVENTS
@@ -16,8 +23,9 @@ from belfry_runtime.snapshots.image import Layout
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.times import parse_time
-from belfry_schemas.traffic import as_packed, decode_events
+from belfry_schemas.traffic import as_packed
 
+_SESSIONS: Final = 0
 _BOOK: Final = partial(SymbolBook, "", False, "")
 _UNIT: Final = partial(Unit, "", 0)
 LAYOUT: Final = Layout(
@@ -36,13 +44,16 @@ LAYOUT: Final = Layout(
 
 class Follower:
     def __init__(self, hub: Hub, shelf: Shelf, read_only: bool = False) -> None:
-        self._hub, self._log, self._read_only = hub, shelf.log, read_only
+        self._hub, self._shelf, self._log, self._read_only = hub, shelf, shelf.log, read_only
+        self._followed = sorted({_SESSIONS, *hub.served})
         self._positions = [Position() for _ in hub.partitions]
-        self._targets: list[int] = []
-        self._keeper = Keeper(shelf, "marketdata", LAYOUT, self._capture)
+        # Each followed partition's last answer when this started.
+        self._targets: dict[int, int] = {}
+        self._moved = asyncio.Event()
+        self._keeper = Keeper(shelf, hub.shard.service, LAYOUT, self._capture)
 
     def places(self) -> list[Place]:
-        return [Place(EVENTS, index, position.last_record()) for index, position in enumerate(self._positions)]
+        return [Place(EVENTS, partition, self._positions[partition].last_record()) for partition in self._followed]
 
     def _capture(self) -> Capture:
         at = max(books.at for books in self._hub.partitions)
@@ -51,31 +62,70 @@ class Follower:
         )
 
     async def run(self) -> None:
-        hub, indexes = self._hub, range(len(self._positions))
-        if state := await self._keeper.restore():
-            hub.restore(state)
-            self._positions = state["positions"]
-            hub.answers = [position.n for position in self._positions]
-        latest = [await find_answer(self._log, index, None) for index in indexes]
-        self._targets = [each.answer.n if each else 0 for each in latest]
+        await self._restore()
+        for partition in self._followed:
+            latest = await find_answer(self._log, partition, None)
+            self._targets[partition] = latest.answer.n if latest else 0
         self._check()
         async with nullcontext() if self._read_only else self._keeper.running():
-            await run_together(*map(self._follow, indexes))
+            await run_together(*map(self._follow, self._followed))
+
+    async def _restore(self) -> None:
+        """Each partition comes from the newest snapshot that has it, however the partitions were shared out then."""
+        hub, wanted = self._hub, list(self._hub.served)
+        async with aclosing(self._shelf.manifests()) as manifests:
+            async for manifest in manifests:
+                shard = shard_named(manifest.service)
+                found = [partition for partition in wanted if shard and shard.owner_of(partition) == shard]
+                if not found or (state := await self._keeper.restore_from(manifest)) is None:
+                    continue
+                # If this shard serves the sessions' partition, that is its first, so the two positions agree.
+                with_session = hub.served[0] in found
+                hub.restore(state, found, with_session)
+                if with_session:
+                    self._positions[_SESSIONS] = state["positions"][_SESSIONS]
+                for partition in found:
+                    self._positions[partition] = state["positions"][partition]
+                    hub.answers[partition] = self._positions[partition].n
+                    wanted.remove(partition)
+                if not wanted:
+                    return
 
     async def _follow(self, partition: int) -> None:
         hub, start = self._hub, self._positions[partition]
         async with aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals:
             async for answers in arrivals:
-                payload = b"".join(as_packed(each.payload) for each in answers)
-                hub.apply(partition, decode_events(payload))
-                self._positions[partition], hub.answers[partition] = answers[-1].position, answers[-1].answer.n
+                log_bytes = 150 * len(answers)
+                if partition in hub.served:
+                    events = b"".join(as_packed(each.payload) for each in answers)
+                    hub.apply(partition, events)
+                    hub.answers[partition] = answers[-1].answer.n
+                    log_bytes += len(events)
+                else:
+                    for each in answers:
+                        await self._apply_sessions(as_packed(each.payload))
+                        self._positions[partition] = each.position
+                self._positions[partition] = answers[-1].position
+                self._moved.set()
                 self._check()
-                may_take = hub.caught_up.is_set() and not self._read_only
-                self._keeper.progress(len(payload) + 150 * len(answers), hub.day, may_take)
+                self._keeper.progress(log_bytes, hub.day, hub.caught_up.is_set() and not self._read_only)
+
+    async def _apply_sessions(self, events: bytes) -> None:
+        """Passing over events is quick, so in a catch-up a session waits for the shard's own books to reach it."""
+        hub = self._hub
+        for session in sessions_in(events):
+            at_ns = parse_time(session.at, 0)
+            while any(hub.partitions[each].at_ns < at_ns and self._is_behind(each) for each in hub.served):
+                self._moved.clear()
+                await self._moved.wait()
+            hub.apply_session(session)
+
+    def _is_behind(self, partition: int) -> bool:
+        return self._positions[partition].n < self._targets[partition]
 
     def _check(self) -> None:
         hub = self._hub
-        if not hub.caught_up.is_set() and all(n >= end for n, end in zip(hub.answers, self._targets, strict=True)):
+        if not hub.caught_up.is_set() and not any(map(self._is_behind, self._followed)):
             for product in hub.products.values():
                 product.renumber()
             hub.caught_up.set()

@@ -1,4 +1,4 @@
-"""The live market: every partition's books, and the subscribers to the feeds that they make."""
+"""The live market: the books of a shard's partitions, and the subscribers to the feeds that they make."""
 
 import asyncio
 import time
@@ -8,15 +8,20 @@ from typing import Any, Final
 
 from belfry_marketdata.books import Books
 from belfry_marketdata.levels import SymbolBook
+from belfry_marketdata.news import News
 from belfry_marketdata.one import BatsOne
+from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.unit import Unit
 from belfry_protocols import bats_one
-from belfry_schemas.events import BaseEvent
+from belfry_schemas.events import Session
 from belfry_schemas.records import partition_of
+from belfry_schemas.times import time_of_day_ns
 
 # How many trades and breaks a subscriber that logs in can have again.
 TRADES_KEPT: Final = 500_000
 _REPLAYED: Final = (bats_one.TRADE.code, bats_one.TRADE_BREAK.code)
+# Where a trade and a break have their symbol: after the length, the type and the time.
+_SYMBOL: Final = slice(10, 18)
 
 Messages = list[tuple[str, bytes]]
 
@@ -38,6 +43,10 @@ class Product:
         for listener in list(self.listeners) if messages else ():
             listener(first, messages)
 
+    def adopt(self, trades: deque[tuple[int, bytes]], names: set[bytes]) -> None:
+        """Keep these symbols' trades as well. Their numbers mean nothing until `renumber`."""
+        self.trades.extend(each for each in trades if each[1][_SYMBOL] in names)
+
     def renumber(self) -> None:
         """After a restart, number the day's trades from above anything that an earlier run can have used.
 
@@ -50,7 +59,10 @@ class Product:
 
 
 class Hub:
-    def __init__(self, partitions: int) -> None:
+    def __init__(self, partitions: int, shard: Shard = WHOLE) -> None:
+        self.shard = shard
+        self.served = shard.partitions(partitions)
+        # Another shard's stay empty.
         self.partitions = [Books(partition) for partition in range(partitions)]
         self.one = BatsOne()
         self.products = {with_depth: Product(with_depth) for with_depth in (False, True)}
@@ -65,22 +77,22 @@ class Hub:
     def find(self, symbol: str) -> SymbolBook | None:
         return self.partitions[partition_of(symbol, len(self.partitions))].symbols.get(symbol)
 
-    def units(self, venue: str) -> list[Unit]:
-        return [books.units[venue] for books in self.partitions]
+    def elsewhere(self, symbol: str) -> Shard | None:
+        """The shard that serves the symbol, unless this one does."""
+        owner = self.shard.owner_of(partition_of(symbol, len(self.partitions)))
+        return None if owner == self.shard else owner
 
-    def apply(self, partition: int, events: list[BaseEvent]) -> None:
+    def units(self, venue: str) -> list[Unit]:
+        return [self.partitions[partition].units[venue] for partition in self.served]
+
+    def apply(self, partition: int, events: bytes) -> None:
+        """`events` are packed."""
         books = self.partitions[partition]
-        books.apply_all(events)
+        books.apply(events)
         changed = list(books.changed.values())
         self.unwritten[partition] |= books.changed
-        if books.at[:10] > self.day:
-            self.day = books.at[:10]
-            for product in self.products.values():
-                product.trades.clear()
-        messages = self.one.messages(books.news, changed, books.time_ns)
-        books.changed, books.news = {}, []
-        for product in self.products.values():
-            product.publish(messages)
+        news, books.changed, books.news = books.news, {}, []
+        self._publish_one(books.at[:10], news, changed, books.time_ns)
         for unit in books.units.values():
             for listener in list(self.pitch_listeners) if unit.fresh else ():
                 listener(unit, unit.next_sequence - len(unit.fresh), unit.fresh)
@@ -88,11 +100,34 @@ class Hub:
         for book_listener in list(self.book_listeners):
             book_listener(changed)
 
+    def apply_session(self, event: Session) -> None:
+        """For a shard that does not serve the partition whose events say how the day goes."""
+        day, time_ns = event.at[:10], time_of_day_ns(event.at)
+        self._publish_one(day, [News(day, time_ns, None, event)], [], time_ns)
+
+    def _publish_one(self, day: str, news: list[News], changed: list[SymbolBook], time_ns: int) -> None:
+        if day > self.day:
+            self._begin(day)
+        messages = self.one.messages(news, changed, time_ns)
+        for product in self.products.values():
+            product.publish(messages)
+
+    def _begin(self, day: str) -> None:
+        self.day = day
+        for product in self.products.values():
+            product.trades.clear()
+
     def state(self) -> dict[str, Any]:
         trades = {with_depth: product.trades for with_depth, product in self.products.items()}
         return {"books": self.partitions, "one": self.one, "trades": trades, "day": self.day}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.partitions, self.one, self.day = state["books"], state["one"], state["day"]
-        for with_depth, product in self.products.items():
-            product.trades = state["trades"][with_depth]
+    def restore(self, state: dict[str, Any], partitions: list[int], with_session: bool) -> None:
+        """Take these partitions from the state of a hub that served them."""
+        for partition in partitions:
+            self.partitions[partition] = state["books"][partition]
+        symbols = {symbol for partition in partitions for symbol in self.partitions[partition].symbols}
+        names = self.one.adopt(state["one"], symbols, with_session)
+        if state["day"] > self.day:
+            self._begin(state["day"])
+        for with_depth, product in self.products.items() if state["day"] == self.day else ():
+            product.adopt(state["trades"][with_depth], names)

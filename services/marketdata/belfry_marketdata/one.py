@@ -1,35 +1,34 @@
 """Bats One: the four stock venues as one feed (Rule 11.22(j)). This makes its messages, and has no I/O."""
 
-from dataclasses import dataclass, field
 from typing import Final
 
-from belfry_marketdata.books import News
 from belfry_marketdata.levels import SymbolBook
+from belfry_marketdata.news import News, Sale
 from belfry_marketdata.unit import wire_price
 from belfry_protocols import bats_one as one
 from belfry_protocols.binary import FINE, text
 from belfry_schemas import events as ev
-from belfry_schemas.times import HOUR, MINUTE, time_of_day_ns
+from belfry_schemas.times import HOUR, MINUTE
 
 _ROUND_LOT: Final = 100
 _OPEN_NS: Final = 9 * HOUR + 30 * MINUTE
 _CLOSE_NS: Final = 16 * HOUR
 
 
-@dataclass(eq=False)
 class Published:
     """What subscribers were last told of a symbol."""
 
-    book: SymbolBook
-    name: bytes
-    quote: tuple[int, int, int, int] = (0, 0, 0, 0)
-    consolidated_volume: int = 0
-    depth: dict[tuple[bytes, bytes, int], int] = field(default_factory=dict)
-    # By b"O" and b"C", and the last eligible sale.
-    prices: dict[bytes, tuple[bytes, int]] = field(default_factory=dict)
-    last_sale: tuple[bytes, int] | None = None
-    day: str = ""
-    listed_here: bool = False
+    def __init__(self, book: SymbolBook, name: bytes) -> None:
+        self.book = book
+        self.name = name
+        self.quote = (0, 0, 0, 0)
+        self.consolidated_volume = 0
+        self.depth: dict[tuple[bytes, bytes, int], int] = {}
+        # By b"O" and b"C", and the last eligible sale.
+        self.prices: dict[bytes, tuple[bytes, int]] = {}
+        self.last_sale: tuple[bytes, int] | None = None
+        self.day = ""
+        self.listed_here = False
 
 
 class BatsOne:
@@ -38,6 +37,14 @@ class BatsOne:
         self._symbols: dict[str, Published] = {}
         # Until a session event says otherwise, the time of day stands in for it.
         self._regular: bool | None = None
+
+    def adopt(self, other: "BatsOne", symbols: set[str], with_session: bool) -> set[bytes]:
+        """Take over what `other` has told of these symbols. Returns their names on the feed."""
+        taken = {symbol: state for symbol, state in other._symbols.items() if symbol in symbols}
+        self._symbols.update(taken)
+        if with_session:
+            self.time_ns, self._regular = other.time_ns, other._regular
+        return {state.name for state in taken.values()}
 
     def _published(self, book: SymbolBook | None) -> Published | None:
         if book is None or book.is_option or not book.wire_name:
@@ -50,7 +57,7 @@ class BatsOne:
         """Each with its symbol. Every trade is told; a quote that changed several times is told once."""
         found = []
         for each in news:
-            self.time_ns = time_of_day_ns(each.event.at)
+            self.time_ns = each.time_ns
             if isinstance(each.event, ev.Session):
                 found += self._on_session(each.event)
             elif state := self._published(each.book):
@@ -78,24 +85,10 @@ class BatsOne:
 
     def _on_news(self, state: Published, news: News) -> list[bytes]:
         event, about = news.event, (self.time_ns, state.name)
-        if state.day != event.at[:10]:
-            state.day, state.prices, state.last_sale = event.at[:10], {}, None
-        if isinstance(event, ev.Trade):
-            center, price = one.CENTERS[event.venue], wire_price(event.price)
-            # Another partition's auction can come just before or after the session event, so it is known by itself.
-            eligible = event.qty >= _ROUND_LOT and (self._is_regular() or event.remover is None)
-            state.consolidated_volume = news.volumes[1]
-            flags = one.LAST_SALE_ELIGIBLE if eligible else 0
-            messages = [one.TRADE.pack(*about, center, event.exec_id, price, event.qty, *news.volumes, flags)]
-            if eligible:
-                state.last_sale = (center, price)
-                opens = b"O" not in state.prices and _OPEN_NS <= self.time_ns < _OPEN_NS + 5 * MINUTE
-                messages += (
-                    [self._set_price(state, b"O", center, price)]
-                    if opens and not event.rule.startswith("11.23")
-                    else []
-                )
-            return messages
+        if state.day != news.day:
+            state.day, state.prices, state.last_sale = news.day, {}, None
+        if isinstance(news, Sale):
+            return self._on_sale(state, news)
         if isinstance(event, ev.TradeBreak):
             state.consolidated_volume = news.volumes[1]
             if state.last_sale and state.last_sale[1] == wire_price(event.price):
@@ -107,6 +100,20 @@ class BatsOne:
         if isinstance(event, ev.RetailLiquidity):
             return [self._retail(state)]
         return self._status(state) if isinstance(event, ev.TradingStatus | ev.PriceTest) else []
+
+    def _on_sale(self, state: Published, sale: Sale) -> list[bytes]:
+        center, price = one.CENTERS[sale.venue], sale.price // FINE
+        # Another partition's auction can come just before or after the session event, so it is known by itself.
+        eligible = sale.qty >= _ROUND_LOT and (self._is_regular() or not sale.has_remover)
+        volume, state.consolidated_volume = sale.volumes
+        terms = (sale.exec_id, price, sale.qty, volume, state.consolidated_volume)
+        messages = [one.TRADE.pack(self.time_ns, state.name, center, *terms, one.LAST_SALE_ELIGIBLE if eligible else 0)]
+        if eligible:
+            state.last_sale = (center, price)
+            opens = b"O" not in state.prices and _OPEN_NS <= self.time_ns < _OPEN_NS + 5 * MINUTE
+            if opens and not sale.rule.startswith("11.23"):
+                messages.append(self._set_price(state, b"O", center, price))
+        return messages
 
     def _set_price(self, state: Published, kind: bytes, center: bytes, price: int) -> bytes:
         state.prices[kind] = (center, price)

@@ -1,6 +1,7 @@
 """Writing to Postgres. Rows and position commit together, so none is lost or doubled.
 
-The writer reads the log for itself, so an outage holds up nothing else, and it catches up afterwards.
+The writer reads the log for itself, so an outage holds up nothing else, and it catches up afterwards. Each
+partition has its own position and its own symbols, so shards write side by side without knowing of each other.
 """
 
 import asyncio
@@ -19,7 +20,7 @@ from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import Log
 from belfry_runtime.service import run_together
 from belfry_schemas.records import Charter
-from belfry_schemas.traffic import as_json
+from belfry_schemas.traffic import as_packed
 
 _LARGE_BYTES: Final = 50_000
 _STAND_BY_S: Final = 2
@@ -69,7 +70,7 @@ class Projection:
                 self.migrated.set()
                 logger.info("postgres_connected", answers_stored=sum(each.n for each in positions))
                 await self._hub.caught_up.wait()
-                await run_together(*[self._project(*each) for each in enumerate(positions)])
+                await run_together(*[self._project(each, positions[each]) for each in self._hub.served])
             except _LostPlace:
                 logger.info("postgres_has_another_writer")
                 displaced = True
@@ -123,7 +124,7 @@ class Projection:
                 async for answers in arrivals:
                     history = History()
                     for each in answers:
-                        history.add(each.answer.n, as_json(each.payload))
+                        history.add(each.answer.n, as_packed(each.payload))
                         if len(each.payload) > _LARGE_BYTES:
                             # The writer needs a turn for each step of its transaction.
                             await asyncio.sleep(0)
@@ -173,11 +174,15 @@ class Projection:
                 raise _LostPlace
             for table in state if books else ():
                 await connection.execute(f"DELETE FROM {table} WHERE symbol = ANY($1)", [book.symbol for book in books])
+            for table, stream in history.copies().items():
+                if stream:
+                    # asyncpg would take bytes for a file's name. Its stubs forget that it takes a buffer.
+                    await connection.copy_to_table(table, source=memoryview(stream), format="binary")  # type: ignore[arg-type]
             for table, rows in (history.tables | state).items():
                 if rows:
                     await connection.copy_records_to_table(table, records=rows)
-            if history.bars:
-                await connection.executemany(_ADD_TO_BAR, [(*key, *bar) for key, bar in history.bars.items()])
+            if bars := history.bars():
+                await connection.executemany(_ADD_TO_BAR, bars)
             for exec_id, traded, symbol, minute, price in history.corrections:
                 await connection.execute(_CORRECT, exec_id, traded, price)
                 await connection.execute("DELETE FROM bars WHERE symbol = $1 AND minute = $2", symbol, minute)

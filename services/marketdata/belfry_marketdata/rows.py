@@ -1,91 +1,130 @@
 """Events and books as rows, without I/O."""
 
-import re
-from datetime import datetime
+from datetime import UTC, datetime
 from decimal import Decimal
-from functools import lru_cache
-from operator import attrgetter
-from typing import Any, Final, get_args
+from typing import Any, Final, final
 
+from librt.strings import BytesWriter
+from mypy_extensions import i64
+
+from belfry_marketdata.audit import VENUE_NAMES, Audit
+from belfry_marketdata.binary_copy import (
+    copy_stream,
+    start_row,
+    write_bigint,
+    write_boolean,
+    write_integer,
+    write_packed_text,
+    write_price,
+    write_timestamp,
+    write_word,
+)
 from belfry_marketdata.levels import SymbolBook
+from belfry_marketdata.scanning import is_known, time_of
 from belfry_schemas import events as ev
+from belfry_schemas.packed.event_readers import EventTemplate, TradeReader
+from belfry_schemas.packed.structs import unpack
+from belfry_schemas.packed.wire import ABSENT, message_end, template_at
 from belfry_schemas.prices import price_text
-from belfry_schemas.traffic import decode_events
+from belfry_schemas.times import time_text
 
 Row = tuple[Any, ...]
 
-# An escaped NUL, and not a user's backslash that happens to come before "u0000".
-_NUL = re.compile(rb"(?<!\\)((?:\\\\)*)\\u0000")
-_TAGS: Final = {kind: kind.__struct_config__.tag for kind in get_args(ev.Event)}
-_about_the_order: Final = attrgetter("venue", "symbol", "member", "id", "order_id", "rule")
-_moment = lru_cache(64)(datetime.fromisoformat)
-
-
-def _minute(at: datetime) -> datetime:
-    return at.replace(second=0, microsecond=0)
+_TRADE_COLUMNS: Final = 7
+_MINUTE_NS: Final[i64] = 60_000_000_000
 
 
 def _numeric(price: int) -> Decimal | None:
     return Decimal(price_text(price)) if price else None
 
 
-def _storable(text: str | None) -> str | None:
-    """A rejected command is echoed as it came, and Postgres cannot hold a NUL."""
-    return text and text.replace("\0", "\N{REPLACEMENT CHARACTER}")
+@final
+class _Bar:
+    def __init__(self, symbol: str, minute: i64, price: i64) -> None:
+        self.symbol = symbol
+        self.minute = minute
+        self.open = price
+        self.high = price
+        self.low = price
+        self.close = price
+        self.volume = 0
+
+    def add(self, price: i64, qty: int) -> None:
+        self.high, self.low, self.close = max(self.high, price), min(self.low, price), price
+        self.volume += qty
+
+    def row(self) -> Row:
+        prices = [Decimal(price_text(each)) for each in [self.open, self.high, self.low, self.close]]
+        return (self.symbol, datetime.fromtimestamp(60 * int(self.minute), UTC), *prices, self.volume)
 
 
+@final
 class History:
     """The rows that a run of answers adds."""
 
     def __init__(self) -> None:
         self.days: set[str] = set()
-        self.tables: dict[str, list[Row]] = {"trades": [], "order_audit": [], "official_prices": [], "auctions": []}
-        self.bars: dict[tuple[str, datetime], list[Any]] = {}
+        # The rare rows. The frequent ones are in `copies`.
+        self.tables: dict[str, list[Row]] = {"official_prices": [], "auctions": []}
         # Execution id, when it traded, its symbol and minute, and its new price or None if it is broken.
         self.corrections: list[tuple[int, datetime, str, datetime, Decimal | None]] = []
+        self._audit = Audit()
+        self._trades = BytesWriter()
+        self._bars: dict[tuple[str, int], _Bar] = {}
+        self._trade = TradeReader()
+        self._minute: i64 = ABSENT
 
-    def add(self, answer: int, payload: bytes) -> None:
-        audit, text, at = self.tables["order_audit"], "", datetime.min
-        lines = _NUL.sub(rb"\1\\ufffd", payload) if b"\\u0000" in payload else payload
-        for line, (event, json) in enumerate(zip(decode_events(payload), lines.decode().split("\n"), strict=False)):
-            if event.at != text:
-                text, at = event.at, _moment(event.at)
-                self.days.add(text[:10])
-            where = (at, answer, line, _TAGS[type(event)])
-            if isinstance(event, ev.OrderEvent):
-                audit.append((*where, *_about_the_order(event), json))
-            elif isinstance(event, ev.Trade | ev.Correction):
-                self._add_trade(event, at)
-                about = (*where, event.venue, event.symbol)
-                audit.append((*about, event.buy_member, event.buy_id, event.buy_order_id, event.rule, json))
-                audit.append((*about, event.sell_member, event.sell_id, event.sell_order_id, event.rule, json))
-            elif isinstance(event, ev.Rejected):
-                echo = map(_storable, (event.venue, event.symbol, event.member, event.id))
-                audit.append((*where, *echo, None, _storable(event.rule), json))
-            elif isinstance(event, ev.OfficialPrice):
-                self.tables["official_prices"].append((event.symbol, at, event.kind, Decimal(event.price)))
-            elif isinstance(event, ev.AuctionSummary):
-                self.tables["auctions"].append(
-                    (event.venue, event.symbol, at, event.auction, Decimal(event.price), event.qty)
-                )
-            elif isinstance(
-                event, ev.RiskLimitsSet | ev.KillSwitchNotice | ev.ErrorPosition | ev.ErrorResolution | ev.Review
-            ):
-                member, rule = _storable(getattr(event, "member", None)), getattr(event, "rule", None)
-                audit.append((*where, None, None, member, None, None, rule, json))
+    def copies(self) -> dict[str, bytes]:
+        """By table, its rows for a binary COPY."""
+        return {"trades": copy_stream(self._trades), "order_audit": copy_stream(self._audit.rows)}
 
-    def _add_trade(self, event: ev.Trade | ev.Correction, at: datetime) -> None:
-        if not isinstance(event, ev.Trade):
-            traded, price = (
-                _moment(event.traded_at),
-                Decimal(event.new_price) if isinstance(event, ev.TradeAdjusted) else None,
-            )
-            self.corrections.append((event.exec_id, traded, event.symbol, _minute(traded), price))
-            return
-        price = Decimal(event.price)
-        self.tables["trades"].append((event.exec_id, event.venue, event.symbol, price, event.qty, at, False))
-        bar = self.bars.setdefault((event.symbol, _minute(at)), [price, price, price, price, 0])
-        bar[1:] = max(bar[1], price), min(bar[2], price), price, bar[4] + event.qty
+    def bars(self) -> list[Row]:
+        return [bar.row() for bar in self._bars.values()]
+
+    def add(self, answer: i64, events: bytes) -> None:
+        self._audit.add(answer, events)
+        start: i64 = 0
+        while start < len(events):
+            end, template = message_end(events, start), template_at(events, start)
+            if is_known(template) and time_of(events, start) // _MINUTE_NS != self._minute:
+                self._minute = time_of(events, start) // _MINUTE_NS
+                self.days.add(time_text(time_of(events, start))[:10])
+            if template == EventTemplate.TRADE:
+                self._trade.read(events, start, end)
+                self._add_trade(self._trade)
+            elif template in (EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED):
+                self._add_correction(unpack(events, start))
+            elif template in (EventTemplate.OFFICIAL_PRICE, EventTemplate.AUCTION_SUMMARY):
+                self._add_price(unpack(events, start))
+            start = end
+
+    def _add_trade(self, trade: TradeReader) -> None:
+        out = self._trades
+        start_row(out, _TRADE_COLUMNS)
+        write_bigint(out, trade.exec_id)
+        write_word(out, VENUE_NAMES[i64(trade.venue)])
+        write_packed_text(out, trade.data, trade.symbol_at)
+        write_price(out, trade.price)
+        write_integer(out, trade.qty)
+        write_timestamp(out, trade.at)
+        write_boolean(out, False)
+        key = (trade.symbol, int(self._minute))
+        bar = self._bars.get(key)
+        if bar is None:
+            bar = self._bars[key] = _Bar(trade.symbol, self._minute, trade.price)
+        bar.add(trade.price, trade.qty)
+
+    def _add_correction(self, event: ev.Correction) -> None:
+        traded = datetime.fromisoformat(event.traded_at)
+        price = Decimal(event.new_price) if isinstance(event, ev.TradeAdjusted) else None
+        self.corrections.append((event.exec_id, traded, event.symbol, traded.replace(second=0, microsecond=0), price))
+
+    def _add_price(self, event: ev.OfficialPrice | ev.AuctionSummary) -> None:
+        at, price = datetime.fromisoformat(event.at), Decimal(event.price)
+        if isinstance(event, ev.OfficialPrice):
+            self.tables["official_prices"].append((event.symbol, at, event.kind, price))
+        else:
+            self.tables["auctions"].append((event.venue, event.symbol, at, event.auction, price, event.qty))
 
 
 def state_rows(books: list[SymbolBook]) -> dict[str, list[Row]]:

@@ -9,6 +9,7 @@ from belfry_marketdata.binary_feeds import Feeds, send_udp
 from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
 from belfry_marketdata.projection import Projection
+from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.web import market_routes
 from belfry_runtime import metrics
 from belfry_runtime.config import MarketDataConfig
@@ -29,10 +30,12 @@ def feed_password(config: MarketDataConfig) -> str:
 
 
 class MarketData:
-    def __init__(self, shelf: Shelf, config: MarketDataConfig, dsn: str, reader_password: str) -> None:
+    def __init__(
+        self, shelf: Shelf, config: MarketDataConfig, dsn: str, reader_password: str, shard: Shard = WHOLE
+    ) -> None:
         self._shelf, self._config = shelf, config
         self._password = feed_password(config)
-        self.hub = Hub(shelf.charter.partitions)
+        self.hub = Hub(shelf.charter.partitions, shard)
         self.projection = Projection(shelf.log, shelf.charter, self.hub, dsn, reader_password)
         self.routes = market_routes(self.hub, dsn, self._password)
         self._follower = Follower(self.hub, shelf)
@@ -48,8 +51,9 @@ class MarketData:
         return [max(0, seen - stored) for seen, stored in zip(self.hub.answers, self.projection.stored, strict=True)]
 
     def measure(self) -> None:
-        for partition, answers in enumerate(self.postgres_lag()):
-            metrics.POSTGRES_LAG.labels(partition).set(answers)
+        lag = self.postgres_lag()
+        for partition in self.hub.served:
+            metrics.POSTGRES_LAG.labels(partition).set(lag[partition])
 
     async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
         async def publish() -> None:

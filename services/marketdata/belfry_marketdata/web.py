@@ -27,6 +27,7 @@ from belfry_schemas.records import encoder
 MAX_ROWS: Final = 10_000
 MAX_SYMBOLS: Final = 100
 _QUERIES_AT_ONCE: Final = 4
+_LONGEST_SYMBOL: Final = 21
 _HISTORY: Final = {
     "trades": "SELECT exec_id, venue, price::text, qty, at, broken FROM trades "
     "WHERE symbol = $1 ORDER BY at DESC, exec_id DESC LIMIT $2",
@@ -42,6 +43,12 @@ def _price(price: int) -> str | None:
     return price_text(price) if price else None
 
 
+def _misdirected(hub: Hub, symbol: str) -> str:
+    """Short enough for the reason in a WebSocket's close."""
+    owner = hub.elsewhere(symbol)
+    return f"{symbol[:_LONGEST_SYMBOL]} is served by {owner}" if owner else ""
+
+
 def market_routes(hub: Hub, dsn: str, password: str) -> Router:
     queries = asyncio.Semaphore(_QUERIES_AT_ONCE)
 
@@ -53,6 +60,8 @@ def market_routes(hub: Hub, dsn: str, password: str) -> Router:
             raise HTTPException(status_code=503, detail="market data is still catching up")
 
     def book_of(symbol: str) -> SymbolBook:
+        if trouble := _misdirected(hub, canonical(symbol)):
+            raise HTTPException(status_code=421, detail=trouble)
         book = hub.find(canonical(symbol))
         if book is None:
             raise HTTPException(status_code=404, detail="nothing has been published for that symbol")
@@ -122,6 +131,10 @@ class _Subscription:
         if not known or len(self._symbols) > MAX_SYMBOLS or not (self._symbols or feed == "options_top"):
             await self._socket.close(4400, "give feed=bats_one, pitch or options_top, and 1 to 100 symbol=")
             return
+        for symbol in sorted(self._symbols):
+            if trouble := _misdirected(hub, symbol):
+                await self._socket.close(4421, trouble)
+                return
         with ExitStack() as stack:
             if feed == "options_top":
                 hub.book_listeners.add(self._on_books)
