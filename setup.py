@@ -8,14 +8,13 @@ from glob import glob
 
 from setuptools import Extension, setup
 
+MARKETDATA = "services/marketdata/belfry_marketdata"
 HOT_PATH = [
     *sorted(glob("services/matcher/belfry_matcher/engine/**/[!_]*.py", recursive=True)),
     *[f"services/matcher/belfry_matcher/{name}.py" for name in ("playback", "snapshots/restoring", "snapshots/saving")],
     *[path for path in sorted(glob("schemas/belfry_schemas/packed/[!_]*.py")) if not path.endswith("describe.py")],
-    *[
-        f"services/marketdata/belfry_marketdata/{name}.py"
-        for name in ("audit", "binary_copy", "books", "levels", "news", "one", "rows", "scanning", "unit")
-    ],
+    *[f"{MARKETDATA}/{name}.py" for name in ("books", "levels", "news", "one", "order_messages", "scanning", "unit")],
+    *[f"{MARKETDATA}/{name}.py" for name in ("audit", "binary_copy", "rows")],
     "services/router/belfry_router/interest.py",
     *[f"services/sequencer/belfry_sequencer/{name}.py" for name in ("blotter", "fix/orders", "fix/reports")],
     "protocols/belfry_protocols/binary.py",

@@ -122,7 +122,7 @@ def test_an_event_of_a_later_type_is_passed_over():
 def test_a_price_is_copied_with_its_scale(price):
     history = History()
     history.add(1, pack(Trade(1, time_text(DEFAULT_START_NS), "BZX", "A", 1, price, 1, "b", "s", None, "")))
-    [row] = rows_of("trades", history.copies()["trades"])
+    [row] = rows_of("trades", b"".join(history.copies()["trades"]))
     assert row[3].as_tuple() == Decimal(price).as_tuple()
 
 

@@ -11,7 +11,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from belfry_marketdata.binary_copy import (
-    start_row,
+    Copy,
     write_bigint,
     write_bytes,
     write_integer,
@@ -85,7 +85,7 @@ _MOST_TEXTS: Final[int] = max(len(layout.texts) for layout in LAYOUTS.values())
 @final
 class Audit:
     def __init__(self) -> None:
-        self.rows = BytesWriter()
+        self.rows = Copy()
         # Where each text of the event in hand is.
         self._texts = vec[i64]([0] * _MOST_TEXTS)
 
@@ -102,13 +102,13 @@ class Audit:
             if audited is not None and audited.parties:
                 self._find_texts(chosen, start, end)
                 for party in audited.parties:
-                    self._start_row(time_of(chosen, start), answer, line, audited)
-                    self._party(party, chosen, start + HEADER_SIZE)
-                    write_bytes(self.rows, json, json_start, json_end)
+                    out = self._start_row(time_of(chosen, start), answer, line, audited)
+                    self._party(out, party, chosen, start + HEADER_SIZE)
+                    write_bytes(out, json, json_start, json_end)
             elif audited is not None:
-                self._start_row(time_of(chosen, start), answer, line, audited)
-                self._notice(unpack(chosen, start))
-                write_bytes(self.rows, json, json_start, json_end)
+                out = self._start_row(time_of(chosen, start), answer, line, audited)
+                _notice(out, unpack(chosen, start))
+                write_bytes(out, json, json_start, json_end)
             start, json_start = end, json_end + 1
 
     def _find_texts(self, data: bytes, start: i64, end: i64) -> None:
@@ -118,40 +118,42 @@ class Audit:
             self._texts[field.text_index] = at
             at = text_end(data, at, end)
 
-    def _start_row(self, at_ns: i64, answer: i64, line: i64, audited: _Audited) -> None:
-        out = self.rows
-        start_row(out, _COLUMNS)
+    def _start_row(self, at_ns: i64, answer: i64, line: i64, audited: _Audited) -> BytesWriter:
+        out = self.rows.start_row(_COLUMNS)
         write_timestamp(out, at_ns)
         write_bigint(out, answer)
         write_integer(out, line)
         write_word(out, audited.type)
+        return out
 
-    def _party(self, party: _Party, data: bytes, block: i64) -> None:
-        out, venue = self.rows, i64(data[block + party.venue.offset])
+    def _party(self, out: BytesWriter, party: _Party, data: bytes, block: i64) -> None:
+        venue = i64(data[block + party.venue.offset])
         if venue == NO_WORD:
             write_null(out)
         else:
             write_word(out, VENUE_NAMES[venue])
-        self._text(party.symbol, data)
-        self._text(party.member, data)
-        self._text(party.id, data)
+        self._text(out, party.symbol, data)
+        self._text(out, party.member, data)
+        self._text(out, party.id, data)
         order_id = ABSENT if party.order_id is None else read_i64_le(data, block + party.order_id.offset)
         if order_id == ABSENT:
             write_null(out)
         else:
             write_bigint(out, order_id)
-        self._text(party.rule, data)
+        self._text(out, party.rule, data)
 
-    def _text(self, field: Field, data: bytes) -> None:
+    def _text(self, out: BytesWriter, field: Field, data: bytes) -> None:
         at = self._texts[field.text_index]
         if field.optional and text_size(data, at) == 0:
-            write_null(self.rows)
+            write_null(out)
         else:
-            write_packed_text(self.rows, data, at)
+            write_packed_text(out, data, at)
 
-    def _notice(self, event: ev.BaseEvent) -> None:
-        for value in (None, None, getattr(event, "member", None), None, None, getattr(event, "rule", None)):
-            write_string(self.rows, value)
+
+def _notice(out: BytesWriter, event: ev.BaseEvent) -> None:
+    """It has no venue, symbol, id or order id."""
+    for value in (None, None, getattr(event, "member", None), None, None, getattr(event, "rule", None)):
+        write_string(out, value)
 
 
 def _choose(events: bytes) -> tuple[bytes, list[int]]:

@@ -1,6 +1,6 @@
 """Rows in the binary format of Postgres's COPY. A value is its size in four bytes and then its bytes, big-endian."""
 
-from typing import Final
+from typing import Final, final
 
 from librt.strings import BytesWriter, write_i16_be, write_i32_be, write_i64_be
 from mypy_extensions import i16, i32, i64
@@ -12,6 +12,7 @@ from belfry_schemas.prices import ONE_DOLLAR
 _OPENING: Final = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _CLOSING: Final = b"\xff\xff"
 _NULL_SIZE: Final = -1
+_PIECE_BYTES: Final = 100_000
 # Postgres counts microseconds from the start of 2000.
 _EPOCH_US: Final[i64] = 946_684_800 * 1_000_000
 # A numeric's digits are in base 10,000. Three before the point and two after it hold any price.
@@ -21,13 +22,28 @@ _DIGITS: Final = 5
 _NEGATIVE: Final = 0x4000
 
 
-def copy_stream(rows: BytesWriter) -> bytes:
-    """Empty if there are no rows."""
-    return b"".join([_OPENING, rows.getvalue(), _CLOSING]) if len(rows) else b""
+@final
+class Copy:
+    """One table's rows. They are kept in pieces, since one large buffer would be paged in afresh as it grew."""
 
+    def __init__(self) -> None:
+        self._out = BytesWriter()
+        self._pieces: list[bytes] = []
 
-def start_row(out: BytesWriter, columns: i16) -> None:
-    write_i16_be(out, columns)
+    def start_row(self, columns: i16) -> BytesWriter:
+        """Where to write the row's values."""
+        out = self._out
+        if len(out) >= _PIECE_BYTES:
+            self._pieces.append(out.getvalue())
+            out.truncate(0)
+        elif len(out) == 0:
+            out.write(_OPENING)
+        write_i16_be(out, columns)
+        return out
+
+    def pieces(self) -> list[bytes]:
+        """Empty if there are no rows."""
+        return [*self._pieces, self._out.getvalue() + _CLOSING] if len(self._out) else []
 
 
 def write_null(out: BytesWriter) -> None:

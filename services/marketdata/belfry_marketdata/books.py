@@ -3,7 +3,7 @@
 Only `shown_qty` and `shown_price` are ever read from an order's events, so nothing hidden can get out.
 """
 
-from typing import Final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -51,6 +51,7 @@ _route_fill: Final = RouteFillReader()
 _trade: Final = TradeReader()
 
 
+@final
 class Books:
     def __init__(self, partition: int = 0) -> None:
         self.partition = partition

@@ -39,6 +39,7 @@ LAYOUT: Final = Layout(
         Unit: _UNIT,
     },
     values=(Position,),
+    transient=("Unit.is_heard",),
 )
 
 

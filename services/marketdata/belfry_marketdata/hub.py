@@ -88,6 +88,8 @@ class Hub:
     def apply(self, partition: int, events: bytes) -> None:
         """`events` are packed."""
         books = self.partitions[partition]
+        for unit in books.units.values():
+            unit.is_heard = bool(self.pitch_listeners)
         books.apply(events)
         changed = list(books.changed.values())
         self.unwritten[partition] |= books.changed

@@ -1,13 +1,14 @@
 """What the market may know about one symbol: displayed size by venue and price, its sales and its state."""
 
 from bisect import bisect_left, insort
-from typing import Final
+from typing import Final, final
 
 DEPTH: Final = 5
 # Enough of a day's trades to find the last sale again after breaks.
 _SALES_KEPT: Final = 1000
 
 
+@final
 class Levels:
     """One side of one venue. Offers' prices are negated, so the best is always last."""
 
@@ -31,6 +32,7 @@ class Levels:
                 del self.customer_sizes[price]
 
 
+@final
 class SymbolBook:
     def __init__(self, symbol: str, is_option: bool, wire_name: str) -> None:
         self.symbol = symbol

@@ -6,6 +6,7 @@ partition has its own position and its own symbols, so shards write side by side
 
 import asyncio
 import time
+from collections.abc import AsyncIterator
 from contextlib import aclosing
 from datetime import date, timedelta
 from typing import Final
@@ -174,10 +175,9 @@ class Projection:
                 raise _LostPlace
             for table in state if books else ():
                 await connection.execute(f"DELETE FROM {table} WHERE symbol = ANY($1)", [book.symbol for book in books])
-            for table, stream in history.copies().items():
-                if stream:
-                    # asyncpg would take bytes for a file's name. Its stubs forget that it takes a buffer.
-                    await connection.copy_to_table(table, source=memoryview(stream), format="binary")  # type: ignore[arg-type]
+            for table, pieces in history.copies().items():
+                if pieces:
+                    await connection.copy_to_table(table, source=_in_turn(pieces), format="binary")
             for table, rows in (history.tables | state).items():
                 if rows:
                     await connection.copy_records_to_table(table, records=rows)
@@ -188,6 +188,11 @@ class Projection:
                 await connection.execute("DELETE FROM bars WHERE symbol = $1 AND minute = $2", symbol, minute)
                 await connection.execute(_REDO_BAR, symbol, minute)
         self.stored[partition] = reached.n
+
+
+async def _in_turn(pieces: list[bytes]) -> AsyncIterator[bytes]:
+    for piece in pieces:
+        yield piece
 
 
 async def _add_day(connection: Connection, day: date) -> None:

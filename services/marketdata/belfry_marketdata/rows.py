@@ -4,13 +4,11 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Final, final
 
-from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from belfry_marketdata.audit import VENUE_NAMES, Audit
 from belfry_marketdata.binary_copy import (
-    copy_stream,
-    start_row,
+    Copy,
     write_bigint,
     write_boolean,
     write_integer,
@@ -69,14 +67,14 @@ class History:
         # Execution id, when it traded, its symbol and minute, and its new price or None if it is broken.
         self.corrections: list[tuple[int, datetime, str, datetime, Decimal | None]] = []
         self._audit = Audit()
-        self._trades = BytesWriter()
+        self._trades = Copy()
         self._bars: dict[tuple[str, int], _Bar] = {}
         self._trade = TradeReader()
         self._minute: i64 = ABSENT
 
-    def copies(self) -> dict[str, bytes]:
-        """By table, its rows for a binary COPY."""
-        return {"trades": copy_stream(self._trades), "order_audit": copy_stream(self._audit.rows)}
+    def copies(self) -> dict[str, list[bytes]]:
+        """By table, the pieces of a binary COPY."""
+        return {"trades": self._trades.pieces(), "order_audit": self._audit.rows.pieces()}
 
     def bars(self) -> list[Row]:
         return [bar.row() for bar in self._bars.values()]
@@ -99,8 +97,7 @@ class History:
             start = end
 
     def _add_trade(self, trade: TradeReader) -> None:
-        out = self._trades
-        start_row(out, _TRADE_COLUMNS)
+        out = self._trades.start_row(_TRADE_COLUMNS)
         write_bigint(out, trade.exec_id)
         write_word(out, VENUE_NAMES[i64(trade.venue)])
         write_packed_text(out, trade.data, trade.symbol_at)

@@ -3,9 +3,10 @@
 Sequence numbers and order ids count from the start of the log, so every replica and every restart agrees on them.
 """
 
-from typing import Final
+from typing import Final, final
 
 from belfry_marketdata.levels import Levels, SymbolBook
+from belfry_marketdata.order_messages import add_short, delete, modify_short
 from belfry_protocols import pitch
 from belfry_protocols.binary import COARSE, FINE, text
 from belfry_schemas.events import AuctionSummary, AuctionUpdate
@@ -19,6 +20,7 @@ _DISPLAYED: Final = 1
 _AUCTIONS: Final = {"open": b"O", "close": b"C", "ipo": b"I", "halt": b"H", "volatility_close": b"C"}
 
 
+@final
 class Shown:
     """The displayed part of an order, which is all of it that a feed ever knows."""
 
@@ -40,13 +42,15 @@ def wire_price(text: str | None) -> int:
     return 0 if text is None else parse_price(text) // FINE
 
 
+@final
 class Unit:
     def __init__(self, venue: str, number: int) -> None:
         self.venue = venue
         self.number = number
         self.next_sequence = 1
         self.history: list[bytes] = []
-        # Since they were last taken, each with its symbol.
+        # Since they were last taken, each with its symbol. They are kept only if someone is listening.
+        self.is_heard = False
         self.fresh: list[tuple[str, bytes]] = []
         # Options' symbol mappings are not sequenced.
         self.fresh_mappings: list[bytes] = []
@@ -64,7 +68,8 @@ class Unit:
 
     def _append(self, symbol: str, message: bytes) -> None:
         self.next_sequence += 1
-        self.fresh.append((symbol, message))
+        if self.is_heard:
+            self.fresh.append((symbol, message))
         self.history.append(message)
         if len(self.history) > HISTORY + HISTORY // 4:
             del self.history[:-HISTORY]
@@ -101,9 +106,7 @@ class Unit:
             more = (_DISPLAYED, text(shown.mpid, 4), customer)
             return pitch.ADD_EXPANDED.pack(self.offset, shown.id, side, shown.qty, text(name, 8), price // FINE, *more)
         if _is_short(price, shown.qty):
-            return pitch.ADD_SHORT.pack(
-                self.offset, shown.id, side, shown.qty, text(name, 6), price // COARSE, _DISPLAYED
-            )
+            return add_short(self.offset, shown.id, side, shown.qty, name, price // COARSE, _DISPLAYED)
         return pitch.ADD_LONG.pack(self.offset, shown.id, side, shown.qty, text(name, 6), price // FINE, _DISPLAYED)
 
     def modify(self, shown: Shown) -> None:
@@ -111,9 +114,7 @@ class Unit:
         self.orders[shown.id] = self.orders.pop(shown.id)
         price = abs(shown.price)
         if _is_short(price, shown.qty):
-            self._emit(
-                shown.book, pitch.MODIFY_SHORT.pack(self.offset, shown.id, shown.qty, price // COARSE, _DISPLAYED)
-            )
+            self._emit(shown.book, modify_short(self.offset, shown.id, shown.qty, price // COARSE, _DISPLAYED))
         else:
             self._emit(shown.book, pitch.MODIFY_LONG.pack(self.offset, shown.id, shown.qty, price // FINE, _DISPLAYED))
 
@@ -123,7 +124,7 @@ class Unit:
             self._emit(shown.book, layout.pack(self.offset, shown.id, qty))
         else:
             del self.orders[shown.id]
-            self._emit(shown.book, pitch.DELETE.pack(self.offset, shown.id))
+            self._emit(shown.book, delete(self.offset, shown.id))
 
     def executed(self, shown: Shown, qty: int, price: int, exec_id: int) -> None:
         if not shown.qty:
