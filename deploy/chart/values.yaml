@@ -62,6 +62,9 @@ router:
   env: []
 
 marketdata:
+  # Shard N serves the partitions that equal N modulo `shards`, from `replicas` pods. With more than one shard, each
+  # has its own Service, RELEASE-marketdata-N.
+  shards: 1
   replicas: 2
   serviceType: ClusterIP
   resources:

@@ -22,6 +22,7 @@ EVERYTHING = {
     "antiAffinity": "required",
     "exchange": {"partitions": 12, "clock": "2016-06-01T10:00:00"},
     "matcher": {"shards": 3, "standbys": 2},
+    "marketdata": {"shards": 2},
     "router": {"env": [{"name": "NYSE", "valueFrom": {"secretKeyRef": {"name": "centers", "key": "nyse"}}}]},
     "networkPolicy": {"egress": [{"ports": [{"port": 9093}, {"port": 5432}]}]},
     "monitoring": {"prometheusOperator": True, "dashboard": True, "labels": {"release": "prometheus"}},
@@ -49,7 +50,7 @@ def test_each_pod_has_flags_and_settings_that_belfry_takes(values, monkeypatch, 
     manifests = render(values)
     (tmp_path / "belfry.toml").write_text(manifests["ConfigMap", "venue-config"]["data"]["belfry.toml"])
     pods = [each["spec"]["template"]["spec"] for each in manifests.values() if "template" in each.get("spec", {})]
-    assert len(pods) == 5
+    assert len(pods) == (6 if values is EVERYTHING else 5)
     for [container] in [pod["containers"] for pod in pods]:
         assert app.parse_args(container["args"], exit_on_error=False)[0].__name__ == container["name"]
         with monkeypatch.context() as patch:
@@ -69,6 +70,20 @@ def test_there_is_a_matcher_and_its_standbys_for_each_shard():
     assert "--count=3" in matchers["template"]["spec"]["containers"][0]["args"]
 
 
+def test_each_marketdata_shard_has_a_service_that_reaches_only_its_own_pods():
+    manifests = render(EVERYTHING)
+    pods = [manifests["Deployment", f"venue-marketdata-{index}"]["spec"]["template"] for index in range(2)]
+
+    def chosen_by(selector):
+        return [pod for pod in pods if selector.items() <= pod["metadata"]["labels"].items()]
+
+    for index, pod in enumerate(pods):
+        assert pod["spec"]["containers"][0]["args"][1:3] == [f"--index={index}", "--count=2"]
+        assert chosen_by(manifests["Service", f"venue-marketdata-{index}"]["spec"]["selector"]) == [pod]
+    assert chosen_by(manifests["NetworkPolicy", "venue-marketdata"]["spec"]["podSelector"]["matchLabels"]) == pods
+    assert ("Service", "venue-marketdata") in render().keys() - manifests.keys()
+
+
 @pytest.mark.parametrize(
     ("values", "named"),
     [
@@ -76,6 +91,7 @@ def test_there_is_a_matcher_and_its_standbys_for_each_shard():
         ({"kafka": {"passwordSecret": ""}}, "passwordSecret"),
         ({"matcher": {"standby": 1}}, "standby"),
         ({"matcher": {"shards": 5}}, "matcher.shards"),
+        ({"marketdata": {"shards": 5}}, "marketdata.shards"),
     ],
 )
 def test_bad_values_are_named(values, named):

@@ -1,7 +1,8 @@
-{{/* Each of these takes a dict of `root` and `name`, the service's. */}}
+{{/* Each of these takes a dict of `root` and `name`, the service's. For one of several marketdata shards it also
+has `shard`, the index as text. */}}
 
 {{- define "belfry.name" -}}
-{{ .root.Release.Name | trunc 40 | trimSuffix "-" }}-{{ .name }}
+{{ .root.Release.Name | trunc 40 | trimSuffix "-" }}-{{ .name }}{{ with .shard }}-{{ . }}{{ end }}
 {{- end }}
 
 {{- define "belfry.selector" -}}
@@ -9,6 +10,9 @@ app.kubernetes.io/name: belfry
 app.kubernetes.io/instance: {{ .root.Release.Name }}
 {{- with .name }}
 app.kubernetes.io/component: {{ . }}
+{{- end }}
+{{- with .shard }}
+belfry/shard: {{ quote . }}
 {{- end }}
 {{- end }}
 

@@ -1,9 +1,24 @@
 {{- $ports := include "belfry.ports" . | fromYaml }}
 {{- $sequencer := include "belfry.name" (dict "root" . "name" "sequencer") }}
 {{- $url := printf "--url=%s://%s:8080" (ternary "http" "https" (empty .Values.tlsSecret)) $sequencer }}
-{{- $args := dict "sequencer" (include "belfry.clockArgs" . | fromYamlArray) "router" (list $url) "marketdata" list }}
-{{- range $name, $own := $args }}
-{{- $it := dict "root" $ "name" $name "args" $own "ports" (get $ports $name | default dict) }}
+{{- $shards := int .Values.marketdata.shards }}
+{{- if gt $shards (int .Values.exchange.partitions) }}
+{{- fail "marketdata.shards cannot be more than exchange.partitions" }}
+{{- end }}
+{{- $all := list (dict "name" "sequencer" "args" (include "belfry.clockArgs" . | fromYamlArray)) }}
+{{- $all = append $all (dict "name" "router" "args" (list $url)) }}
+{{- if eq $shards 1 }}
+{{- $all = append $all (dict "name" "marketdata" "args" list) }}
+{{- else }}
+{{- /* A subscriber must be able to choose its shard, so each has a Deployment and a Service of its own. */}}
+{{- range until $shards }}
+{{- $args := list (printf "--index=%d" .) (printf "--count=%d" $shards) }}
+{{- $all = append $all (dict "name" "marketdata" "shard" (toString .) "args" $args) }}
+{{- end }}
+{{- end }}
+{{- range $each := $all }}
+{{- $name := $each.name }}
+{{- $it := set (set $each "root" $) "ports" (get $ports $name | default dict) }}
 ---
 apiVersion: apps/v1
 kind: Deployment
