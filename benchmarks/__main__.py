@@ -9,7 +9,7 @@ import sys
 from belfry.build import version_text
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
-SPEED = ("engine", "stalls", "growth", "pipeline", "latency", "fix")
+SPEED = ("engine", "stalls", "growth", "pipeline", "marketdata", "latency", "fix")
 OTHERS = ("recovery", "failover", "day", "options")
 # These have a table to themselves, with the module's `COLUMNS`. The rest share one.
 APART = ("engine", "stalls")

@@ -1,0 +1,122 @@
+"""marketdata catching up from the start of a log on Kafka, with Postgres on the same cores."""
+
+import asyncio
+import statistics
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from secrets import token_hex
+from typing import NamedTuple
+
+import psutil
+
+from belfry_marketdata.database import connect
+from belfry_runtime.answers import find_answer
+from belfry_runtime.config import KafkaConfig
+from belfry_runtime.log import open_log
+from benchmarks import workloads
+from benchmarks.builds import release, today
+from benchmarks.site import Site, kafka, logged
+from tests.servers import postgres_server
+from tests.support import Process, query
+
+PARTITIONS = 4
+SYMBOLS = 100
+ROUNDS = 3
+MOST_COMMANDS = 1_000_000
+TARGET_RATE = 400_000
+# So that every run starts from nothing.
+NO_SNAPSHOTS = "[snapshots]\nevery_mb = 1000000\nevery_s = 1000000\n"
+ANY_PORTS = ("--http-port", 0, "--feed-port", 0, "--pitch-port", 0)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    # Of the marketdata process alone.
+    cpu_s: float
+
+
+class Exchange(Site):
+    """A log that one build writes, and then reads."""
+
+    def __init__(self, build, hosts):
+        super().__init__(hosts, PARTITIONS, NO_SNAPSHOTS)
+        self.build, self.hosts = build, hosts
+
+    def start(self, *words):
+        clean = [] if "PYTHONPATH" in self.build.environment else ["env", "-u", "PYTHONPATH"]
+        process = Process(self.folder / f"{token_hex(4)}.txt", *clean, self.build.bin / "belfry", *words, *self.log)
+        self.callback(process.kill)
+        return process
+
+    def write(self, flow):
+        self.trade().rate(flow)
+        self.sequencer.kill()
+        self.matcher.kill()
+        self.ends = asyncio.run(self._last_answers())
+
+    async def _last_answers(self):
+        log = await open_log(self.hosts, self.folder, self.name, True, KafkaConfig())
+        try:
+            return [(await find_answer(log, partition, None)).answer.n for partition in range(PARTITIONS)]
+        finally:
+            await log.close()
+
+    def catch_up(self, server, index=0, count=1):
+        """Into an empty database. Starting the process is left out."""
+        name = f"bench_{token_hex(4)}"
+        query(server, f"CREATE DATABASE {name}")
+        # So that the last run's pages are not written during this one.
+        query(server, "CHECKPOINT")
+        dsn, shard = f"{server.rpartition('/')[0]}/{name}", ["--index", index, "--count", count] if count > 1 else []
+        process = self.start("marketdata", "--postgres", dsn, *ANY_PORTS, *shard)
+        process.wait_until(lambda: logged(process, "postgres_connected"))
+        begun = now(process)
+        asyncio.run(stored(process, dsn, sum(self.ends[index::count])))
+        ended = now(process)
+        process.kill()
+        query(server, f"DROP DATABASE {name} WITH (FORCE)")
+        return Cost(ended.seconds - begun.seconds, ended.cpu_s - begun.cpu_s)
+
+
+def now(process):
+    times = psutil.Process(process.popen.pid).cpu_times()
+    return Cost(time.perf_counter(), times.user + times.system)
+
+
+async def stored(process, dsn, answers):
+    async with connect(dsn) as connection:
+        while await connection.fetchval("SELECT sum(answer) FROM belfry_positions") < answers:
+            if process.popen.poll() is not None:
+                raise RuntimeError(process.said())
+            await asyncio.sleep(0.02)
+
+
+def medians(contenders):
+    """They take turns, so that a noisy moment falls on them all."""
+    rounds = [[contender() for contender in contenders] for _ in range(ROUNDS)]
+    return [Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True)]
+
+
+def report(count):
+    flow = workloads.plain(min(count, MOST_COMMANDS), symbols=SYMBOLS)
+    with (
+        kafka() as hosts,
+        tempfile.TemporaryDirectory() as folder,
+        postgres_server(Path(folder)) as server,
+        Exchange(release(), hosts) as old,
+        Exchange(today(), hosts) as new,
+    ):
+        old.write(flow)
+        new.write(flow)
+        runs = [partial(old.catch_up, server), partial(new.catch_up, server)]
+        released, whole, *shards = medians([*runs, *[partial(new.catch_up, server, index, 2) for index in range(2)]])
+    commands, gain = workloads.length_of(flow), released.seconds / whole.seconds
+    result = f"{commands / whole.seconds:,.0f}/s: {gain:.1f} x {commands / released.seconds:,.0f}/s"
+    yield "marketdata and Postgres", f"twice the release; {TARGET_RATE:,}/s", result, gain >= 2
+    each, before = 1e6 * whole.cpu_s / commands, 1e6 * released.cpu_s / commands
+    yield "marketdata's own CPU time a command", f"{each:.1f} µs; the release's, {before:.1f} µs"
+    shares = [shard.cpu_s / whole.cpu_s for shard in shards]
+    result = " and ".join(f"{share:.0%}" for share in shares)
+    yield "Each of two marketdata shards, against one process's CPU", "60%; 52%", result, max(shares) <= 0.6
