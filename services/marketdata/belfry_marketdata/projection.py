@@ -70,7 +70,6 @@ class Projection:
                         positions, displaced = await self._stand_by(connection), False
                 self.migrated.set()
                 logger.info("postgres_connected", answers_stored=sum(each.n for each in positions))
-                await self._hub.caught_up.wait()
                 await run_together(*[self._project(each, positions[each]) for each in self._hub.served])
             except _LostPlace:
                 logger.info("postgres_has_another_writer")
@@ -135,9 +134,9 @@ class Projection:
 
     async def _write(self, partition: int, stored: Position, ready: asyncio.Queue[tuple[History, Position]]) -> None:
         hub, days, refreshed = self._hub, set[str](), 0.0
-        hub.unwritten[partition] = dict(hub.partitions[partition].symbols)
         async with connect(self._dsn) as connection:
             await self._await_books(partition, stored.n)
+            hub.unwritten[partition] = dict(hub.partitions[partition].symbols)
             if hub.answers[partition] == stored.n:
                 await self._commit(connection, partition, stored, stored, History(), True)
             while True:
@@ -147,14 +146,19 @@ class Projection:
                 days |= history.days
                 await self._await_books(partition, reached.n)
                 # The books are the live ones. While this is behind them, they are written only now and then.
-                with_books = hub.answers[partition] == reached.n or time.monotonic() - refreshed > 1
+                is_due = hub.answers[partition] == reached.n or time.monotonic() - refreshed > 1
+                with_books = is_due and hub.caught_up.is_set()
                 refreshed = time.monotonic() if with_books else refreshed
                 await self._commit(connection, partition, stored, reached, history, with_books)
                 stored = reached
 
     async def _await_books(self, partition: int, n: int) -> None:
-        """Books that are older than the stored rows must never be written."""
-        while self._hub.answers[partition] < n:  # noqa: ASYNC110
+        """Books that are older than the stored rows must never be written, and nor are any before they are live.
+
+        Rows need not wait for that, if more are sure to follow them, and so to bring the books.
+        """
+        hub = self._hub
+        while hub.answers[partition] < (n if hub.caught_up.is_set() else n + 1):  # noqa: ASYNC110
             await asyncio.sleep(0.002)
 
     async def _commit(
