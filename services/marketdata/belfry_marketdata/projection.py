@@ -1,10 +1,12 @@
 """Writing to Postgres. Rows and position commit together, so none is lost or doubled.
 
-The writer reads the log for itself, so an outage holds up nothing else, and it catches up afterwards.
+The writer reads the log for itself, so an outage holds up nothing else, and it catches up afterwards. Each
+partition has its own position and its own symbols, so shards write side by side without knowing of each other.
 """
 
 import asyncio
 import time
+from collections.abc import AsyncIterator
 from contextlib import aclosing
 from datetime import date, timedelta
 from typing import Final
@@ -19,7 +21,7 @@ from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import Log
 from belfry_runtime.service import run_together
 from belfry_schemas.records import Charter
-from belfry_schemas.traffic import as_json
+from belfry_schemas.traffic import as_packed
 
 _LARGE_BYTES: Final = 50_000
 _STAND_BY_S: Final = 2
@@ -68,8 +70,7 @@ class Projection:
                         positions, displaced = await self._stand_by(connection), False
                 self.migrated.set()
                 logger.info("postgres_connected", answers_stored=sum(each.n for each in positions))
-                await self._hub.caught_up.wait()
-                await run_together(*[self._project(*each) for each in enumerate(positions)])
+                await run_together(*[self._project(each, positions[each]) for each in self._hub.served])
             except _LostPlace:
                 logger.info("postgres_has_another_writer")
                 displaced = True
@@ -123,7 +124,7 @@ class Projection:
                 async for answers in arrivals:
                     history = History()
                     for each in answers:
-                        history.add(each.answer.n, as_json(each.payload))
+                        history.add(each.answer.n, as_packed(each.payload))
                         if len(each.payload) > _LARGE_BYTES:
                             # The writer needs a turn for each step of its transaction.
                             await asyncio.sleep(0)
@@ -133,9 +134,9 @@ class Projection:
 
     async def _write(self, partition: int, stored: Position, ready: asyncio.Queue[tuple[History, Position]]) -> None:
         hub, days, refreshed = self._hub, set[str](), 0.0
-        hub.unwritten[partition] = dict(hub.partitions[partition].symbols)
         async with connect(self._dsn) as connection:
             await self._await_books(partition, stored.n)
+            hub.unwritten[partition] = dict(hub.partitions[partition].symbols)
             if hub.answers[partition] == stored.n:
                 await self._commit(connection, partition, stored, stored, History(), True)
             while True:
@@ -145,14 +146,19 @@ class Projection:
                 days |= history.days
                 await self._await_books(partition, reached.n)
                 # The books are the live ones. While this is behind them, they are written only now and then.
-                with_books = hub.answers[partition] == reached.n or time.monotonic() - refreshed > 1
+                is_due = hub.answers[partition] == reached.n or time.monotonic() - refreshed > 1
+                with_books = is_due and hub.caught_up.is_set()
                 refreshed = time.monotonic() if with_books else refreshed
                 await self._commit(connection, partition, stored, reached, history, with_books)
                 stored = reached
 
     async def _await_books(self, partition: int, n: int) -> None:
-        """Books that are older than the stored rows must never be written."""
-        while self._hub.answers[partition] < n:  # noqa: ASYNC110
+        """Books that are older than the stored rows must never be written, and nor are any before they are live.
+
+        Rows need not wait for that, if more are sure to follow them, and so to bring the books.
+        """
+        hub = self._hub
+        while hub.answers[partition] < (n if hub.caught_up.is_set() else n + 1):  # noqa: ASYNC110
             await asyncio.sleep(0.002)
 
     async def _commit(
@@ -173,16 +179,24 @@ class Projection:
                 raise _LostPlace
             for table in state if books else ():
                 await connection.execute(f"DELETE FROM {table} WHERE symbol = ANY($1)", [book.symbol for book in books])
+            for table, pieces in history.copies().items():
+                if pieces:
+                    await connection.copy_to_table(table, source=_in_turn(pieces), format="binary")
             for table, rows in (history.tables | state).items():
                 if rows:
                     await connection.copy_records_to_table(table, records=rows)
-            if history.bars:
-                await connection.executemany(_ADD_TO_BAR, [(*key, *bar) for key, bar in history.bars.items()])
+            if bars := history.bars():
+                await connection.executemany(_ADD_TO_BAR, bars)
             for exec_id, traded, symbol, minute, price in history.corrections:
                 await connection.execute(_CORRECT, exec_id, traded, price)
                 await connection.execute("DELETE FROM bars WHERE symbol = $1 AND minute = $2", symbol, minute)
                 await connection.execute(_REDO_BAR, symbol, minute)
         self.stored[partition] = reached.n
+
+
+async def _in_turn(pieces: list[bytes]) -> AsyncIterator[bytes]:
+    for piece in pieces:
+        yield piece
 
 
 async def _add_day(connection: Connection, day: date) -> None:
