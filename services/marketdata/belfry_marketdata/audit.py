@@ -34,6 +34,7 @@ from belfry_schemas.packed.wire import (
     copy_bytes,
     message_end,
     template_at,
+    text_at,
     text_end,
     text_size,
 )
@@ -102,11 +103,12 @@ class Audit:
             if audited is not None and audited.parties:
                 self._find_texts(chosen, start, end)
                 for party in audited.parties:
-                    out = self._start_row(time_of(chosen, start), answer, line, audited)
+                    symbol = text_at(chosen, self._texts[party.symbol.text_index])
+                    out = self._start_row(symbol, time_of(chosen, start), answer, line, audited)
                     self._party(out, party, chosen, start + HEADER_SIZE)
                     write_bytes(out, json, json_start, json_end)
             elif audited is not None:
-                out = self._start_row(time_of(chosen, start), answer, line, audited)
+                out = self._start_row("", time_of(chosen, start), answer, line, audited)
                 _notice(out, unpack(chosen, start))
                 write_bytes(out, json, json_start, json_end)
             start, json_start = end, json_end + 1
@@ -118,8 +120,8 @@ class Audit:
             self._texts[field.text_index] = at
             at = text_end(data, at, end)
 
-    def _start_row(self, at_ns: i64, answer: i64, line: i64, audited: _Audited) -> BytesWriter:
-        out = self.rows.start_row(_COLUMNS)
+    def _start_row(self, symbol: str, at_ns: i64, answer: i64, line: i64, audited: _Audited) -> BytesWriter:
+        out = self.rows.start_row(symbol, _COLUMNS)
         write_timestamp(out, at_ns)
         write_bigint(out, answer)
         write_integer(out, line)

@@ -24,26 +24,41 @@ _NEGATIVE: Final = 0x4000
 
 @final
 class Copy:
-    """One table's rows. They are kept in pieces, since one large buffer would be paged in afresh as it grew."""
+    """One table's rows, in order within each symbol.
+
+    Postgres indexes a run of one symbol's rows faster than a mixture. The rows are kept in pieces, since one large
+    buffer would be paged in afresh as it grew.
+    """
 
     def __init__(self) -> None:
-        self._out = BytesWriter()
+        self._by_symbol: dict[str, BytesWriter] = {}
         self._pieces: list[bytes] = []
 
-    def start_row(self, columns: i16) -> BytesWriter:
+    def start_row(self, symbol: str, columns: i16) -> BytesWriter:
         """Where to write the row's values."""
-        out = self._out
-        if len(out) >= _PIECE_BYTES:
+        out = self._by_symbol.get(symbol)
+        if out is None:
+            out = self._by_symbol[symbol] = BytesWriter()
+        elif len(out) >= _PIECE_BYTES:
             self._pieces.append(out.getvalue())
             out.truncate(0)
-        elif len(out) == 0:
-            out.write(_OPENING)
         write_i16_be(out, columns)
         return out
 
     def pieces(self) -> list[bytes]:
         """Empty if there are no rows."""
-        return [*self._pieces, self._out.getvalue() + _CLOSING] if len(self._out) else []
+        if not self._by_symbol:
+            return []
+        pieces, waiting, size = self._pieces.copy(), list[bytes](), 0
+        for out in self._by_symbol.values():
+            if size >= _PIECE_BYTES:
+                pieces.append(b"".join(waiting))
+                waiting, size = [], 0
+            waiting.append(out.getvalue())
+            size += len(waiting[-1])
+        pieces.append(b"".join([*waiting, _CLOSING]))
+        pieces[0] = _OPENING + pieces[0]
+        return pieces
 
 
 def write_null(out: BytesWriter) -> None:

@@ -114,7 +114,8 @@ class EmbeddedPostgres:
 
     async def _start(self) -> None:
         settings = {"listen_addresses": "127.0.0.1", "port": self._port, "unix_socket_directories": ""}
-        settings |= {"timezone": "America/New_York"}
+        # With the default 4 MB of WAL buffers, the partitions' writers mostly wait for each other to write them out.
+        settings |= {"timezone": "America/New_York", "wal_buffers": "64MB"}
         command = [str(self._install / "bin/postgres"), "-D", self._data_path("data")]
         command += [f"--{name}={value}" for name, value in settings.items()]
         log = self._home / "postgres.log"

@@ -64,12 +64,14 @@ class Follower:
 
     async def run(self) -> None:
         await self._restore()
-        for partition in self._followed:
-            latest = await find_answer(self._log, partition, None)
-            self._targets[partition] = latest.answer.n if latest else 0
+        await run_together(*map(self._find_target, self._followed))
         self._check()
         async with nullcontext() if self._read_only else self._keeper.running():
             await run_together(*map(self._follow, self._followed))
+
+    async def _find_target(self, partition: int) -> None:
+        latest = await find_answer(self._log, partition, None)
+        self._targets[partition] = latest.answer.n if latest else 0
 
     async def _restore(self) -> None:
         """Each partition comes from the newest snapshot that has it, however the partitions were shared out then."""

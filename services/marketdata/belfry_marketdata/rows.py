@@ -97,7 +97,8 @@ class History:
             start = end
 
     def _add_trade(self, trade: TradeReader) -> None:
-        out = self._trades.start_row(_TRADE_COLUMNS)
+        symbol = trade.symbol
+        out = self._trades.start_row(symbol, _TRADE_COLUMNS)
         write_bigint(out, trade.exec_id)
         write_word(out, VENUE_NAMES[i64(trade.venue)])
         write_packed_text(out, trade.data, trade.symbol_at)
@@ -105,10 +106,10 @@ class History:
         write_integer(out, trade.qty)
         write_timestamp(out, trade.at)
         write_boolean(out, False)
-        key = (trade.symbol, int(self._minute))
+        key = (symbol, int(self._minute))
         bar = self._bars.get(key)
         if bar is None:
-            bar = self._bars[key] = _Bar(trade.symbol, self._minute, trade.price)
+            bar = self._bars[key] = _Bar(symbol, self._minute, trade.price)
         bar.add(trade.price, trade.qty)
 
     def _add_correction(self, event: ev.Correction) -> None:
