@@ -7,12 +7,15 @@ import os
 import sys
 
 from belfry.build import version_text
+from benchmarks import table
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
-SPEED = ("engine", "stalls", "growth", "pipeline", "marketdata", "latency", "fix")
-OTHERS = ("recovery", "failover", "day", "options")
-# These have a table to themselves, with the module's `COLUMNS`. The rest share one.
+SPEED = ("engine", "stalls", "growth", "marketdata", "pipeline", "fix", "latency", "restart")
+OTHERS = ("recovery", "market_day", "failover", "day", "options")
+# These have a table to themselves, with the module's `COLUMNS`.
 APART = ("engine", "stalls")
+# These share the one in table.py, and the rest share another.
+WITH_FLOORS = ("pipeline", "fix", "latency", "restart")
 COLUMNS = ("Measure", "Target", "Measured", "Met")
 
 
@@ -24,7 +27,7 @@ def run(name, starts_table):
     gc.disable()
     module = importlib.import_module(f"benchmarks.{name}")
     if starts_table:
-        columns = module.COLUMNS if name in APART else COLUMNS
+        columns = module.COLUMNS if name in APART else table.COLUMNS if name in WITH_FLOORS else COLUMNS
         print()
         show(columns)
         print("|---" * len(columns) + "|", flush=True)
@@ -38,7 +41,7 @@ if __name__ == "__main__":
     print(version_text(), flush=True)
     last = None
     for each in sys.argv[1:] or SPEED:
-        starts_table = last is None or last in APART or each in APART
+        starts_table = last is None or last in APART or each in APART or (last in WITH_FLOORS) != (each in WITH_FLOORS)
         # Each starts with a clean heap.
         process = multiprocessing.get_context("fork").Process(target=run, args=(each, starts_table))
         process.start()

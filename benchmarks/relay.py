@@ -1,4 +1,4 @@
-"""What the log alone allows: two processes that decode and encode every command, and match nothing."""
+"""What the log alone allows: packed commands go to another process, which echoes them. Nothing is decoded."""
 
 import asyncio
 import sys
@@ -6,19 +6,23 @@ from collections import deque
 from contextlib import aclosing, asynccontextmanager
 from secrets import token_hex
 
-from msgspec.json import Decoder, Encoder
-
 from belfry_runtime import service
 from belfry_runtime.log import open_log
-from belfry_schemas.commands import Command
 from belfry_schemas.records import MAX_PAYLOAD_BYTES
 
-encoder, decode_list = Encoder(), Decoder(list[Command]).decode
+
+def next_record(unsent):
+    """As in the services, a record holds whatever arrived while the last one was in flight."""
+    parts = [unsent.popleft()]
+    size = len(parts[0])
+    while unsent and (size := size + len(unsent[0])) <= MAX_PAYLOAD_BYTES:
+        parts.append(unsent.popleft())
+    return b"".join(parts)
 
 
 @asynccontextmanager
 async def bare_relay(hosts):
-    """Yields a function that sends a JSON list of commands, and returns once it is back."""
+    """Yields a function that sends some bytes, and returns once they are back."""
     name = f"relay-{token_hex(4)}"
     log = await open_log(hosts, None, name)
     for topic in ("in", "out"):
@@ -28,29 +32,29 @@ async def bare_relay(hosts):
 
     async def write():
         while await has_unsent.wait():
-            lines, size = [], 0
-            while unsent and size + len(unsent[0]) < MAX_PAYLOAD_BYTES:
-                size += len(unsent[0])
-                lines.append(unsent.popleft())
+            record = next_record(unsent)
             if not unsent:
                 has_unsent.clear()
-            await log.append("in", 0, b"\n".join(lines))
+            await log.append("in", 0, record)
 
     async def read():
         async with aclosing(log.follow("out", 0, 0)) as arrivals:
             async for records in arrivals:
-                for line in [line for _, record in records for line in record.split(b"\n")]:
-                    awaited.popleft().set_result(decode_list(line))
+                arrived = sum(len(record) for _, record in records)
+                while arrived:
+                    size, answer = awaited.popleft()
+                    arrived -= size
+                    answer.set_result(None)
 
     async def send(body):
-        unsent.append(encoder.encode(decode_list(body)))
-        awaited.append(answer := asyncio.get_running_loop().create_future())
+        unsent.append(body)
+        awaited.append((len(body), answer := asyncio.get_running_loop().create_future()))
         has_unsent.set()
         await answer
 
     working = asyncio.ensure_future(service.run_together(write(), read()))
     try:
-        await send(b"[]")
+        await send(b"hello")
         yield send
     finally:
         far_end.kill()
@@ -63,14 +67,9 @@ async def bare_relay(hosts):
 async def main(hosts, name):
     log = await open_log(hosts, None, name)
     async for records in log.follow("in", 0, 0):
-        lines, size = [], 0
-        for line in [line for _, record in records for line in record.split(b"\n")]:
-            if size + len(line) > MAX_PAYLOAD_BYTES:
-                await log.append("out", 0, b"\n".join(lines))
-                lines, size = [], 0
-            lines.append(encoder.encode(decode_list(line)))
-            size += len(line)
-        await log.append("out", 0, b"\n".join(lines))
+        unsent = deque(record for _, record in records)
+        while unsent:
+            await log.append("out", 0, next_record(unsent))
 
 
 if __name__ == "__main__":

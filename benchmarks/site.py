@@ -3,19 +3,19 @@
 import asyncio
 import json
 import tempfile
-import time
-from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 
 import httpx
 
+from benchmarks import load
+from benchmarks.builds import today
 from benchmarks.workloads import length_of
 from tests.servers import local_kafka
-from tests.support import BELFRY, CLOCK, Process, free_port
+from tests.support import CLOCK, Process, free_port
 
-BLOCKS_PER_REQUEST = 2
-IN_FLIGHT = 8
+NO_RATE_LIMIT = "[access]\ncommands_per_second = 100000000\n"
 
 
 @contextmanager
@@ -24,27 +24,10 @@ def kafka():
         yield hosts
 
 
-def requests_of(flow):
-    for start in range(0, len(flow), BLOCKS_PER_REQUEST):
-        yield b"[%s]" % b"".join(flow[start : start + BLOCKS_PER_REQUEST])[:-1].replace(b"\n", b",")
-
-
-async def push(flow, send):
-    """Commands a second, with a few requests always in flight."""
-    bodies = iter(list(requests_of(flow)))
-
-    async def sender():
-        for body in bodies:
-            await send(body)
-
-    start = time.perf_counter()
-    await asyncio.gather(*[sender() for _ in range(IN_FLIGHT)])
-    return length_of(flow) / (time.perf_counter() - start)
-
-
 class Site(ExitStack):
-    def __init__(self, hosts, partitions=1, config=""):
+    def __init__(self, hosts, partitions=1, config="", build=None):
         super().__init__()
+        self.hosts, self.build = hosts, build or today()
         self.folder, self.name = Path(self.enter_context(tempfile.TemporaryDirectory())), f"bench-{token_hex(4)}"
         (self.folder / "belfry.toml").write_text(
             f'[exchange]\nname = "{self.name}"\npartitions = {partitions}\n{config}'
@@ -60,7 +43,8 @@ class Site(ExitStack):
         self.http = self.enter_context(httpx.Client(timeout=60, trust_env=False))
 
     def start(self, *words):
-        process = Process(self.folder / f"{token_hex(4)}.txt", BELFRY, *words, *self.log)
+        clean = [] if "PYTHONPATH" in self.build.environment else ["env", "-u", "PYTHONPATH"]
+        process = Process(self.folder / f"{token_hex(4)}.txt", *clean, self.build.bin / "belfry", *words, *self.log)
         self.callback(process.kill)
         return process
 
@@ -73,28 +57,35 @@ class Site(ExitStack):
         self.sequencer.wait_until(self.is_ready)
         return self
 
-    def is_ready(self):
+    def another_sequencer(self):
+        """Its process and its URL."""
+        port = free_port()
+        process = self.start("sequencer", "--clock", CLOCK, "--http-port", port, "--fix-port", free_port())
+        url = f"http://127.0.0.1:{port}"
+        process.wait_until(lambda: self.is_ready(url))
+        return process, url
+
+    def is_ready(self, url=""):
         with suppress(httpx.TransportError):
-            return self.http.get("/readyz").is_success
+            return self.http.get(f"{url}/readyz").is_success
         return False
 
-    @asynccontextmanager
-    async def client(self):
-        """Yields a function that sends a JSON list of commands, and returns once their events are back."""
-        headers = {**self.http.headers, "Accept": "application/x-ndjson"}
-        async with httpx.AsyncClient(base_url=self.endpoints["http"], timeout=60, trust_env=False) as http:
+    def admit(self, member):
+        return self.http.post("/v1/credentials", json={"name": member}).raise_for_status().json()
 
-            async def send(body):
-                (await http.post("/v1/commands", content=body, headers=headers)).raise_for_status()
+    async def push(self, queues, tokens=None):
+        """The seconds that the requests take, with a connection for each queue. The operator sends them by default."""
+        tokens = tokens or [self.endpoints["operator_token"]] * len(queues)
+        async with load.connections(self.endpoints["http"], tokens) as opened:
+            return await load.push([each.send for each in opened], queues)
 
-            yield send
+    def requests(self, flow):
+        """In the fastest form that the build takes."""
+        return load.packed_requests(flow) if self.build == today() else load.json_requests(flow)
 
     def rate(self, flow):
-        async def run():
-            async with self.client() as send:
-                return await push(flow, send)
-
-        return asyncio.run(run())
+        """Commands a second, with a few requests always in flight."""
+        return length_of(flow) / asyncio.run(self.push(load.shared(self.requests(flow))))
 
 
 def logged(process, event):
