@@ -11,7 +11,7 @@ from benchmarks.builds import release
 from benchmarks.load import PATIENCE_S
 from benchmarks.site import NO_RATE_LIMIT, Site, kafka
 from benchmarks.table import judged, noted
-from benchmarks.usage import cpu_s
+from benchmarks.usage import cpu_s, settle
 from tests.fix.peer import log_on
 
 MOST_COMMANDS = 1_000_000
@@ -40,7 +40,7 @@ class Session:
             await self._drive(bursts, len(orders))
         self.seconds += time.perf_counter() - start
         self.cpu_s += cpu_s(self.site.sequencer) - used
-        cpu_s(self.site.matcher)  # Waits out its snapshot, which would slow the other's turn.
+        settle(self.site.matcher)
 
     async def _drive(self, bursts, orders):
         sent, answered, tail = 0, 0, b""

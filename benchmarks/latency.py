@@ -1,78 +1,51 @@
-"""Open-loop latency at 5,000 commands a second, from each one's intended send time, beside the bare relay's."""
+"""Open-loop latency at 5,000 commands a second, beside the release's and the bare relay's."""
 
-import asyncio
-import gc
+import json
 import os
-import time
-from contextlib import asynccontextmanager
+import subprocess
+from contextlib import ExitStack, contextmanager
 
-from belfry_runtime import service
-from belfry_runtime.charter import found_exchange
-from belfry_runtime.config import Config
-from belfry_runtime.log import open_log
-from belfry_schemas.reading import read_json_list
-from belfry_schemas.times import DEFAULT_START_NS
-from belfry_sequencer.access import OPERATOR, Credentials
-from belfry_sequencer.registry import Registry
-from belfry_sequencer.sequencer import Sequencer
 from benchmarks import workloads
-from benchmarks.relay import bare_relay
+from benchmarks.builds import ROOT, release, today
+from benchmarks.open_loop import ANSWER, RATE, TURN_S
 from benchmarks.site import Site, kafka
+from benchmarks.table import judged, noted
 
-RATE, TURN_S, TURNS = 5000, 5, 7
+MOST_COMMANDS = 1_000_000
+MOST_TURNS = 6
 POINTS = (0.5, 0.99, 0.999)
 
 
-@asynccontextmanager
-async def pipeline(hosts):
-    """The sequencer is in this process, as the relay's near end is, so that neither has a network hop before it."""
-    with Site(hosts) as site:
-        log, config = await open_log(hosts, None, site.name), Config()
-        registry = Registry(log, await found_exchange(log, 1, DEFAULT_START_NS), Credentials({}))
-        sequencer = Sequencer(log, registry, config.commands(), config.access)
-        site.start("matcher")
-        running = asyncio.ensure_future(sequencer.run())
-        try:
-            await sequencer.started.wait()
-            yield lambda body: sequencer.submit(OPERATOR, read_json_list(body))
-        finally:
-            running.cancel()
-            await asyncio.wait([running])
-            await log.close()
+@contextmanager
+def generator(build, *words):
+    """Yields a function that has it take a turn."""
+    command = [build.bin / "python", "-m", "benchmarks.open_loop", *words]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=ROOT, env=build.environment, text=True, **pipes) as child:
+
+        def take_turn():
+            print(file=child.stdin, flush=True)
+            for line in child.stdout:
+                if line.startswith(ANSWER):
+                    return json.loads(line.removeprefix(ANSWER))
+            raise RuntimeError("a load generator has failed")
+
+        yield take_turn
 
 
-async def turn(send, bodies):
-    waits, start = [], time.perf_counter()
-
-    async def one(body, due):
-        await send(body)
-        waits.append(time.perf_counter() - due)
-
-    async with asyncio.TaskGroup() as group:
-        for place, body in enumerate(bodies):
-            due = start + place / RATE
-            while due > time.perf_counter():  # noqa: ASYNC110
-                await asyncio.sleep(0.001)
-            group.create_task(one(body, due))
-    return waits
-
-
-async def measure(hosts):
-    size = RATE * TURN_S
-    bodies = [b"[%s]" % line for block in workloads.plain(size * TURNS) for line in block.splitlines()]
-    waits, pauses = {"Belfry": [], "bare relay": []}, []
-
-    def watch(phase, _):
-        pauses.append(time.thread_time() - (pauses.pop() if phase == "stop" else 0))
-
-    async with pipeline(hosts) as ours, bare_relay(hosts) as relay:
-        for number in range(TURNS):
-            for name, send in zip(waits, (ours, relay), strict=True):
-                gc.callbacks[:] = [watch] if send is ours and number else []
-                found = await turn(send, bodies[number * size : (number + 1) * size])
-                # The first turn warms up the broker.
-                waits[name] += found if number else []
-    return {name: sorted(each) for name, each in waits.items()}, max(pauses, default=0)
+def measure(hosts, file, turns):
+    """Each contender's sorted waits, and its longest collector pause."""
+    with ExitStack() as stack:
+        contenders = {}
+        for name, build, form in (("Belfry", today(), "packed"), ("the release", release(), "json")):
+            site = stack.enter_context(Site(hosts, build=build))
+            site.start("matcher")
+            contenders[name] = stack.enter_context(generator(build, file, form, hosts, site.name))
+        contenders["bare relay"] = stack.enter_context(generator(today(), file, "packed", hosts))
+        # The first round warms up the broker.
+        _, *rounds = [{name: take_turn() for name, take_turn in contenders.items()} for _ in range(turns)]
+    waits = {name: sorted(wait for each in rounds for wait in each[name][0]) for name in contenders}
+    return waits, {name: max(each[name][1] for each in rounds) for name in contenders}
 
 
 def plot(waits, path):
@@ -91,15 +64,18 @@ def plot(waits, path):
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
-def report(_):
-    gc.enable()
+def report(count):
+    flow = workloads.named("still", min(count, MOST_COMMANDS))
     with kafka() as hosts:
-        waits, pause_s = service.run(measure(hosts))
-    gc.disable()
-    ours, relay = ([1000 * each[int(len(each) * point)] for point in POINTS] for each in waits.values())
-    for point, mine, theirs in zip(POINTS, ours, relay, strict=True):
-        target, met = ("1.5 x the relay's", mine <= 1.5 * theirs) if point < 0.999 else ("", None)
-        yield f"Latency, p{100 * point:g}", target, f"{mine:.1f} ms: {mine / theirs:.2f} x {theirs:.1f} ms", met
-    yield "Longest collector pause in the sequencer, in CPU time", "", f"{1000 * pause_s:.1f} ms", None
+        waits, pauses = measure(hosts, flow.file, max(2, min(MOST_TURNS, count // (2 * RATE * TURN_S))))
+    for point in POINTS:
+        ours, released, relay = (1000 * each[int(len(each) * point)] for each in waits.values())
+        name = f"Latency at {RATE:,} a second, p{100 * point:g}"
+        result = f"{ours:.1f} ms: {ours / released:.2f} x {released:.1f} ms and {ours / relay:.2f} x {relay:.1f} ms"
+        if point < 0.999:
+            yield judged(name, "under the release's", "1.2 x the relay's", result, ours < released, ours <= 1.2 * relay)
+        else:
+            yield noted(name, result)
+    yield noted("Longest collector pause in the sequencer, in CPU time", f"{1000 * pauses['Belfry']:.1f} ms")
     if path := os.environ.get("BELFRY_BENCH_PLOT"):
         plot(waits, path)

@@ -13,7 +13,7 @@ from belfry_schemas.records import partition_of
 from benchmarks import load, workloads
 from benchmarks.site import Site, logged
 from benchmarks.table import judged, noted
-from benchmarks.usage import cpu_s
+from benchmarks.usage import cpu_s, settle
 from tests.support import eventually
 
 # An idle sequencer looks in every few seconds, so the flow has to last for several of those.
@@ -67,7 +67,7 @@ def arrival_rows(site, url):
     for name in ("TRADER", "ASKER"):
         bodies = [b"".join(bid(name, at + n) for n in range(2000)) for at in range(0, OPEN_ORDERS, 2000)]
         service.run(site.push([bodies], [tokens[name]]))
-    cpu_s(site.matcher)  # Waits out a snapshot that the loading began.
+    settle(site.matcher)
     order = b'{"type":"order","symbol":"A0","member":"TRADER","id":"first","side":"buy","qty":100,"price":"9.00"}'
     ways = (
         ("first order accepted", "TRADER", lambda way: way.send(order), lambda said: b'"accepted"' in said),

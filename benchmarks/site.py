@@ -48,8 +48,8 @@ class Site(ExitStack):
         self.callback(process.kill)
         return process
 
-    def trade(self):
-        self.matcher, self.sequencer = self.start("matcher"), self.start("sequencer", "--clock", CLOCK, *self.ports)
+    def trade(self, clock=CLOCK):
+        self.matcher, self.sequencer = self.start("matcher"), self.start("sequencer", "--clock", clock, *self.ports)
         self.sequencer.wait_until((self.folder / "endpoints.json").exists)
         self.endpoints = json.loads((self.folder / "endpoints.json").read_text())
         self.http.base_url = self.endpoints["http"]

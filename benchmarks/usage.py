@@ -6,12 +6,16 @@ from contextlib import suppress
 import psutil
 
 
-def cpu_s(process):
-    """User and system time, with that of the children that wrote its snapshots. Any still at work are waited for."""
-    parent = psutil.Process(process.popen.pid)
-    while parent.children():
+def settle(*processes):
+    """Wait for the children that are writing their snapshots, which would slow whatever is measured next."""
+    while any(psutil.Process(each.popen.pid).children() for each in processes):
         time.sleep(0.01)
-    return sum(parent.cpu_times()[:4])
+
+
+def cpu_s(process):
+    """User and system time, with that of the children that wrote its snapshots."""
+    settle(process)
+    return sum(psutil.Process(process.popen.pid).cpu_times()[:4])
 
 
 def broker_cpu_s():
