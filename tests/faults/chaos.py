@@ -1,5 +1,6 @@
 """`make chaos`: three Kafka brokers, Postgres and two of each service, under load and real faults. Needs root.
 
+One side's marketdata is in two shards.
 Each fault stays in place until trading has resumed in spite of it. The checker then judges the whole run.
 """
 
@@ -36,9 +37,14 @@ from tests.marketdata.handlers import PitchBook, Subscriber, block, pitch_login
 from tests.support import BELFRY, CLOCK, ROOT, Process
 
 SERVICES = ("sequencer", "matcher", "router", "marketdata")
-HEALTH_PORTS = {service: port for port, service in enumerate(SERVICES, 9200)}
+# Side b's "marketdata" is the first of two shards, and this is the second.
+SHARD = "shard"
+RUNNING = {"a": SERVICES, "b": (*SERVICES, SHARD)}
+HEALTH_PORTS = {service: port for port, service in enumerate(RUNNING["b"], 9200)}
+# Of each side, where the two units of PITCH are.
+PITCH_PORTS = {"a": (9003, 9003), "b": (9003, 9013)}
 BROKERS = ("kafka-1", "kafka-2", "kafka-3")
-FAULTS = [(how, what) for what in (*SERVICES, "broker") for how in ("kill", "pause")]
+FAULTS = [(how, what) for what in (*SERVICES, SHARD, "broker") for how in ("kill", "pause")]
 FAULTS += [("partition", "broker"), ("partition", "services"), ("roll", "services")]
 SHORT = [
     ("kill", "matcher"),
@@ -134,15 +140,19 @@ class Chaos:
             'password_variable = "NYSE"\n'
         )
         for side in "ab":
-            flags = {
-                "sequencer": ["--clock", CLOCK],
-                "router": ["--url", f"http://{address(side)}:8080"],
-                "marketdata": ["--postgres", f"{credentials}@{hub}:5432/postgres"],
+            postgres = f"{credentials}@{hub}:5432/postgres"
+            marketdata = ["marketdata", "--postgres", postgres, "--count", len(set(PITCH_PORTS[side]))]
+            commands = {
+                "sequencer": ["sequencer", "--clock", CLOCK],
+                "matcher": ["matcher"],
+                "router": ["router", "--url", f"http://{address(side)}:8080"],
+                "marketdata": marketdata,
+                SHARD: [*marketdata, "--index", 1, "--http-port", 0, "--feed-port", 0, "--pitch-port", 9013],
             }
             common = ["--kafka", self.kafka, "--config", self.folder / "belfry.toml", "--host", address(side)]
-            for service, port in HEALTH_PORTS.items():
-                own = [*flags.get(service, ()), "--health-port", port]
-                self.launch(f"{service}-{side}", side, BELFRY, service, *own, *common)
+            for service in RUNNING[side]:
+                own = [*commands[service], "--health-port", HEALTH_PORTS[service]]
+                self.launch(f"{service}-{side}", side, BELFRY, *own, *common)
         await self.await_health()
 
     async def ask(self, side, method, path, token, **more):
@@ -172,7 +182,7 @@ class Chaos:
         async def is_healthy():
             self.check_alive()
             with suppress(httpx.TransportError):
-                urls = [f"http://{self.hosts.address(side)}:{port}" for side in "ab" for port in HEALTH_PORTS.values()]
+                urls = [f"http://{self.hosts.address(at)}:{HEALTH_PORTS[each]}" for at in "ab" for each in RUNNING[at]]
                 ready = [(await self.http.get(f"{url}/readyz")).is_success for url in urls]
                 topics = await self.partitions() if all(ready) else {}
                 return topics and all(len(each["isr"]) == 3 for topic in topics.values() for each in topic)
@@ -226,7 +236,8 @@ class Chaos:
         """A rolling restart, as Kubernetes makes one. Returns the longest that trading was held up."""
         gaps = []
         for side in "ab":
-            since, stopping = asyncio.get_running_loop().time(), [self.processes[f"{each}-{side}"] for each in SERVICES]
+            since = asyncio.get_running_loop().time()
+            stopping = [self.processes[f"{each}-{side}"] for each in RUNNING[side]]
             for process in stopping:
                 process.popen.terminate()
             gaps.append(await self.await_trading(since + 0.05))
@@ -242,6 +253,8 @@ class Chaos:
         if what == "broker":
             leaders = {each["partition"]: each["leader"] for each in (await self.partitions())["belfry.commands"]}
             name = host = f"kafka-{leaders[0]}"
+        elif what == SHARD:
+            host, name = "b", f"{SHARD}-b"
         else:
             host = self.in_charge("matcher" if what == "services" else what)
             name = f"{what}-{host}"
@@ -259,8 +272,8 @@ class Chaos:
 
     def pitch_image(self, side, venue):
         book = PitchBook()
-        with Subscriber(f"{self.hosts.address(side)}:9003", pitch_login(venue.encode(), b"SPIN")) as feed:
-            for unit in (1, 2):
+        for unit, port in enumerate(PITCH_PORTS[side], 1):
+            with Subscriber(f"{self.hosts.address(side)}:{port}", pitch_login(venue.encode(), b"SPIN")) as feed:
                 feed.socket.sendall(block(unit, bytes([6, 0x81, 0, 0, 0, 0])))
                 feed.until(0x82)
                 for _, _, message in feed.until(0x83)[:-1]:

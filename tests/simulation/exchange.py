@@ -1,4 +1,7 @@
-"""Two of each real service, members and another market, in a world with faults. `simulate(seed)` is one run."""
+"""Two of each real service, with one marketdata in shards, members and another market, in a world with faults.
+
+`simulate(seed)` is one run.
+"""
 
 import asyncio
 import os
@@ -14,6 +17,7 @@ import structlog
 from belfry_marketdata import projection
 from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
+from belfry_marketdata.shard import WHOLE, Shard
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
 from belfry_runtime import config
@@ -40,7 +44,10 @@ TRADING_S = 15
 LONGEST_DRAIN_S = 90
 PASSWORD = "simulated"
 SEQUENCERS = ("sequencer-a", "sequencer-b")
-NAMES = [f"{service}-{side}" for service in ("sequencer", "matcher", "router", "marketdata") for side in "ab"]
+# Each of these serves every partition between its processes, and all of them write to the one Postgres.
+FEEDS = [{"marketdata-a": WHOLE}, {f"marketdata-{number}": Shard(number, 2) for number in range(2)}]
+SHARDS = FEEDS[0] | FEEDS[1]
+NAMES = [*[f"{service}-{side}" for service in ("sequencer", "matcher", "router") for side in "ab"], *SHARDS]
 CONFIG = config.Config(
     snapshots=config.SnapshotConfig(every_s=3),
     router=config.RouterConfig(centers={"NYSE": config.Center(address="nyse:1", password_variable="SIMULATED")}),
@@ -79,7 +86,7 @@ class Simulation:
         await Router(self.shelf(), CONFIG.router, partial(self.submit, ROUTER)).run()
 
     async def marketdata(self, process):
-        hub = process.core = Hub(PARTITIONS)
+        hub = process.core = Hub(PARTITIONS, SHARDS[process.name])
         hub.pitch_listeners.add(self.hear_pitch)
         writer = projection.Projection(self.log, self.charter, hub, "")
         await run_together(Follower(hub, self.shelf()).run(), writer.run())
@@ -207,8 +214,9 @@ class Simulation:
             )
         streams = {key: [heard[number] for number in sorted(heard)] for key, heard in self.pitch.items()}
         evidence.feeds.append(books_from(streams))
-        for hub in [self.running[name].core for name in NAMES if name.startswith("marketdata")]:
-            evidence.feeds.append(books_from({(v, each.number): each.image() for v in VENUES for each in hub.units(v)}))
+        for names in FEEDS:
+            units = [unit for name in names for venue in VENUES for unit in self.running[name].core.units(venue)]
+            evidence.feeds.append(books_from({(unit.venue, unit.number): unit.image() for unit in units}))
         evidence.trades = [(row[0], row[4]) for row in tables["trades"]]
         evidence.accepted = [row[8] for row in tables["order_audit"] if row[3] == "accepted"]
         evidence.quotes = {row[0]: row[1:] for row in tables["bats_one_quotes"]}

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 import asyncpg
 
 from belfry_runtime.log.interface import Log, LogUnavailable, missing
+from tests.marketdata.copied import rows_of
 from tests.simulation.world import current
 
 
@@ -229,3 +230,6 @@ class Connection:
 
     async def copy_records_to_table(self, table, records):
         self.changes.append(lambda: self.server.tables[table].extend(records))
+
+    async def copy_to_table(self, table, source, format):
+        await self.copy_records_to_table(table, rows_of(table, b"".join([piece async for piece in source])))
