@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from belfry_runtime.gateway import SBE
 from belfry_schemas.commands import Command
 from belfry_schemas.events import Event
 from belfry_schemas.queries import Fill, OpenOrder
@@ -83,7 +84,10 @@ def document() -> Json:
             "get": _operation(
                 "A WebSocket: send {commands, number, session}; get {number, answer} and {events, cursor}",
                 {101: "Open. It closes with 4000 plus an HTTP status if it is refused"},
-                parameters=[_parameter("cursor", "query", "The last cursor received, or `start`; else from now")],
+                parameters=[
+                    _parameter("cursor", "query", "The last cursor received, or `start`; else from now"),
+                    _parameter("format", "query", "`sbe` for packed events, in binary messages"),
+                ],
             )
         },
         "/v1/orders": {
@@ -120,7 +124,7 @@ def document() -> Json:
             f"/v1/market/{name}/{{symbol}}": {
                 "get": _operation(
                     summary,
-                    {200: "As JSON", 404: "Nothing is known of it"},
+                    {200: "As JSON", 404: "Nothing is known of it", 421: "Another shard serves it"},
                     security=[],
                     parameters=[_parameter("symbol", "path", "A symbol")],
                 )
@@ -134,6 +138,9 @@ def document() -> Json:
         "/metrics": {"get": _operation("Prometheus metrics", {200: "In the text format"}, security=[])},
         "/openapi.json": {"get": _operation("This document", {200: "OpenAPI 3.1"}, security=[])},
     }
+    packed = {"schema": {"type": "string", "format": "binary", "description": "Messages of schemas/sbe/belfry.xml"}}
+    sending: Any = paths["/v1/commands"]["post"]
+    sending["requestBody"]["content"][SBE] = sending["responses"]["200"]["content"][SBE] = packed
     return {
         "openapi": "3.1.0",
         "info": {"title": "Belfry", "version": version("belfry")},
