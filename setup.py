@@ -1,7 +1,7 @@
 """Compiles the hot path with mypyc. Everything else about the package is in pyproject.toml."""
 
 import os
-import re
+import runpy
 import shutil
 import sys
 import sysconfig
@@ -28,8 +28,7 @@ HOT_PATH = [
     "schemas/belfry_schemas/prices.py",
     "schemas/belfry_schemas/times.py",
 ]
-# Without the first, any call between two of our functions might be meant for another library's, and none is inlined.
-C_FLAGS = ["-fvisibility=hidden", "-fno-plt", "-include", os.path.abspath("compiling/cold_paths.h")]
+C_FLAGS = ["-fno-plt"]
 BUILDING = {"bdist_wheel", "build", "build_ext", "install"}
 
 
@@ -37,14 +36,6 @@ def can_compile() -> bool:
     compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
     headers = os.path.join(sysconfig.get_path("include"), "Python.h")
     return shutil.which(compiler) is not None and os.path.exists(headers)
-
-
-def inline_hot_functions(source: Path) -> None:
-    """Changes only how the C that mypyc wrote is optimised, so a function that is not found there is no error."""
-    lines = Path("compiling/inlined.txt").read_text().splitlines()
-    names = [name.replace(".", "___") for line in lines if not line.startswith("#") for name in line.split()]
-    definition = re.compile(rf"^(?=\w.*\bCPyDef_(?:\w+___)?(?:{'|'.join(names)})\(.*\{{$)", re.MULTILINE)
-    source.write_text(definition.sub("inline __attribute__((always_inline)) ", source.read_text()))
 
 
 def extensions() -> list[Extension]:
@@ -55,12 +46,13 @@ def extensions() -> list[Extension]:
         return []
     from mypyc.build import mypycify
 
+    tuned = runpy.run_path("compiling/tuning.py")["tuned"]
     compiled = mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
     for extension in compiled:
         extension.extra_compile_args = [*extension.extra_compile_args, *C_FLAGS]
         for source in map(Path, extension.sources):
             if source.name.startswith("__native"):
-                inline_hot_functions(source)
+                source.write_text(tuned(source.read_text()))
     return compiled
 
 

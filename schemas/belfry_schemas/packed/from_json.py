@@ -15,8 +15,9 @@ from belfry_schemas.commands import Command
 from belfry_schemas.packed.describe import MESSAGES
 from belfry_schemas.packed.layout import Field, Form, Layout
 from belfry_schemas.packed.numbers import SEE_TEXT, is_the_usual_spelling, scan_price, when_number
+from belfry_schemas.packed.spans import copy_bytes
 from belfry_schemas.packed.structs import pack_into
-from belfry_schemas.packed.wire import ABSENT, copy_bytes, finish_message, write_group_header, write_header
+from belfry_schemas.packed.wire import ABSENT, finish_message, write_group_header, write_header
 
 _decode: Final[Any] = msgspec.json.Decoder(Command).decode
 _MOST_FIELDS: Final = 62

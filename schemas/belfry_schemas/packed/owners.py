@@ -8,13 +8,13 @@ from mypy_extensions import i64
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.describe import MESSAGES
 from belfry_schemas.packed.event_readers import EventTemplate, TradeReader
+from belfry_schemas.packed.spans import copy_bytes
 from belfry_schemas.packed.structs import pack_into, unpack
 from belfry_schemas.packed.wire import (
     ABSENT,
     HEADER_SIZE,
     NO_TEXT,
     NO_WORD,
-    copy_bytes,
     message_end,
     packed_text,
     packed_text_at,

@@ -2,17 +2,10 @@
 
 from typing import Final
 
-from librt.strings import (
-    BytesWriter,
-    read_i64_le,
-    read_u16_le,
-    read_u32_le,
-    read_u64_le,
-    write_u16_le,
-    write_u32_le,
-    write_u64_le,
-)
-from mypy_extensions import i64, u8, u16, u32, u64
+from librt.strings import BytesWriter, read_i64_le, read_u16_le, read_u32_le, write_u16_le, write_u32_le, write_u64_le
+from mypy_extensions import i64, u16, u32, u64
+
+from belfry_schemas.packed.spans import fill_in, part_of
 
 SCHEMA_ID: Final = 0xBE1F
 VERSION: Final = 2
@@ -35,8 +28,6 @@ TEXT_HEADER_SIZE: Final = 2
 MAX_TEXT_BYTES: Final = 65_534
 # No price or count in a command is further from zero, so that two of them can be added.
 LARGEST: Final[i64] = 10**18
-
-_HIGH_BITS: Final[u64] = 0x8080808080808080
 
 
 class BadRecord(ValueError):
@@ -136,20 +127,7 @@ def write_group_header(out: BytesWriter, block_size: i64, count: i64) -> None:
 
 def finish_message(out: BytesWriter, start: i64) -> None:
     """Fill in the length of a message whose header was written before that was known."""
-    _overwrite(out, start + _LENGTH_AT, len(out) - start)
-
-
-def fill_in(out: BytesWriter, at: i64, value: i64) -> None:
-    """Give a number that is not negative to a field that was written as zero or ABSENT."""
-    out[at + 7] = 0
-    _overwrite(out, at, value)
-
-
-def _overwrite(out: BytesWriter, at: i64, value: i64) -> None:
-    while value > 0:
-        out[at] = u8(value & 0xFF)
-        value >>= 8
-        at += 1
+    fill_in(out, start + _SIGNATURE_AT, _SIGNATURE_WORD | (i64(len(out)) - start) << 32)
 
 
 def write_optional(out: BytesWriter, packed: bytes) -> None:
@@ -187,31 +165,10 @@ def text_size(data: bytes, at: i64) -> i64:
 
 def text_at(data: bytes, at: i64) -> str:
     start = at + TEXT_HEADER_SIZE
-    return data[start : start + text_size(data, at)].decode()
+    return part_of(data, start, start + text_size(data, at)).decode()
 
 
 def packed_text_at(data: bytes, at: i64) -> bytes:
     """Empty text is always the one `NO_TEXT`."""
     size = text_size(data, at)
-    return data[at : at + TEXT_HEADER_SIZE + size] if size else NO_TEXT
-
-
-def copy_bytes(out: BytesWriter, data: bytes, start: i64, end: i64) -> None:
-    """`out.write(data[start:end])`, without making the slice."""
-    while start <= end - 8:
-        write_u64_le(out, read_u64_le(data, start))
-        start += 8
-    while start < end:
-        out.append(data[start])
-        start += 1
-
-
-def is_ascii(data: bytes, start: i64, end: i64) -> bool:
-    """Eight bytes at a time. The last read reaches back, so `end` must be at least 8, as it is after a header."""
-    seen: u64 = 0
-    while start <= end - 8:
-        seen |= read_u64_le(data, start)
-        start += 8
-    if start < end:
-        seen |= read_u64_le(data, end - 8) >> u64(8 * (8 - end + start))
-    return seen & _HIGH_BITS == 0
+    return part_of(data, at, at + TEXT_HEADER_SIZE + size) if size else NO_TEXT

@@ -4,7 +4,8 @@
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8
 
-from belfry_schemas.packed.wire import fill_in, write_header, write_optional
+from belfry_schemas.packed.spans import fill_in
+from belfry_schemas.packed.wire import write_header, write_optional
 
 
 def write_order(

@@ -25,13 +25,13 @@ from belfry_marketdata.scanning import is_known, time_of
 from belfry_schemas import events as ev
 from belfry_schemas.packed.catalogue import LAYOUTS, layout_at
 from belfry_schemas.packed.layout import Field, Layout
+from belfry_schemas.packed.spans import copy_bytes
 from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import (
     ABSENT,
     HEADER_SIZE,
     NO_WORD,
-    copy_bytes,
     message_end,
     template_at,
     text_at,

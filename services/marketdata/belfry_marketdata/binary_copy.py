@@ -5,7 +5,8 @@ from typing import Final, final
 from librt.strings import BytesWriter, write_i16_be, write_i32_be, write_i64_be
 from mypy_extensions import i16, i32, i64
 
-from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, copy_bytes, text_at, text_size
+from belfry_schemas.packed.spans import copy_bytes
+from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, text_at, text_size
 from belfry_schemas.prices import ONE_DOLLAR
 
 # The signature, no flags, and no header extension.

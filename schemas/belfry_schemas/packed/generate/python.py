@@ -55,7 +55,8 @@ from mypy_extensions import i64, u8
 
 from belfry_schemas.packed.numbers import is_plainly_spelled, is_when
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, is_ascii, text_at, text_end
+from belfry_schemas.packed.spans import is_ascii
+from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, text_at, text_end
 '''
     skippers = [_skipper(group.name, group.entry) for kind in _READ for group in LAYOUTS[kind].groups if group.entry]
     return _file(head, [*skippers, *[_reader(LAYOUTS[kind]) for kind in _READ]])
@@ -137,7 +138,8 @@ def writers() -> str:
 from librt.strings import BytesWriter, write_i64_le
 from mypy_extensions import i64, u8
 
-from belfry_schemas.packed.wire import fill_in, write_header, write_optional
+from belfry_schemas.packed.spans import fill_in
+from belfry_schemas.packed.wire import write_header, write_optional
 '''
     amenders = [_amender(LAYOUTS[kind], names) for kind, names in _AMENDED.items()]
     return _file(head, [*[_writer(LAYOUTS[kind]) for kind in _WRITTEN], *amenders])

@@ -1,59 +1,24 @@
 """Finding a member's order from the bytes of a command, without making an object of any name.
 
 These are hash tables of our own, since a `dict` needs its key as an object, and making one costs as much as matching.
-Members choose their ids, so the hash has a secret seed. It differs in each process, and no event may depend on it.
+Their order differs in each process, and no event may depend on it.
 """
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final
 
-from librt.strings import read_u16_le, read_u32_le, read_u64_le
 from librt.vecs import vec
-from mypy_extensions import i64, u64
+from mypy_extensions import i64
 
 from belfry_matcher.engine.state.order import Order
+from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, packed_text, text_size
 
 if TYPE_CHECKING:
     from belfry_matcher.engine.state.listing import Listing
 
-_ALL_BITS: Final[u64] = 0xFFFFFFFFFFFFFFFF
-_MIXER: Final[u64] = 0x9E3779B97F4A7C15
-# Python's own hash of bytes has such a seed.
-_SECRET: Final[u64] = hash(b"belfry") & 0x3FFFFFFFFFFFFFFF | 1
 _FEWEST_SLOTS: Final = 4
-
-
-def hash_of(data: bytes, at: i64, end: i64) -> i64:
-    """Of two bytes or more."""
-    secret = _SECRET
-    mixed = secret + u64(end - at)
-    while at < end - 8:
-        mixed = (mixed + read_u64_le(data, at)) * secret & _ALL_BITS
-        mixed ^= mixed >> 32
-        at += 8
-    mixed = (mixed + _last_word(data, at, end)) * secret & _ALL_BITS
-    return i64(((mixed ^ mixed >> 32) * _MIXER & _ALL_BITS) >> 33)
-
-
-def _last_word(data: bytes, at: i64, end: i64) -> u64:
-    """The one to eight bytes that are left. Two reads that overlap are quicker than a byte at a time."""
-    if end - at >= 4:
-        return u64(read_u32_le(data, at)) << 32 | u64(read_u32_le(data, end - 4))
-    return u64(data[at]) << 16 | u64(read_u16_le(data, end - 2))
-
-
-def _is_at(name: bytes, data: bytes, at: i64, end: i64) -> bool:
-    size = end - at
-    if size != len(name):
-        return False
-    place: i64 = 0
-    while place < size - 8:
-        if read_u64_le(name, place) != read_u64_le(data, at + place):
-            return False
-        place += 8
-    return _last_word(name, place, size) == _last_word(data, at + place, end)
 
 
 @final
@@ -79,7 +44,7 @@ class Participant:
         end = at + TEXT_HEADER_SIZE + text_size(data, at)
         id_hash = hash_of(data, at, end)
         order = self.first_at(id_hash)
-        while order is not None and not (order.id_hash == id_hash and _is_at(order.packed_id, data, at, end)):
+        while order is not None and not (order.id_hash == id_hash and is_at(order.packed_id, data, at, end)):
             order = order.same_slot
         return order
 
@@ -141,7 +106,7 @@ class Directory:
 
     def find(self, data: bytes, at: i64, end: i64) -> Participant | None:
         found = self.first_at(hash_of(data, at, end))
-        while found is not None and not _is_at(found.symbol_and_member, data, at, end):
+        while found is not None and not is_at(found.symbol_and_member, data, at, end):
             found = found.same_slot
         return found
 

@@ -6,10 +6,9 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.state.ticks import MAX_PRICE
 from belfry_schemas.packed.numbers import price_number
+from belfry_schemas.packed.spans import is_printable_ascii
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, text_at, text_size
 
-_SPACE: Final = 32
-_TILDE: Final = 126
 MAX_QTY: Final = 999_999
 
 
@@ -38,10 +37,8 @@ def check_name(name: str) -> None:
 
 def check_packed_name(data: bytes, at: i64) -> None:
     start = at + TEXT_HEADER_SIZE
-    for place in range(start, start + text_size(data, at)):
-        if not _SPACE <= data[place] <= _TILDE:
-            check_name(text_at(data, at))
-            return
+    if not is_printable_ascii(data, start, start + text_size(data, at)):
+        check_name(text_at(data, at))
 
 
 def check_positive(price: i64) -> i64:
