@@ -38,7 +38,10 @@ def check_config(path: Path | None) -> str:
 
 async def setup(where: Where, partitions: int | None, clock: str | None, dsn: str | None) -> str:
     async with open_site(where) as site:
-        charter = await found_exchange(site.log, partitions or site.config.exchange.partitions, clock_ns_of(clock))
+        exchange = site.config.exchange
+        charter = await found_exchange(
+            site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition
+        )
         await create_topics(site.log, charter.partitions)
     if dsn is not None:
         try:

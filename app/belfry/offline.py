@@ -7,6 +7,7 @@ from belfry_matcher.playback import Playback
 from belfry_runtime.config import Config, check_configuration
 from belfry_runtime.errors import BadInput
 from belfry_runtime.market_calendar import calendar_for
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.times import eastern_date, eastern_ns
 
@@ -34,12 +35,12 @@ class _Preparation:
 
 
 def start(config: Config) -> Playback:
-    engine = Engine()
+    engine = Engine(edition=config.exchange.edition or LATEST_EDITION)
     return Playback(engine, _Preparation(engine, config))
 
 
 def resume(partition: int, image: bytes) -> Playback:
-    """Start where an export does. Its own commands bring the calendar and the configuration."""
+    """Start where an export does. Its own commands bring the calendar, the configuration and the edition."""
     from belfry_matcher.snapshots import thaw
 
     try:

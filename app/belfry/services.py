@@ -114,9 +114,8 @@ class SequencerService:
         from belfry_sequencer.service import Service
 
         log, exchange = self._site.log, self._site.config.exchange
-        self.charter = await found_exchange(
-            log, exchange.partitions if self._flags.partitions is None else self._flags.partitions, self._clock_ns
-        )
+        partitions = exchange.partitions if self._flags.partitions is None else self._flags.partitions
+        self.charter = await found_exchange(log, partitions, self._clock_ns, exchange.edition)
         self.shelf = self._site.shelf(self.charter)
         exchange.around_the_clock |= self._flags.around_the_clock
         credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))

@@ -21,6 +21,7 @@ from belfry_runtime.gateway import Refused
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_in_stages, run_together
 from belfry_schemas.commands import BaseCommand, VenueSettings
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.records import Credential
 from belfry_schemas.times import eastern_date, time_text
 from belfry_sequencer.access import ROUTER, Denied, digest
@@ -47,6 +48,8 @@ async def _run(
 ) -> None:
     async with open_site(where) as site:
         flags.around_the_clock |= with_demo and flags.clock is None
+        # All its services are of this release, so no older one is left to wait for.
+        site.config.exchange.edition = site.config.exchange.edition or LATEST_EDITION
         service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)
         await service.open()
         sequencer, shelf = service.sequencer, service.shelf

@@ -24,6 +24,7 @@ from belfry_runtime.log.interface import (
     LogDamaged,
 )
 from belfry_runtime.service import run_together
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.records import (
     FORMAT_VERSION,
     Charter,
@@ -129,8 +130,8 @@ async def create_topics(log: Log, partitions: int) -> None:
     await asyncio.gather(*[log.ensure(*each) for each in topics.items()])
 
 
-async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None) -> Charter:
-    """Return the exchange in this log, creating it if there is none."""
+async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None, edition: int | None = None) -> Charter:
+    """Return the exchange in this log, creating it if there is none: by default, on the latest edition."""
     if partitions is not None and not 1 <= partitions <= 255:
         raise BadInput("--partitions must be from 1 to 255")
     charter = await read_charter(log)
@@ -144,7 +145,9 @@ async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None)
         real_time = GuardedClock(log)
         await real_time.check()
         offset_ns = 0 if clock_ns is None else clock_ns - real_time.now_ns()
-        await record_entry(log, Charter(token_hex(8), count, _HASH, clock_ns is not None, offset_ns))
+        await record_entry(
+            log, Charter(token_hex(8), count, _HASH, clock_ns is not None, offset_ns, edition or LATEST_EDITION)
+        )
         charter = await await_charter(log)
     elif clock_ns is not None:
         logger.info("clock_flag_ignored", reason="the exchange already exists, and keeps its own time")

@@ -6,7 +6,8 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from belfry_runtime.errors import BadInput
-from belfry_schemas.commands import BaseCommand, Settings
+from belfry_schemas.commands import BaseCommand, Edition, Settings
+from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION
 from belfry_schemas.events import BaseEvent, Rejected
 from belfry_schemas.fields import OPTIONS_VENUES, ROUTER_MEMBER, STOCK_VENUES
 from belfry_schemas.reading import BadCommand, read_fields
@@ -24,6 +25,8 @@ class ExchangeConfig(Section):
     list_on_first_use: bool | None = None
     admit_on_first_use: bool | None = None
     seed: Annotated[int, Meta(ge=0, le=10**18)] = 0
+    # Of the rulebook. By default the latest, except that separate services leave an older exchange where it is.
+    edition: Annotated[int, Meta(ge=FIRST_EDITION, le=LATEST_EDITION)] | None = None
 
 
 class Center(Section):
@@ -126,6 +129,7 @@ class Config(Section):
         venues |= {venue.upper(): fields for venue, fields in self.venues.items()}
         always_open = {"around_the_clock": exchange.around_the_clock}
         return [
+            *([Edition(exchange.edition)] if exchange.edition else []),
             settings,
             *_commands("venues", "venue", "venue", {name: always_open | fields for name, fields in venues.items()}),
             *_commands("members", "member", "member", self.members),
@@ -157,5 +161,5 @@ def check_configuration(events: list[BaseEvent]) -> None:
     """Stop if the engine refused one of the configuration's commands."""
     for event in events:
         if isinstance(event, Rejected):
-            name = event.symbol or event.member or event.venue
-            raise BadInput(f"the configuration's {event.command} {name} was refused: {event.reason}")
+            what = f"{event.command} {event.symbol or event.member or event.venue or ''}".strip()
+            raise BadInput(f"the configuration's {what} was refused: {event.reason}")

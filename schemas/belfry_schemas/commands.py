@@ -403,6 +403,12 @@ class BookQuery(SymbolCommand, tag="book"):
     venue: Venue = "BZX"
 
 
+class Edition(BaseCommand, tag="edition"):
+    """Raise the edition of the rulebook that the exchange trades by. It is never lowered."""
+
+    edition: Count
+
+
 # A type's place here is its number on the log, so a new one goes at the end.
 Command = (
     NewOrder
@@ -439,6 +445,7 @@ Command = (
     | Calendar
     | Clock
     | BookQuery
+    | Edition
 )
 
 

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from belfry_schemas.commands import Command
+from belfry_schemas.editions import FIRST_EDITION
 
 # Commands, events and the matchers' snapshots are of format 2. Every other record is JSON, of format 1.
 FORMAT_VERSION: Final = 1
@@ -61,6 +62,8 @@ class Charter(Struct, tag="charter"):
     # A simulated clock runs at this distance from real time, and the operator may move it on.
     simulated_clock: bool
     clock_offset_ns: int
+    # The edition of the rulebook that its first sequencer raises it to.
+    edition: int = FIRST_EDITION
 
 
 class ClockMoved(Struct, tag="clock_moved"):

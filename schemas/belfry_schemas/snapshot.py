@@ -13,6 +13,7 @@ from typing import Final, Literal
 from msgspec import Raw, Struct
 
 from belfry_schemas.commands import Cancel, Replace
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import AuctionUpdate, Incident, RouteFill
 from belfry_schemas.fields import (
     Capacity,
@@ -116,6 +117,8 @@ class StoredJourney(Struct):
     cancel_rule: str
     cancel: Cancel | None
     replace: Replace | None
+    # The last sale, and for an option the NBBO, before an order that is still working its way through the market.
+    market_before: tuple[int, int, int] | None = None
 
 
 class StoredRarities(Struct, omit_defaults=True):
@@ -131,6 +134,10 @@ class StoredRarities(Struct, omit_defaults=True):
     # It is looked at again when a price rises above a threshold or, with false, falls below it.
     watches: list[tuple[Signal, bool, int]] = []
     journey: StoredJourney | None = None
+    # Whether its display locked or crossed the other side's best quote when it was made.
+    shown_at_the_quote: bool = False
+    # Whether the market maker that it is directed to was registered when it arrived.
+    is_directed: bool = False
 
 
 class StoredOrder(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -296,6 +303,8 @@ class StoredExecution(Struct, array_like=True, gc=False):
     nbbo: tuple[int, int]
     customer_limits: tuple[int, int]
     catastrophic: bool
+    # The last sale just before it, where `reference` may be an earlier one.
+    sale_before: int = 0
 
 
 class StoredVenue(Struct):
@@ -357,6 +366,7 @@ class StoredSystem(Struct):
     filings: list[StoredExecution]
     route_fills: list[RouteFill]
     incidents: list[Incident]
+    edition: int = FIRST_EDITION
 
 
 class StoredProgress(Struct):

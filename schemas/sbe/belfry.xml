@@ -553,6 +553,11 @@
     <data name="symbol" id="3" type="Text" />
     <data name="at_text" id="4" type="Text" />
   </sbe:message>
+  <sbe:message name="Edition" id="35" semanticType="edition">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="edition" id="2" type="int64" />
+    <data name="at_text" id="3" type="Text" />
+  </sbe:message>
   <sbe:message name="Accepted" id="101" semanticType="accepted">
     <field name="seq" id="1" type="int64" />
     <field name="at" id="2" type="Time" />

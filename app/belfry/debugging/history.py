@@ -7,7 +7,6 @@ from typing import Final
 from belfry.debugging.stepper import Stepper
 from belfry.options import Range, Where
 from belfry.services import open_site
-from belfry_matcher.engine.core import EDITION
 from belfry_matcher.snapshots import CODEC
 from belfry_matcher.worker import SERVICE
 from belfry_runtime.answers import Answered, near_answer, read_answers
@@ -52,19 +51,17 @@ class History:
         return [index for index in range(self.partitions) if partition in (None, index) and home in (None, index)]
 
     async def snapshots(self, index: int) -> list[Manifest]:
-        """Latest first, and none from before the last change of the rules."""
+        """Latest first."""
         mine = (SERVICE, index)
         found = [each async for each in self._shelf.manifests() if (each.service, each.partition) == mine]
-        found.sort(key=offset_after, reverse=True)
-        older = [place for place, each in enumerate(found) if each.edition != EDITION]
-        return found[: older[0] + 1] if older else found
+        return sorted(found, key=offset_after, reverse=True)
 
     async def recomputable_from(self, index: int) -> int:
-        """Before this offset the commands have expired, or an earlier release's rules applied."""
-        start, snapshots = await self.log.start(COMMANDS, index), await self.snapshots(index)
-        if not start and all(each.edition == EDITION for each in snapshots):
+        """Before this offset the commands have expired."""
+        start = await self.log.start(COMMANDS, index)
+        if not start:
             return 0
-        end = await self.log.end(COMMANDS, index)
+        end, snapshots = await self.log.end(COMMANDS, index), await self.snapshots(index)
         return min([offset for offset in map(offset_after, snapshots) if offset >= start], default=end)
 
     async def resume(self, index: int, is_early_enough: Callable[[Manifest], bool]) -> Stepper:
@@ -75,8 +72,7 @@ class History:
                 return stepper
         if earliest:
             raise BadInput(
-                f"partition {index} can be run again only from offset {earliest}: "
-                "what came before has expired, or was decided by an earlier release's rules"
+                f"partition {index} can be run again only from offset {earliest}: what came before has expired"
             )
         return stepper
 

@@ -38,7 +38,7 @@ def read_setting(text: str) -> dict[str, str]:
     section, _, rest = path.strip().partition(".")
     name, _, field = rest.rpartition(".")
     if equals and section == "exchange" and not name:
-        return {"type": "settings", field: value}
+        return {"type": "edition" if field == "edition" else "settings", field: value}
     if not (equals and name and section in _SECTIONS):
         raise BadInput("--set takes venues.NAME.FIELD=VALUE, or members…, instruments… or exchange.FIELD=VALUE")
     return {"type": _SECTIONS[section][0], _SECTIONS[section][1]: name, field: value}

@@ -14,12 +14,14 @@ from belfry_matcher.snapshots import State
 from belfry_runtime import metrics
 from belfry_runtime.service import log_level
 from belfry_schemas.commands import command_type
+from belfry_schemas.editions import no_such_edition
 from belfry_schemas.envelopes import AccountRequest, Answer
 from belfry_schemas.packed.catalogue import LAYOUTS
 from belfry_schemas.packed.structs import Unpacker, pack_all, unpack, unpack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import message_end, split_messages, template_at
 from belfry_schemas.reading import decode_list
+from belfry_schemas.records import NewerFormat
 from belfry_schemas.snapshot import StoredProgress
 from belfry_schemas.traffic import UNREADABLE, Batch, JsonAnswer, unpack_commands
 
@@ -94,6 +96,9 @@ class Partition:
         except UNREADABLE as error:
             logger.error("unreadable_batch_skipped", partition=self.index, offset=offset, error=str(error))
             events = self.engine.take()
+        if unknown := self.engine.system.edition.unknown:
+            # A sequencer lets in only what it knows, so a later release's matchers will have obeyed this.
+            raise NewerFormat(f"partition {self.index} is raised at offset {offset}: {no_such_edition(unknown)}")
         if self.engine.faults or self._tracing:
             self._tell(offset, commands, first_seq)
         if packed:

@@ -71,8 +71,7 @@ class Publisher:
         if ours.n == theirs.n and (ours.digest, ours.offset) != (theirs.digest, theirs.offset):
             raise LogDamaged(
                 f"partition {self._partition} does not replay to its published events, by command offset "
-                f"{ours.offset}; `belfry replay --verify` shows the first difference. If this release corrects a "
-                "rule, first stop the earlier release's matcher cleanly, so that it leaves a snapshot"
+                f"{ours.offset}; `belfry replay --verify` shows the first difference"
             )
         if ours.n <= theirs.n:
             waiting.popleft()

@@ -5,7 +5,6 @@ from typing import Final
 
 import structlog
 
-from belfry_matcher.engine.core import EDITION
 from belfry_matcher.inheritance import inherit
 from belfry_matcher.partition import Partition
 from belfry_matcher.publisher import Publisher
@@ -53,7 +52,9 @@ class Worker:
     def _capture(self) -> Capture:
         partition, index = self.partition, self._index
         places = [Place(COMMANDS, index, partition.next_offset - 1), Place(EVENTS, index, self.publisher.last_offset)]
-        return Capture(partition.state(), places, partition.engine.now_ns, partition.engine.seq, EDITION)
+        return Capture(
+            partition.state(), places, partition.engine.now_ns, partition.engine.seq, partition.engine.edition
+        )
 
     async def run(self) -> None:
         await self._restore()

@@ -7,6 +7,7 @@ from typing import Final, Literal
 
 from belfry_schemas import commands
 from belfry_schemas.commands import command_type
+from belfry_schemas.editions import LATEST_EDITION, no_such_edition
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.records import Credential
@@ -94,6 +95,10 @@ class Credentials:
 
 def authorize(principal: Principal, request: Request) -> None:
     if principal.role == "operator":
+        for command in request.unpacked.values():
+            # In the log, it would stop every matcher.
+            if type(command) is commands.Edition and command.edition > LATEST_EDITION:
+                raise Denied(400, no_such_edition(command.edition))
         return
     for kind in request.kinds():
         if kind not in _PERMITTED.get(principal.role, ()):

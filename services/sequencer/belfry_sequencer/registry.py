@@ -1,9 +1,11 @@
 """What all sequencers of an exchange share through its `exchange` topic: the clock, credentials, configuration."""
 
 from belfry_runtime.charter import ExchangeClock
+from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import Log
-from belfry_schemas.commands import BaseCommand, command_type
-from belfry_schemas.records import Charter, Configured, Credential, ExchangeEntry
+from belfry_schemas.commands import BaseCommand, Edition, command_type
+from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION, no_such_edition, no_way_back
+from belfry_schemas.records import Charter, Configured, Credential, ExchangeEntry, NewerFormat
 from belfry_sequencer.access import Credentials
 
 
@@ -20,6 +22,20 @@ class Registry(ExchangeClock):
         self.credentials = credentials
         self.configured: dict[tuple[object, ...], BaseCommand] = {}
         self.watchers.append(self._apply)
+
+    def edition_to_send(self, configuration: list[BaseCommand], starting: bool) -> list[BaseCommand]:
+        """The command, if one is due, that raises the exchange to its charter's edition or the configuration's."""
+        known = self.configured.get(subject_of(Edition(FIRST_EDITION)))
+        sent = known.edition if isinstance(known, Edition) else FIRST_EDITION
+        settled = max(sent, self.charter.edition)
+        asked = next((each.edition for each in configuration if isinstance(each, Edition)), settled)
+        if settled > LATEST_EDITION:
+            raise NewerFormat(no_such_edition(settled))
+        # A sequencer that is running goes on when one with a later configuration raises the edition.
+        if asked < settled and starting:
+            raise BadInput(f"`exchange.edition`: {no_way_back(settled, asked)}")
+        wanted = max(asked, settled)
+        return [Edition(wanted)] if wanted > sent else []
 
     def _apply(self, entry: ExchangeEntry) -> None:
         if isinstance(entry, Configured):

@@ -13,7 +13,7 @@ from belfry_runtime.config import AccessConfig, check_configuration
 from belfry_runtime.log.interface import Log
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command
+from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command, Edition
 from belfry_schemas.packed.owners import seen_by
 from belfry_schemas.packed.structs import pack, pack_all
 from belfry_schemas.packed.to_json import to_json
@@ -193,7 +193,9 @@ class Sequencer:
         year = eastern_date(self.registry.now_ns()).year
         known = self.registry.configured
         years = [each for each in (year, year + 1) if subject_of(Calendar(each)) not in known]
-        wanted = [*map(calendar_for, years), *self._configuration]
+        edition = self.registry.edition_to_send(self._configuration, not self.started.is_set())
+        settings = [command for command in self._configuration if type(command) is not Edition]
+        wanted = [*map(calendar_for, years), *edition, *settings]
         fresh = [command for command in wanted if known.get(subject_of(command)) != command]
         for start in range(0, len(fresh), _CONFIGURATION_CHUNK):
             chunk = fresh[start : start + _CONFIGURATION_CHUNK]

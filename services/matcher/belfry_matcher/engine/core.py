@@ -14,13 +14,12 @@ from belfry_matcher.engine.lookahead import Lookahead
 from belfry_matcher.engine.state.refusal import Refusal
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import BaseCommand
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import BaseEvent
 from belfry_schemas.packed.catalogue import layout_at
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
 from belfry_schemas.packed.wire import BadRecord, message_end, template_at
 
-# Raised by any release that gives different events for the same commands. docs/recovery.md has the upgrade path.
-EDITION: Final = 1
 # Bytes: about eight commands.
 _WORTH_LOOKING_AHEAD: Final = 500
 
@@ -29,8 +28,9 @@ _WORTH_LOOKING_AHEAD: Final = 500
 class Engine:
     """One partition of the exchange. Its `system` is of use only for as long as the engine itself is kept."""
 
-    def __init__(self, partition: int = 0) -> None:
-        self.system = System(partition)
+    def __init__(self, partition: int = 0, edition: int = FIRST_EDITION) -> None:
+        """A log starts in the first edition, and its own commands raise that."""
+        self.system = System(partition, edition)
         self._handlers = handlers_by_template()
         self._lookahead = Lookahead()
         # The commands that it has looked ahead at, and how far.
@@ -46,6 +46,10 @@ class Engine:
     def faults(self) -> list[tuple[int, Exception]]:
         """Errors in the engine itself, with the `seq` of each, for the shell to log."""
         return self.system.faults
+
+    @property
+    def edition(self) -> int:
+        return self.system.edition.number
 
     @property
     def seq(self) -> int:

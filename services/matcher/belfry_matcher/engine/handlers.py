@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from mypy_extensions import i64
 
 from belfry_matcher.engine.day import halts, schedule
-from belfry_matcher.engine.market import controls, market_data, reference
+from belfry_matcher.engine.market import controls, market_data, raising, reference
 from belfry_matcher.engine.orders import amendment, entry, quotes, returns
 from belfry_matcher.engine.review import erroneous, error_account, obvious_errors
 from belfry_matcher.engine.state.instructions import NO_INSTRUCTIONS, instructions_of
@@ -229,6 +229,7 @@ def handlers_by_template() -> list[Handler | None]:
         commands.Calendar: Handler(reference.on_calendar),
         commands.Clock: Handler(lambda system, _: None),
         commands.BookQuery: Handler(_answer),
+        commands.Edition: Handler(raising.on_edition),
     }
     by_template = {int(LAYOUTS[kind].template): handler for kind, handler in table.items()}
     return [by_template.get(template) for template in range(max(by_template) + 1)]

@@ -8,6 +8,7 @@ import msgspec
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.snapshots import restoring, saving
 from belfry_runtime.snapshots.image import UnknownState
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.snapshot import SNAPSHOT_VERSION, Snapshot, StoredProgress
 
 _VERSIONED: Final = b'{"v":'
@@ -37,6 +38,8 @@ class _Codec:
                 raise UnknownState(str(error)) from None
             if snapshot.v > SNAPSHOT_VERSION:
                 raise UnknownState(f"format {snapshot.v}")
+            if snapshot.system.edition > LATEST_EDITION:
+                raise UnknownState(f"edition {snapshot.system.edition} of the rulebook")
         else:
             from belfry_matcher.snapshots import format_1
 

@@ -12,6 +12,7 @@ from msgspec import Raw, Struct
 from belfry_runtime.snapshots.image import Layout, Record
 from belfry_schemas import commands, events
 from belfry_schemas import snapshot as stored
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.prices import parse_price
 
 _CLASSES: Final = (
@@ -94,6 +95,7 @@ class _Converter:
             filings=list(map(_execution, old.filings.values())),
             route_fills=[fill for fills in old.route_fills.values() for fill in fills],
             incidents=list(old.incidents.values()),
+            edition=FIRST_EDITION,
         )
         return system
 
@@ -139,7 +141,10 @@ class _Converter:
         if old.terms != "plain" or watches:
             expires_ns = old.expires_ns if old in self._expiring else 0
             journey = old.journey and _journey(old.journey)
-            rarities = _same(stored.StoredRarities, old, expires_ns=expires_ns, watches=watches, journey=journey)
+            later = {"shown_at_the_quote": False, "is_directed": False}
+            rarities = _same(
+                stored.StoredRarities, old, expires_ns=expires_ns, watches=watches, journey=journey, **later
+            )
         return stored.StoredOrder(
             old.order_id, old.member, old.id, old.side.book.venue, old.marking, old.kind, old.tif,
             self._places[old.terms], _word(stored.Whereabouts, old.state), old.stamp, next(self._named), old.qty,
@@ -165,6 +170,7 @@ def _execution(old: Any) -> Any:
         price=parse_price(trade.price),
         buyer=(trade.buy_member, trade.buy_id, trade.buy_order_id),
         seller=(trade.sell_member, trade.sell_id, trade.sell_order_id),
+        sale_before=0,
     )
 
 
@@ -192,4 +198,4 @@ def _watch(notch: Any) -> tuple[Any, bool, int]:
 def _journey(old: Any) -> Any:
     legs = [_same(stored.StoredLeg, leg) for leg in old.legs.values()]
     visited = [(_word(stored.Stage, how), center) for how, center in old.visited]
-    return _same(stored.StoredJourney, old, legs=legs, visited=visited)
+    return _same(stored.StoredJourney, old, legs=legs, visited=visited, market_before=None)

@@ -37,7 +37,7 @@ _values_of: Final[Any] = astuple
 
 
 def restored(stored: StoredSystem) -> Engine:
-    engine = Engine(stored.partition)
+    engine = Engine(stored.partition, stored.edition)
     system = engine.system
     _settings(system, stored)
     _day(system, stored.day)
@@ -106,11 +106,12 @@ def _execution(stored: StoredExecution) -> Execution:
     each.buyer, each.seller = (buyer, packed_text(buy_id), buy_order_id), (seller, packed_text(sell_id), sell_order_id)
     each.reference, each.regular_hours, each.stocks = stored.reference, stored.regular_hours, stored.stocks
     each.nbbo, each.customer_limits, each.catastrophic = stored.nbbo, stored.customer_limits, stored.catastrophic
+    each.sale_before = stored.sale_before
     return each
 
 
 def _listing(system: System, stored: StoredListing, terms: list[Terms], named: dict[int, Order | None]) -> None:
-    listing = system.listings[stored.symbol] = Listing(stored.symbol)
+    listing = system.listings[stored.symbol] = Listing(stored.symbol, system.edition)
     _facts(system, listing, stored)
     _state(listing, stored)
     for member in stored.members:
@@ -213,7 +214,8 @@ def _order(system: System, listing: Listing, stored: StoredOrder, all_terms: lis
 def _rarities(system: System, order: Order, stored: StoredRarities) -> None:
     order.iso, order.max_floor, order.stop_price = stored.iso, stored.max_floor, stored.stop_price
     order.wait_ends_ns, order.sits_out_opening = stored.wait_ends_ns, stored.sits_out_opening
-    order.is_market_maker = stored.is_market_maker
+    order.is_market_maker, order.is_directed = stored.is_market_maker, stored.is_directed
+    order.shown_at_the_quote = stored.shown_at_the_quote
     if stored.expires_ns:
         system.expire_at(order, stored.expires_ns)
     for signal, rising, threshold in stored.watches:
@@ -237,5 +239,5 @@ def _journey(stored: StoredJourney) -> Journey:
     journey.went_to_quotes, journey.reached_limit = stored.went_to_quotes, stored.reached_limit
     journey.inaccessible, journey.last_auction = stored.inaccessible, stored.last_auction
     journey.cancel_reason, journey.cancel_rule = stored.cancel_reason, stored.cancel_rule
-    journey.cancel, journey.replace = stored.cancel, stored.replace
+    journey.cancel, journey.replace, journey.market_before = stored.cancel, stored.replace, stored.market_before
     return journey

@@ -87,6 +87,7 @@ def stored(system: System) -> StoredSystem:
         filings=[_execution(each) for each in system.executions.filed.values()],
         route_fills=[fill for fills in system.route_fills.values() for fill in fills],
         incidents=list(system.incidents.values()),
+        edition=system.edition.number,
     )  # fmt: skip
 
 
@@ -123,6 +124,7 @@ def _execution(each: Execution) -> StoredExecution:
         each.exec_id, each.at_ns, VENUES[each.venue], each.symbol, each.price, each.qty,
         (buyer, text_at(buy_id, 0), buy_order_id), (seller, text_at(sell_id, 0), sell_order_id),
         each.reference, each.regular_hours, each.stocks, each.nbbo, each.customer_limits, each.catastrophic,
+        each.sale_before,
     )  # fmt: skip
 
 
@@ -217,7 +219,7 @@ def _order(order: Order, terms: int) -> StoredOrder:
 
 
 def _rarities(order: Order) -> StoredRarities | None:
-    if order.terms.plain and order.watches is None and not order.wait_ends_ns:
+    if order.terms.plain and order.watches is None and not order.wait_ends_ns and not order.shown_at_the_quote:
         return None
     watches, watch = [], order.watches
     while watch is not None:
@@ -230,6 +232,7 @@ def _rarities(order: Order) -> StoredRarities | None:
     return StoredRarities(
         order.iso, order.max_floor, order.stop_price, expires_ns, order.wait_ends_ns, order.sits_out_opening,
         order.is_market_maker, sorted(watches), None if journey is None else _journey(journey),
+        order.shown_at_the_quote, order.is_directed,
     )  # fmt: skip
 
 
@@ -244,5 +247,5 @@ def _journey(journey: Journey) -> StoredJourney:
     return StoredJourney(
         legs, journey.tried, [(STAGES[how], center) for how, center in journey.visited], journey.went_to_quotes,
         journey.reached_limit, journey.inaccessible, journey.last_auction, journey.cancel_reason, journey.cancel_rule,
-        journey.cancel, journey.replace,
+        journey.cancel, journey.replace, journey.market_before,
     )  # fmt: skip

@@ -12,7 +12,9 @@ from belfry_matcher.engine.matching import tape
 from belfry_matcher.engine.orders.auction_orders import UPDATE_INTERVAL_NS, start_publishing
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.state.book import Book
+from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.listing import Auction, Listing
+from belfry_matcher.engine.state.order import QUEUED
 from belfry_matcher.engine.state.report import text_or_none
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_LIMIT
@@ -103,7 +105,7 @@ def run(system: System, listing: Listing, auction: Auction) -> None:
         orders = AuctionBook(system, book, auction)
         price, volume = orders.clearing()
         if volume:
-            buys, sells = sorted(orders.buys, key=_priority), sorted(orders.sells, key=_priority)
+            buys, sells = _in_priority(system, orders.buys, kind), _in_priority(system, orders.sells, kind)
             cross.trade_at(system, buys, sells, price, paragraphs.price)
             summary = (listing.symbol, kind, price_text(price), volume, paragraphs.price)
             report.add(AuctionSummary(report.seq, report.at, "BZX", *summary))
@@ -124,6 +126,16 @@ def set_official_close(system: System, listing: Listing, price: int, rule: str) 
         report.add(OfficialPrice(report.seq, report.at, "BZX", listing.symbol, "close", price_text(price), rule))
 
 
-def _priority(interest: Interest) -> tuple[int, int, int]:
+def _in_priority(system: System, interests: list[Interest], kind: str) -> list[Interest]:
+    return sorted(interests, key=lambda interest: _priority(system.edition, interest, kind))
+
+
+def _priority(edition: Edition, interest: Interest, kind: str) -> tuple[int, int, int]:
     """Market orders by time; then price; then displayed, non-displayed and reserve size by time: 11.23(b)(2)(C)."""
-    return -interest.price, 0 if interest.price == NO_LIMIT else interest.priority_class, interest.order.stamp
+    order, price = interest.order, interest.price
+    if edition.auction_priority_kept:
+        # At the open and the close, a market order that rests on the Continuous Book has only its price there.
+        as_market_order = order.kind == Kind.MARKET and (order.state == QUEUED or kind not in ("open", "close"))
+        price = NO_LIMIT if as_market_order else interest.asked
+    by_time_alone = price == NO_LIMIT or (kind == "volatility_close" and edition.volatility_close_by_time)  # (e)(2)(C)
+    return -price, 0 if by_time_alone else interest.priority_class, order.stamp

@@ -21,6 +21,8 @@ class Interest:
         self.price = price
         self.qty = qty
         self.priority_class = priority_class
+        # The price that gives it its place, which Rule 201 may keep it from trading at.
+        self.asked = price
 
 
 def interest_of(system: System, order: Order, split_reserve: bool) -> list[Interest]:
@@ -29,10 +31,19 @@ def interest_of(system: System, order: Order, split_reserve: bool) -> list[Inter
     price = order.ranked if resting and not order.terms.pegged else pegs.working_price(system, order)
     if price == NO_PRICE:
         return []
-    if is_restricted_short(order) and price > order.shown:
-        price = max(order.shown, min(price, national_contra(order) - 1))
+    interests = _parts_of(order, price, split_reserve)
+    if is_restricted_short(order):
+        # 11.13(a)(1): above the NBB, or where it was first displayed above it.
+        lapsed = system.edition.each_display_judged and (order.shown_at_the_quote or not resting or price < order.shown)
+        permitted = max(NO_PRICE if lapsed else order.shown, national_contra(order) - 1)
+        for interest in interests:
+            interest.price = min(price, permitted)
+    return interests
+
+
+def _parts_of(order: Order, price: int, split_reserve: bool) -> list[Interest]:
     front_class = NON_DISPLAYED if order.terms.hidden else DISPLAYED
-    if resting:
+    if order.state == RESTING:
         parts = [(order.front, front_class), (order.reserve, RESERVE)]
         return [Interest(order, part, price, part.qty, rank) for part, rank in parts if part is not None]
     if split_reserve and 0 < order.max_floor < order.leaves:
@@ -47,13 +58,16 @@ def trade_at(system: System, buys: list[Interest], sells: list[Interest], price:
     """Pair off two lists, each in its priority, ignoring MTP. Returns the shares traded."""
     buys = [interest for interest in buys if interest.price >= price]
     sells = [interest for interest in sells if interest.price >= -price]
+    if not buys:
+        return 0
+    before = execution.market_before(system, buys[0].order.side.listing)
     volume = b = s = 0
     while b < len(buys) and s < len(sells):
         buy, sell = buys[b], sells[s]
         qty = min(buy.qty, sell.qty)
         buyer, seller = Fill(buy.order, qty, buy.part), Fill(sell.order, qty, sell.part)
         buyer.liquidity = seller.liquidity = Liquidity.C
-        execution.trade(system, buyer, seller, price, qty, rule)
+        execution.trade(system, buyer, seller, price, qty, rule, before)
         volume += qty
         buy.qty -= qty
         sell.qty -= qty

@@ -102,6 +102,8 @@ def _match(system: System, book: Book, price: int, reopening: bool) -> None:
 def _takes_part(order: Order) -> bool:
     """11.24(a)(2), and 11.9(c)(19)."""
     terms = order.terms
+    if order.side.book.rules.options and order.side.listing.edition.options_open_with_post_only:
+        return True  # 21.7 leaves no order out.
     if terms.partial_post_only:
         return order.side.book.rules.opens_partial_post_only
     return not (terms.post_only or terms.min_qty or terms.passive or order.sits_out_opening)

@@ -7,7 +7,6 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import auctions, halts, opening, price_bands, series_opening
 from belfry_matcher.engine.matching import tape
-from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.orders import amendment, repricing, returns, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.pricing.market_makers import assign_duties
@@ -96,9 +95,7 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
     if listing.contract is not None:
         if listing.opening is not None:
             series_opening.try_to_open(system, listing)
-        if not is_wide(listing.contract.nbbo):
-            listing.contract.narrow_until_ns = system.now
-        listing.contract.nbbo = listing.nbbo()
+        series_opening.note_nbbo(system, listing, listing.contract)
     if listing.bands is not None and listing.market == "BZX":
         price_bands.watch_band_state(system, listing)
 

@@ -3,9 +3,9 @@
 from typing import Final
 
 from belfry_matcher.engine.day import halts, opening
-from belfry_matcher.engine.options.amounts import OBVIOUS, amount
+from belfry_matcher.engine.options.amounts import OBVIOUS, amount, is_wide
 from belfry_matcher.engine.orders import repricing
-from belfry_matcher.engine.state.listing import Listing, Opening
+from belfry_matcher.engine.state.listing import Contract, Listing, Opening
 from belfry_matcher.engine.state.order import IDLE, QUEUED, RESTING, Order
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
@@ -57,7 +57,16 @@ def try_to_open(system: System, listing: Listing) -> bool:
         return False
     opening.complete(system, listing, price)
     repricing.settle(system, listing)
+    if listing.contract is not None and system.edition.sweep_reviewed_as_one:
+        note_nbbo(system, listing, listing.contract)  # It may have opened on a command for its underlying.
     return True
+
+
+def note_nbbo(system: System, listing: Listing, contract: Contract) -> None:
+    """20.6(b): the next order's trades are measured from this."""
+    if not is_wide(contract.nbbo):
+        contract.narrow_until_ns = system.now
+    contract.nbbo = listing.nbbo()
 
 
 def _orders_cross(listing: Listing) -> bool:

@@ -49,7 +49,7 @@ def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
     if terms is None:
         well_formed = 0 < len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()
         require(well_formed, "a symbol is 1 to 14 ASCII characters, or an option's OSI symbol", "11.2")
-        listing = Listing(symbol)
+        listing = Listing(symbol, system.edition)
     else:
         system.report.has_options = True
         underlying = system.listings.get(terms.root) or list_symbol(system, terms.root, by_operator)
@@ -90,6 +90,8 @@ def on_member(system: System, command: Member) -> None:
     if command.market_maker_venue in STOCK_VENUES:
         member.market_maker_venue = venue_number(command.market_maker_venue)
     for listing in system.listings.values() if command.market_maker or before is not None else []:
+        if listing.contract is not None and system.edition.entitlement_needs_registration:
+            series.follow_registration(listing, listing.contract, command.member, member)
         if listing.duties_begun and not listing.faulted:
             assign_duties(system, listing)
             schedule.after_change(system, listing)

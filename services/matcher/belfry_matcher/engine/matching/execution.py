@@ -9,6 +9,7 @@ from belfry_matcher.engine.matching.plans import Plan
 from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.state.executions import Execution
 from belfry_matcher.engine.state.ladder import Part
+from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import RESTING, Order
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, MIDPOINT, RETAIL, SUPPLEMENTAL
@@ -25,6 +26,9 @@ from belfry_schemas.times import SECOND
 _BPS: Final = 10_000
 # Up to this fee a share, about $8,600, the fee for any size fits a price field.
 _MODEST_FEE: Final[i64] = 1 << 33
+
+# The last sale, and for an option the signed NBBO.
+Market = tuple[i64, i64, i64]
 
 
 @final
@@ -75,12 +79,15 @@ class Fill:
 
 def execute(system: System, plan: Plan, resting_removes: bool) -> None:
     order = plan.order
+    before, journey = market_before(system, order.side.listing), order.journey
+    if journey is not None and journey.market_before is not None:
+        before = journey.market_before
     for match in plan.matches:
         resting = match.part.order
         if match.qty:
             mine, theirs = Fill(order, match.qty, None), Fill(resting, match.qty, match.part)
             (theirs if resting_removes else mine).liquidity = Liquidity.R
-            trade(system, mine, theirs, abs(match.price), match.qty, match.rule)
+            trade(system, mine, theirs, abs(match.price), match.qty, match.rule, before)
         else:
             _prevent(system, resting, match.resting_cut, match.rule)
             _prevent(system, order, match.incoming_cut, match.rule)
@@ -92,7 +99,17 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
         _after_part_fill(system, order)
 
 
-def trade(system: System, one: Fill, other: Fill, price: i64, qty: i64, rule: str) -> None:
+def market_before(system: System, listing: Listing) -> Market:
+    """What the trades that are about to be made will be measured from: 11.17(c)(1) and 20.6(b)."""
+    sale: i64 = listing.tape.last or listing.prev_close
+    contract = listing.contract
+    # A quote that has gone wide within the last ten seconds is no guide.
+    if contract is None or (is_wide(contract.nbbo) and system.now - contract.narrow_until_ns <= 10 * SECOND):
+        return sale, NO_PRICE, NO_PRICE
+    return sale, contract.nbbo[0], contract.nbbo[1]
+
+
+def trade(system: System, one: Fill, other: Fill, price: i64, qty: i64, rule: str, before: Market) -> None:
     """Report a trade at an unsigned price, and retire the orders that it finishes."""
     buy, sell = (one, other) if one.order.side.sign > 0 else (other, one)
     bid, offer, book, report = buy.order, sell.order, buy.order.side.book, system.report
@@ -110,7 +127,7 @@ def trade(system: System, one: Fill, other: Fill, price: i64, qty: i64, rule: st
         offer.owner.packed_member, offer.order_id, offer.leaves, sell.liquidity, sell_fee, sell_fee_text,
         buy.shown, sell.shown,
     )  # fmt: skip
-    _keep_for_review(system, bid, offer, price, qty)
+    _keep_for_review(system, bid, offer, price, qty, before)
     if bid.leaves == 0:
         system.retire(bid)
     if offer.leaves == 0:
@@ -118,19 +135,18 @@ def trade(system: System, one: Fill, other: Fill, price: i64, qty: i64, rule: st
     tape.record_sale(system, book.listing, book.rules.name, price, qty, report.last_exec_id)
 
 
-def _keep_for_review(system: System, bid: Order, offer: Order, price: i64, qty: i64) -> None:
+def _keep_for_review(system: System, bid: Order, offer: Order, price: i64, qty: i64, before: Market) -> None:
     book, listing = bid.side.book, bid.side.listing
     execution = Execution(system.report.last_exec_id, system.now, book.venue, listing.symbol, price, qty)
     execution.buyer = (bid.member, bid.packed_id, bid.order_id)
     execution.seller = (offer.member, offer.packed_id, offer.order_id)
     execution.reference = listing.tape.last or listing.prev_close
+    if system.edition.sweep_reviewed_as_one:
+        execution.sale_before, execution.reference = execution.reference, before[0]
     execution.regular_hours = system.session(book) == REGULAR
-    contract = listing.contract
-    if contract is not None:
+    if listing.contract is not None:
         execution.customer_limits = (_customer_limit(bid), _customer_limit(offer))
-        # 20.6(b): a quote that has gone wide within the last ten seconds is no guide.
-        if not is_wide(contract.nbbo) or system.now - contract.narrow_until_ns > 10 * SECOND:
-            execution.nbbo = contract.nbbo
+        execution.nbbo = (before[1], before[2])
     system.executions.add(execution)
 
 

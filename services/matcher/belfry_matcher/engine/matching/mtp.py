@@ -17,13 +17,17 @@ def rule_for(incoming: Order) -> str:
 
 
 def prevents(incoming: Order, resting: Order) -> bool:
-    return incoming.terms.mtp != NO_WORD and incoming.terms.unique_identifier == resting.terms.unique_identifier
+    ours, theirs = incoming.terms, resting.terms
+    if ours.mtp == NO_WORD:
+        return False
+    if incoming.side.listing.edition.mtp_groups_need_both and not (ours.has_mtp_group and theirs.has_mtp_group):
+        return ours.mtp_owner == theirs.mtp_owner
+    return ours.unique_identifier == theirs.unique_identifier
 
 
-def shares_cancelled(incoming: Order, incoming_qty: i64, resting: Order) -> tuple[i64, i64]:
+def shares_cancelled(incoming: Order, incoming_qty: i64, resting: Order, resting_qty: i64) -> tuple[i64, i64]:
     """How many shares come off the incoming order, and how many off the resting one."""
     modifier = incoming.terms.mtp
-    resting_qty = resting.leaves
     if modifier == Mtp.MCN:
         return incoming_qty, 0
     if modifier == Mtp.MCO:

@@ -4,17 +4,20 @@ Matching makes a plan and changes nothing. Fill-or-Kill, Minimum Quantity and Pa
 can then look at the whole outcome before `execution.py` carries any of it out.
 """
 
+from collections.abc import Iterable
 from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
 from belfry_matcher.engine.matching import mtp
-from belfry_matcher.engine.options.allocation import Pool, allocate
+from belfry_matcher.engine.matching.crossed_market import CrossedMarket
+from belfry_matcher.engine.options import allocation
+from belfry_matcher.engine.options.allocation import Pool, Share
 from belfry_matcher.engine.pricing.protection import ceiling, executable_limit
 from belfry_matcher.engine.state.ladder import PATIENCE, OldestFirst, Part, Queue, lowest_rank
 from belfry_matcher.engine.state.order import RESTING, Order
-from belfry_matcher.engine.state.survey import HAS_MTP, TAKER_NOT_SHORT, Wanted
-from belfry_matcher.engine.state.terms import DISCRETION, RETAIL
+from belfry_matcher.engine.state.survey import CUSTOMER, HAS_MTP, TAKER_NOT_SHORT, Wanted
+from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, RETAIL
 from belfry_matcher.engine.state.ticks import NEVER, NO_LIMIT, NO_PRICE, RPI_STEP
 from belfry_schemas.packed.wire import NO_WORD
 from belfry_schemas.packed.words import Kind
@@ -47,6 +50,14 @@ class Plan:
         self.matches: list[Match] = []
         # Shares already promised by resting orders that have more than one part.
         self._claimed: dict[Order, int] | None = None
+        self._crossed: CrossedMarket | None = None
+        listing = order.side.listing
+        if listing.watched and listing.edition.each_trade_protected and not order.iso and listing.overlap() > 0:
+            self._crossed = CrossedMarket(order)
+
+    def may_trade_at(self, price: i64) -> bool:
+        crossed = self._crossed
+        return crossed is None or crossed.allows(price)
 
     def is_worth_doing(self) -> bool:
         return len(self.matches) > 0 and self.filled >= self.least
@@ -56,11 +67,10 @@ class Plan:
         resting, claimed = part.order, self._claimed
         open_qty = resting.leaves if claimed is None else resting.leaves - i64(claimed.get(resting, 0))
         # 11.9(c)(5): a resting minimum is met by one incoming order, and shrinks to what is left.
-        if open_qty == 0 or self.left < min(resting.terms.min_qty, open_qty):
+        if open_qty == 0 or self.left < min(resting.least_fill(), open_qty) or not self.may_trade_at(price):
             return False
         if mtp.prevents(self.order, resting):
-            match = Match(part, price, 0, mtp.rule_for(self.order))
-            match.incoming_cut, match.resting_cut = mtp.shares_cancelled(self.order, self.left, resting)
+            match = self._prevention(part, price)
         else:
             qty = open_qty if part.queue.priority_class == DISCRETION else min(part.qty, open_qty)
             match = Match(part, price, min(self.left, min(qty, most)), rule)
@@ -70,7 +80,31 @@ class Plan:
         if resting.reserve is not None or resting.reach is not None:
             self._claimed = claimed = {} if claimed is None else claimed
             claimed[resting] = resting.leaves - open_qty + match.qty + match.resting_cut
+        crossed = self._crossed
+        if crossed is not None:
+            crossed.note(resting, _off_the_display(match, open_qty), match.qty, self.left)
         return True
+
+    def _prevention(self, part: Part, price: i64) -> Match:
+        order, other = self.order, part.order
+        if order.state == RESTING and other.stamp > order.stamp and order.side.listing.edition.newer_order_governs_mtp:
+            # 11.9(f): the order that has just posted is the incoming one, although the older does the taking.
+            match = Match(part, price, 0, mtp.rule_for(other))
+            match.resting_cut, match.incoming_cut = mtp.shares_cancelled(other, other.leaves, order, self.left)
+        else:
+            match = Match(part, price, 0, mtp.rule_for(order))
+            match.incoming_cut, match.resting_cut = mtp.shares_cancelled(order, self.left, other, other.leaves)
+        return match
+
+
+def _off_the_display(match: Match, open_qty: i64) -> i64:
+    """How many of the resting order's displayed shares a step removes. It had `open_qty` before."""
+    resting, rank = match.part.order, match.part.queue.priority_class
+    if rank == DISPLAYED and match.qty:
+        return match.qty
+    if rank == DISCRETION and match.qty:
+        return min(match.qty, resting.shown_qty())
+    return max(0, resting.shown_qty() - (open_qty - match.resting_cut)) if match.resting_cut else 0
 
 
 def plan(order: Order, limit: i64, least: i64) -> Plan:
@@ -107,10 +141,10 @@ def _meet_ranked(plan: Plan, start: i64, limit: i64) -> None:
     while part is not None and plan.left and -part.queue.price <= limit:
         queue = part.queue
         price = _price_against(order, -queue.price)
-        if price == NO_PRICE or price > limit:
+        if price == NO_PRICE or price > limit or not plan.may_trade_at(price):
             part = queue.first_behind()
         elif order.side.book.rules.pro_rata:
-            _share_out(plan, Pool(queue, newest), price)
+            _share_out(plan, queue, newest, price)
             part = queue.first_behind()
         elif price != -queue.price:
             part = _meet_in_turn(plan, part, price, "11.13(a)(4)(D)", NEVER, limit)
@@ -125,7 +159,7 @@ def _meet_in_turn(plan: Plan, first: Part, price: i64, rule: str, newest: i64, l
     queue = first.queue
     part: Part | None = first
     while part is not None and part.queue is queue and plan.left:
-        if part.order.stamp >= newest:
+        if part.order.stamp >= newest or not plan.may_trade_at(price):
             return queue.first_behind()
         if not plan.meet(part, price, rule, NO_LIMIT):
             part = queue.ladder.seek(part.next_in_priority(), lowest_rank(-limit), Wanted(0, plan.left))
@@ -145,16 +179,58 @@ def _is_hopeless(plan: Plan, limit: i64) -> bool:
     return sum([int(ladder.summary(last_rank, None).qty) for ladder in ladders]) < plan.least
 
 
-def _share_out(plan: Plan, pool: Pool, price: i64) -> None:
-    """Every order at the price is met at once, so MTP is settled before anything is shared."""
-    for part in pool.all(Wanted(HAS_MTP, NEVER)) if plan.order.terms.mtp != NO_WORD else []:
+def _share_out(plan: Plan, queue: Queue, newest: i64, price: i64) -> None:
+    """EDGX 21.8: Priority Customers by time, then an entitlement, then everyone else by size."""
+    order, pool, reserves = plan.order, Pool(queue, newest), queue.worse
+    edition = order.side.listing.edition
+    if order.terms.mtp != NO_WORD and not edition.mtp_only_at_a_trade:
+        _settle_mtp(plan, pool, pool.all(Wanted(HAS_MTP, NEVER)), price)
+    _meet_customers(plan, pool, price)
+    if edition.customer_reserve_first and plan.left and reserves is not None and reserves.price == queue.price:
+        _meet_customers(plan, Pool(reserves, newest), price)
+
+    # A tier is met all at once, so MTP with any order that has a share in it comes first, and it is shared afresh.
+    quoting, shares = allocation.entitlement(order, pool, plan.left)
+    while _settle_mtp(plan, pool, [share[0] for share in shares], price):
+        quoting, shares = allocation.entitlement(order, pool, plan.left)
+    for part in quoting:
+        pool.set_apart(part)
+    _meet_shares(plan, shares, price)
+    rest = allocation.pro_rata(pool, plan.left)
+    while _settle_mtp(plan, pool, [share[0] for share in rest], price):
+        rest = allocation.pro_rata(pool, plan.left)
+    _meet_shares(plan, rest, price)
+    # What MTP kept from the others goes to the market maker after all.
+    given = {part: qty for part, qty, _ in shares}
+    for part in quoting:
+        spare = part.qty - i64(given.get(part, 0))
+        if plan.left and spare:
+            plan.meet(part, price, "EDGX 21.8(e)", spare)
+
+
+def _meet_customers(plan: Plan, pool: Pool, price: i64) -> None:
+    for part in pool.all(Wanted(CUSTOMER, NEVER)):
+        if not plan.left or not plan.may_trade_at(price):
+            return
+        plan.meet(part, price, "EDGX 21.8(d)(1)", NO_LIMIT)
+
+
+def _meet_shares(plan: Plan, shares: list[Share], price: i64) -> None:
+    for part, qty, rule in shares:
+        plan.meet(part, price, rule, qty)
+
+
+def _settle_mtp(plan: Plan, pool: Pool, parts: Iterable[Part], price: i64) -> bool:
+    """Apply MTP to those of these parts that it concerns, and take them out of the pool. Returns whether any were."""
+    found = False
+    for part in parts:
+        if not plan.left:
+            break
         if mtp.prevents(plan.order, part.order):
             pool.set_apart(part)
             plan.meet(part, price, "", NO_LIMIT)
-            if not plan.left:
-                return
-    for part, qty, rule in allocate(plan.order, pool, plan.left):
-        plan.meet(part, price, rule, qty)
+            found = True
+    return found
 
 
 def _price_against(order: Order, price: i64) -> i64:
@@ -182,7 +258,7 @@ def _meet_discretion(plan: Plan, limit: i64) -> None:
         return
     wanted = Wanted(TAKER_NOT_SHORT if ceiling(contra, True, False) < -price else 0, plan.left)
     parts = OldestFirst(contra.discretion.down_to(-price), wanted)
-    while plan.left and (part := parts.next()) is not None:
+    while plan.left and plan.may_trade_at(price) and (part := parts.next()) is not None:
         if part.order.ranked < -price <= executable_limit(part.order, -price):
             plan.meet(part, price, "11.9(c)(10)", NO_LIMIT)
             wanted.qty = plan.left
@@ -232,6 +308,6 @@ def _meet_price_improvement(plan: Plan, limit: i64) -> i64:
         if plan.left and NO_PRICE < price <= limit:
             queues = [each for each in by_price[ranked] if each.priority_class != RETAIL or abs(price) >= ONE_DOLLAR]
             parts = OldestFirst(queues, Wanted(0, plan.left))
-            while plan.left and (part := parts.next()) is not None:
+            while plan.left and plan.may_trade_at(price) and (part := parts.next()) is not None:
                 plan.meet(part, price, "BYX 11.24(g)", NO_LIMIT)
     return limit

@@ -6,6 +6,7 @@ from belfry_matcher.engine.matching import plans
 from belfry_matcher.engine.matching.plans import Plan
 from belfry_matcher.engine.pricing import sliding
 from belfry_matcher.engine.pricing.protection import executable_limit
+from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.ladder import lowest_rank
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.survey import DISCRETIONARY, Wanted
@@ -37,7 +38,12 @@ def partial_plan(order: Order, price: i64, limit: i64) -> Plan:
     if at_limit > improved.left or sliding.place(order, price).refusal:
         return improved
     whole = plans.plan(order, price, 0)
-    return whole if (whole.filled - improved.filled) * 100 <= improved.left * order.terms.max_remove_pct else improved
+    removed = whole.filled - improved.filled
+    if order.side.listing.edition.mtp_only_at_a_trade:
+        # 11.9(f): its own firm's shares count too, since MTP applies only if the order would have taken them.
+        for match in whole.matches[len(improved.matches) :]:
+            removed += 0 if match.qty else match.part.order.leaves
+    return whole if removed * 100 <= improved.left * order.terms.max_remove_pct else improved
 
 
 def swap_plan(order: Order, price: i64) -> Plan:
@@ -45,7 +51,8 @@ def swap_plan(order: Order, price: i64) -> Plan:
     result = Plan(order, 0)
     if executable_limit(order, price) < price:
         return result
-    ladder, in_turn = order.side.contra().ladder, True
+    ladder = order.side.contra().ladder
+    in_turn = not order.side.listing.edition.super_aggressive_in_turn or _may_convert(order.side.contra(), -price)
     part = ladder.first_from(-price)
     while part is not None and part.queue.price == -price and result.left:
         resting = part.order
@@ -59,6 +66,16 @@ def swap_plan(order: Order, price: i64) -> Plan:
         if not in_turn:
             part = ladder.seek(part, lowest_rank(-price), Wanted(DISCRETIONARY, result.left))
     return result
+
+
+def _may_convert(side: Side, price: i64) -> bool:
+    """11.13(b)(4)(C): not behind a better price that lacks the instruction. 21.9(a)(3) has no such paragraph."""
+    part = side.ladder.first()
+    while part is not None and part.queue.price > price:
+        if not _is_super_aggressive(part.order):
+            return False
+        part = part.next_in_priority()
+    return not side.book.rules.options
 
 
 def _is_super_aggressive(order: Order) -> bool:

@@ -3,7 +3,7 @@
 One contract may meet a queue of thousands, so nothing here lists the whole queue.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from heapq import heappush, heapreplace
 from typing import Final, final
 
@@ -11,9 +11,8 @@ from mypy_extensions import i64, mypyc_attr
 
 from belfry_matcher.engine.state.ladder import Part, Queue
 from belfry_matcher.engine.state.order import Order, by_time
-from belfry_matcher.engine.state.survey import CUSTOMER, Summary, Wanted
+from belfry_matcher.engine.state.survey import Summary, Wanted
 from belfry_matcher.engine.state.terms import DISPLAYED
-from belfry_matcher.engine.state.ticks import NEVER
 from belfry_schemas.packed.words import Capacity
 
 _SMALL_ORDER: Final = 5
@@ -65,23 +64,23 @@ class _Larger(Wanted):
         return summary.largest_sharer > self.qty
 
 
-def allocate(order: Order, pool: Pool, qty: int) -> list[Share]:
-    """The shares add up to `qty`, or to all that is there."""
-    shares = _by_time(pool.all(Wanted(CUSTOMER, NEVER)), qty, "EDGX 21.8(d)(1)")
-    qty = min(qty - sum([share[1] for share in shares]), pool.qty)
+def entitlement(order: Order, pool: Pool, qty: int) -> tuple[list[Part], list[Share]]:
+    """The quotes of the market maker that has one, and their shares of the `qty` that the Customers have left."""
+    qty = min(qty, pool.qty)
     if not qty:
-        return shares
+        return [], []
     quoting, rule = _entitled(order, pool)
-    if quoting:
-        for part in quoting:
-            pool.set_apart(part)
-        entitlement = _entitlement(order, sum([int(part.qty) for part in quoting]), pool, qty, rule)
-        shares += _by_time(quoting, entitlement, rule)
-        qty -= entitlement
-    return shares + _pro_rata(pool, qty)
+    if not quoting:
+        return [], []
+    quoted = sum([int(part.qty) for part in quoting])
+    small = rule == "EDGX 21.8(g)" and order.qty <= _SMALL_ORDER
+    percent = 100 if small else 60 if pool.count - len(quoting) == 1 else 40
+    # Never less than its pro-rata share, nor than what the others cannot take; never more than it quotes.
+    due = min(quoted, max(qty * percent // 100, qty * quoted // pool.qty, qty - (pool.qty - quoted)))
+    return quoting, _by_time(quoting, due, rule)
 
 
-def _by_time(parts: Iterable[Part], qty: int, rule: str) -> list[Share]:
+def _by_time(parts: list[Part], qty: int, rule: str) -> list[Share]:
     shares: list[Share] = []
     for part in parts:
         if not qty:
@@ -97,25 +96,27 @@ def _entitled(order: Order, pool: Pool) -> tuple[list[Part], str]:
     contract = contra.listing.contract
     if contract is None or queue.priority_class != DISPLAYED or queue.price < contra.national.best():
         return [], ""
-    directed = order.terms.directed_to if order.terms.capacity == Capacity.CUSTOMER else ""
+    by_receipt = contra.listing.edition.entitlement_needs_registration
+    directs = order.terms.capacity == Capacity.CUSTOMER and (order.is_directed or not by_receipt)
+    directed = order.terms.directed_to if directs else ""
     for member, rule in ((directed, "EDGX 21.8(f)"), (contract.primary_market_maker, "EDGX 21.8(g)")):
         owner = contra.listing.participants.get(member)
         fronts = [each.front for each in sorted(owner.unsorted_orders() if owner else [], key=by_time)]
-        quoting = [part for part in fronts if part is not None and part.order.is_market_maker and pool.holds(part)]
+        vouched_for = by_receipt and rule == "EDGX 21.8(f)"
+        quoting = [part for part in fronts if part is not None and pool.holds(part) and _is_a_quote(part, vouched_for)]
         if quoting:
             return quoting, rule
     return [], ""
 
 
-def _entitlement(order: Order, quoted: int, others: Pool, qty: int, rule: str) -> int:
-    small = rule == "EDGX 21.8(g)" and order.qty <= _SMALL_ORDER
-    percent = 100 if small else 60 if others.count == 1 else 40
-    # Never less than its pro-rata share, nor than what the others cannot take; never more than it quotes.
-    return min(quoted, max(qty * percent // 100, qty * quoted // (quoted + others.qty), qty - others.qty))
+def _is_a_quote(part: Part, known_to_be_registered: bool) -> bool:
+    order = part.order
+    return order.terms.capacity == Capacity.MARKET_MAKER if known_to_be_registered else order.is_market_maker
 
 
-def _pro_rata(pool: Pool, qty: int) -> list[Share]:
+def pro_rata(pool: Pool, qty: int) -> list[Share]:
     """Whole contracts first; those left over go one each to the largest orders, the earliest of equals first."""
+    qty = min(qty, pool.qty)
     if not qty:
         return []
     largest = _largest(pool, qty)

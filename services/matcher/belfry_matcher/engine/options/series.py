@@ -47,7 +47,7 @@ def make_series(system: System, symbol: str, series: Series, underlying: Listing
     require(
         allows_strike(underlying, series.strike), "the strike is not at an interval that this class may list", "19.6"
     )
-    listing = Listing(symbol)
+    listing = Listing(symbol, system.edition)
     listing.contract = Contract(underlying, series.expiry)
     listing.market, listing.round_lot, listing.watched = "", 1, True
     listing.ticks = ALL_PENNY if underlying.symbol in _ALL_PENNY_CLASSES else STANDARD
@@ -80,6 +80,13 @@ def is_registered(member: Membership | None, listing: Listing, contract: Contrac
     return member is not None and (
         member.makes_market(contract.underlying.symbol) or member.makes_market(listing.symbol)
     )
+
+
+def follow_registration(listing: Listing, contract: Contract, name: str, member: Membership) -> None:
+    """EDGX 21.8(g): a member's standing orders are a market maker's quotes only while it is registered."""
+    owner, registered = listing.participants.get(name), is_registered(member, listing, contract)
+    for order in [] if owner is None else owner.unsorted_orders():
+        order.is_market_maker = registered and order.terms.capacity == Capacity.MARKET_MAKER
 
 
 def check_order(command: NewOrderReader, told: Instructions, owner: Participant, contract: Contract) -> None:

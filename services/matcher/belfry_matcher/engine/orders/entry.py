@@ -7,15 +7,15 @@ replaced, re-priced or back from another market.
 
 from mypy_extensions import i64
 
-from belfry_matcher.engine.matching import taking, tape
+from belfry_matcher.engine.matching import execution, taking, tape
 from belfry_matcher.engine.options import series
 from belfry_matcher.engine.orders import auction_orders, time_in_force, validation
 from belfry_matcher.engine.orders.time_in_force import window_of
-from belfry_matcher.engine.pricing import pegs, posting, signals
+from belfry_matcher.engine.pricing import pegs, posting, signals, sliding
 from belfry_matcher.engine.pricing.protection import collar, is_restricted_short, national_contra, obstacle
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.instructions import Instructions
-from belfry_matcher.engine.state.order import QUEUED, Order
+from belfry_matcher.engine.state.order import AWAY, QUEUED, Order
 from belfry_matcher.engine.state.participants import Participant
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.terms import rule_of
@@ -53,6 +53,26 @@ def enter(system: System, order: Order) -> None:
 
 def work(system: System, order: Order, moved_by: str) -> None:
     """`moved_by` is the rule that lifted a resting order to a better price, and empty for any other."""
+    if order.terms.routable and system.edition.sweep_reviewed_as_one:
+        _work_as_one_sweep(system, order, moved_by)
+    else:
+        _work(system, order, moved_by)
+
+
+def _work_as_one_sweep(system: System, order: Order, moved_by: str) -> None:
+    """11.17(c)(1): what it trades here between its routes is all measured from the market that it first met."""
+    before = execution.market_before(system, order.side.listing)
+    _work(system, order, moved_by)
+    journey = order.journey
+    if journey is None:
+        return
+    if order.state != AWAY or any(leg.tif != TimeInForce.IOC for leg in journey.legs.values()):
+        journey.market_before = None
+    elif journey.market_before is None:
+        journey.market_before = before
+
+
+def _work(system: System, order: Order, moved_by: str) -> None:
     terms, contra = order.terms, order.side.contra()
 
     # Price.
@@ -92,8 +112,9 @@ def work(system: System, order: Order, moved_by: str) -> None:
     elif order.kind == Kind.MARKET and not _market_order_posts(order, moved_by):
         reason, rule = obstacle(order, price)
         system.cancel(order, reason or "there is nothing more within its collar", rule or "11.9(a)(2)")
-    elif terms.would_rather_post and _would_lock_the_book(order, price):
-        system.cancel(order, "it would remove liquidity", "11.9(g)(1)(D)")
+    elif terms.would_rather_post and _would_lock_the_book(order, price, moved_by):
+        adjusts = terms.adjusts and system.edition.post_only_meets_own_quote
+        system.cancel(order, "it would remove liquidity", "11.9(g)(2)(D)" if adjusts else "11.9(g)(1)(D)")
     else:
         posting.post(system, order, price, moved_by)
         if order.iso:
@@ -122,6 +143,10 @@ def _waits(system: System, order: Order) -> bool:
         order.sits_out_opening = order.iso and rule == "11.24(a)"  # 11.24(a)(2): an ISO sent before 09:30
         # A sweep of other markets says nothing about their quotes later on.
         order.iso = False
+        if order.journey is not None:
+            order.journey.market_before = None
+        if order.kind == Kind.MARKET and system.edition.collar_from_arrival:
+            _collar_while_waiting(order)
         order.state = QUEUED
         book.queued[order.order_id] = order
         system.report.queued(order, until, rule)
@@ -132,9 +157,18 @@ def _waits(system: System, order: Order) -> bool:
     return True
 
 
+def _collar_while_waiting(order: Order) -> None:
+    """11.9(a)(2): it is measured from the NBBO on arrival. In an auction, 11.23 gives a market order its price."""
+    quoted = national_contra(order) != NO_LIMIT
+    if quoted and order.limit == NO_LIMIT and not time_in_force.holds_auctions(order.side.book):
+        order.limit = order.target = collar(order)
+
+
 def _may_start(system: System, order: Order) -> bool:
     """Cancel an order that the state of the market bars, or give a market order its collar."""
-    if series.is_barred_by_the_underlying(order):
+    # 21.1(d)(5) is about receipt, and a market order that has its collar is past that.
+    received = order.limit != NO_LIMIT and system.edition.underlying_judged_on_receipt
+    if not received and series.is_barred_by_the_underlying(order):
         system.cancel(order, "the underlying is in a Limit or Straddle State", "21.1(d)(5)")
     elif order.terms.cancel_if_crossed and order.side.listing.overlap() > 0:
         system.cancel(order, "the market is crossed", "11.13(a)(2)(C)")
@@ -148,7 +182,8 @@ def _may_start(system: System, order: Order) -> bool:
 
 def _market_order_posts(order: Order, moved_by: str) -> bool:
     """11.9(a)(2): a Day market order rests only at a Price Band, or above the bid as a restricted short."""
-    if order.tif != TimeInForce.DAY and order.tif != TimeInForce.RHO:
+    counts_as_day = order.tif == TimeInForce.RHO and not order.side.listing.edition.only_day_market_orders_rest
+    if order.tif != TimeInForce.DAY and not counts_as_day:
         return False
     inside, band = national_contra(order), order.side.national.band
     if is_restricted_short(order) and inside != NO_LIMIT:
@@ -156,8 +191,16 @@ def _market_order_posts(order: Order, moved_by: str) -> bool:
     return band <= order.limit and (moved_by != "" or band < inside < NO_LIMIT)
 
 
-def _would_lock_the_book(order: Order, price: i64) -> bool:
-    """11.9(g)(1)(D): sliding avoids other markets' quotes, not this one's."""
-    if order.terms.hidden or (order.terms.adjusts and order.side.external() <= price):
+def _would_lock_the_book(order: Order, price: i64, moved_by: str) -> bool:
+    """11.9(g)(1)(D) and (g)(2)(D): sliding avoids other markets' quotes, not this one's."""
+    side, contra = order.side, order.side.contra()
+    if order.terms.hidden:
         return False
-    return order.side.contra().best_shown(-min(price, order.side.national.band), None) != NO_PRICE
+    reach = min(price, side.national.band)
+    if side.external() <= price:
+        if not side.listing.edition.post_only_meets_own_quote:
+            return not order.terms.adjusts and contra.best_shown(-reach, None) != NO_PRICE
+        if not moved_by:
+            return contra.quotation().best >= -reach  # On entry, it is a Protected Quotation that counts.
+        reach = sliding.place(order, price).ranked  # Later, it is what it could remove where it would be ranked.
+    return contra.best_shown(-reach, None) != NO_PRICE

@@ -180,7 +180,7 @@ def move(system: System, order: Order, spot: Placement, stamp: i64) -> None:
     if stamp:
         order.stamp = stamp
     else:
-        system.stamp(order)
+        posting.stamp_repriced(system, order)
     posting.rest(system, order, spot, qty)
     system.report.repriced(order, spot.ranked, spot.rule or rule_of(order.kind), spot.keeps_priority)
 
@@ -193,7 +193,7 @@ def _advance(system: System, order: Order) -> None:
     keeps_its_time = order.state == IDLE and pegs.working_price(system, order) == order.ranked
     order.side.lift(order)
     if not keeps_its_time:
-        system.stamp(order)
+        posting.stamp_repriced(system, order)
     entry.work(system, order, _advancing_rule(order))
 
 

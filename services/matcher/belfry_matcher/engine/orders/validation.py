@@ -74,6 +74,9 @@ def _instruct(system: System, order: Order, told: Instructions) -> None:
         order.is_market_maker = as_market_maker and series.is_registered(
             system.members.get(order.member), listing, listing.contract
         )
+        if order.terms.directed_to and system.edition.entitlement_needs_registration:
+            maker = system.members.get(order.terms.directed_to)
+            order.is_directed = series.is_registered(maker, listing, listing.contract)  # EDGX 21.8(f)
         barred = series.is_barred_by_the_underlying(order)
         require(not barred, "the underlying is in a Limit or Straddle State", "21.1(d)(5)")
     listing.watched = True

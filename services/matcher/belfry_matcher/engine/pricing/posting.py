@@ -12,6 +12,7 @@ from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.terms import rule_of
 from belfry_matcher.engine.state.ticks import NEVER, NO_PRICE
 from belfry_schemas.packed.wire import NO_WORD
+from belfry_schemas.packed.words import Capacity
 
 
 def first_display(order: Order) -> i64:
@@ -44,10 +45,17 @@ def post(system: System, order: Order, price: i64, moved_by: str) -> None:
 
 
 def rest(system: System, order: Order, spot: Placement, front_qty: i64) -> None:
-    order.target = spot.target
+    order.target, order.shown_at_the_quote = spot.target, spot.at_the_quote
     order.side.rest(order, spot.ranked, spot.shown, front_qty)
     if not order.terms.plain or spot.rule:
         arm(system, order)
+
+
+def stamp_repriced(system: System, order: Order) -> None:
+    """A new price brings a new time. But EDGX 21.8(d)(1) ranks Priority Customers in the order of their receipt."""
+    by_receipt = order.terms.capacity == Capacity.CUSTOMER and order.side.book.rules.pro_rata
+    if not (by_receipt and system.edition.customers_keep_their_time):
+        system.stamp(order)
 
 
 def idle(system: System, order: Order) -> None:
@@ -91,9 +99,10 @@ def show_with_iso(system: System, iso: Order) -> None:
         if not order.terms.pegged:
             qty = order.shown_qty()
             side.lift(order)
-            system.stamp(order)
+            stamp_repriced(system, order)
             spot = Placement(order.ranked, order.target)
             spot.shown = order.ranked
+            spot.at_the_quote = system.edition.each_display_judged
             spot.rule = "11.9(g)(1)(B)"
             rest(system, order, spot, qty)
             system.report.repriced(order, order.ranked, spot.rule)

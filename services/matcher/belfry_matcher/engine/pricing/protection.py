@@ -27,10 +27,13 @@ def national_contra(order: Order) -> i64:
 def trade_through_limit(side: Side) -> i64:
     """For any order but an ISO."""
     if side.listing.overlap() > 0:
-        # 11.13(a)(2)(C): the greater of five cents and 0.5 percent past the best protected price.
-        inside = -side.national.contra().best()
-        return side.listing.ticks.floor(inside + max(_CROSSED_ALLOWANCE, abs(inside) // 200))
+        return crossed_limit(side.listing, -side.national.contra().best())
     return side.external()
+
+
+def crossed_limit(listing: Listing, inside: i64) -> i64:
+    """11.13(a)(2)(C): the greater of five cents and 0.5 percent past the best protected price."""
+    return listing.ticks.floor(inside + max(_CROSSED_ALLOWANCE, abs(inside) // 200))
 
 
 def executable_limit(order: Order, price: i64) -> i64:
@@ -63,6 +66,10 @@ def obstacle(order: Order, price: i64) -> tuple[str, str]:
         if side.listing.overlap() > 0:
             return "it would trade too far through a crossed market", "11.13(a)(2)(C)"
         return "it would trade through a Protected Quotation", "11.13(a)(2)(A)"
+    if side.listing.edition.each_trade_protected and not order.iso and -resting > trade_through_limit(side.contra()):
+        if side.listing.overlap() > 0:
+            return "the resting order would trade too far through a crossed market", "11.13(a)(2)(C)"
+        return "the resting order would trade through a Protected Quotation", "11.13(a)(2)(A)"
     if side.best_shown(resting, None) != NO_PRICE:
         return "it would trade ahead of a displayed order on its own side", "11.13(a)(4)(C)"
     return "", ""

@@ -27,6 +27,8 @@ class Placement:
         # Why the order must be cancelled instead, if it must.
         self.refusal = ""
         self.keeps_priority = False
+        # Whether the display was made at or through another market's quote.
+        self.at_the_quote = False
 
     def hold(self, price: i64, rule: str, for_good: bool) -> None:
         self.ranked = price
@@ -60,12 +62,17 @@ def place(order: Order, price: i64) -> Placement:
         else:
             return spot.refuse("it is priced outside the Price Bands", "11.18(e)(5)(B)")
 
-    # 11.13(a)(1): a short sale that was first displayed above the NBB may stay where it is.
-    if is_restricted_short(order) and spot.ranked >= national_contra(order) and spot.ranked > standing:
-        if not slides:
-            return spot.refuse("a short sale must be priced above the national best bid", "11.9(g)(5)")
-        permitted = max(ticks.behind(national_contra(order)), standing)
-        spot.hold(permitted, "11.9(g)(5)", not (terms.pegged or terms.slides_again))
+    if spot.ranked < standing and side.listing.edition.each_display_judged:
+        standing = NO_PRICE  # It is leaving that price, and a new display has no claim on any other.
+
+    if is_restricted_short(order) and spot.ranked >= national_contra(order):
+        # 11.13(a)(1): a short sale that was first displayed above the NBB may stay where it is.
+        excepted = NO_PRICE if order.shown_at_the_quote else standing
+        if spot.ranked > excepted:
+            if not slides:
+                return spot.refuse("a short sale must be priced above the national best bid", "11.9(g)(5)")
+            permitted = max(ticks.behind(national_contra(order)), excepted)
+            spot.hold(permitted, "11.9(g)(5)", not (terms.pegged or terms.slides_again))
 
     if terms.hidden:
         if spot.ranked > locking:
@@ -75,10 +82,14 @@ def place(order: Order, price: i64) -> Placement:
         return spot
 
     spot.shown = ticks.floor(spot.ranked)  # 21.1(d)(6): a Price Improving Order is ranked between the ticks.
-    if spot.ranked < locking or order.iso:
+    if spot.ranked < locking:
+        return spot
+    if order.iso:
+        spot.at_the_quote = side.listing.edition.each_display_judged
         return spot
     if standing >= locking:
         # The other market did the locking, so the order holds its displayed price and its place there.
+        spot.at_the_quote = order.shown_at_the_quote
         if spot.ranked > standing:
             spot.hold(standing, "11.9(g)(1)(C)", once)
             spot.shown = standing
@@ -103,7 +114,7 @@ def arm(order: Order, wanted: i64) -> None:
     ticks = side.listing.ticks
     hidden = order.terms.hidden
     restricted = is_restricted_short(order)
-    if restricted and hidden:
+    if restricted and (hidden or order.shown_at_the_quote):
         signals.wake_below(order, signals.CONTRA, order.ranked + 1)
     reached = order.ranked if hidden else order.shown
     if reached >= wanted:

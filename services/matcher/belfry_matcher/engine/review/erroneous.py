@@ -97,7 +97,7 @@ def correct(system: System, listing: Listing, execution: Execution, new_price: i
         execution.seller,
     )
     system.executions.remove(execution.exec_id)
-    listing.tape.strike(execution.exec_id, new_price or execution.reference)
+    listing.tape.strike(execution.exec_id, new_price or execution.sale_before or execution.reference)
     listing.market_moved = True
     fields = (
         report.seq, report.at, Venue.WORDS[execution.venue], execution.symbol, execution.exec_id,

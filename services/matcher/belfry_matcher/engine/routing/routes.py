@@ -45,8 +45,10 @@ def route(system: System, order: Order, limit: i64, first_stage_only: bool = Fal
         if how in (BEST, SWEEP, SPREAD):
             legs = _quoted_legs(system, order, limit, SWEEP if how == BEST and terms.route_to_fill else how, table)
             journey.went_to_quotes = journey.went_to_quotes or len(legs) > 0
-        elif (how == DARK and terms.lit_only) or (how == POST and terms.post_away):
+        elif how == DARK and terms.lit_only:
             continue
+        elif how == POST and terms.post_away:
+            legs = _leg_before_posting_away(system, order, journey, limit, table)
         else:
             legs = _blind_leg(system, order, journey, limit, how, table_of(system, table) or ())
         if legs:
@@ -58,6 +60,17 @@ def route(system: System, order: Order, limit: i64, first_stage_only: bool = Fal
             send(system, order, journey, legs, "11.13(b)(3)(H)")
             return True
     return False
+
+
+def _leg_before_posting_away(system: System, order: Order, journey: Journey, limit: i64, table: str) -> list[Leg]:
+    """11.13(b)(3)(H): it is the remainder that posts away, so the strategy's own center first gets an IOC."""
+    if not system.edition.post_away_after_routing or order.side.external() > limit:
+        return []
+    centers = [each for each in table_of(system, table) or () if each != order.terms.post_away or order.is_immediate()]
+    legs = _blind_leg(system, order, journey, limit, POST, tuple(centers))
+    for leg in legs:
+        leg.tif = TimeInForce.IOC
+    return legs
 
 
 def _quoted_legs(system: System, order: Order, limit: i64, how: int, table: str) -> list[Leg]:
@@ -120,20 +133,19 @@ def re_route(system: System, order: Order) -> bool:
     if journey.tried:
         standing = {leg.center: leg.quote for leg in protected_quotes(system, order, order.ranked)}
         journey.tried = {center: quote for center, quote in journey.tried.items() if standing.get(center) == quote}
+    too_large = terms.reroute_odd_lot_only and order.leaves >= order.side.listing.round_lot
+    if system.edition.odd_lot_option_narrowed and order.side.book.rules.options:
+        too_large = False  # 21.9(a)(3)(B) has no such option.
+    # 11.13(b)(4)(A): a hidden order goes without any instruction.
     if order.side.external() > order.ranked or (
-        terms.reroute_odd_lot_only and order.leaves >= order.side.listing.round_lot
+        too_large and not (terms.hidden and system.edition.odd_lot_option_narrowed)
     ):
         return False
     legs = _quoted_legs(system, order, min(order.limit + terms.discretion, order.side.national.band), BEST, "ALL")
     if legs:
         order.side.lift(order)
-        send(
-            system,
-            order,
-            journey,
-            legs,
-            "11.13(b)(4)(B)" if terms.reroute == Reroute.SUPER_AGGRESSIVE else "11.13(b)(4)(A)",
-        )
+        super_aggressive = terms.reroute == Reroute.SUPER_AGGRESSIVE and not too_large
+        send(system, order, journey, legs, "11.13(b)(4)(B)" if super_aggressive else "11.13(b)(4)(A)")
     return len(legs) > 0
 
 
@@ -180,6 +192,8 @@ def send(system: System, order: Order, journey: Journey, legs: list[Leg], rule: 
         system.report.route(order, leg, rule)
         if leg.tif == TimeInForce.IOC:
             expect_answer(system, order, leg)
+        else:
+            journey.market_before = None  # It rests there, so its sweep is over.
 
 
 def recall(system: System, order: Order, journey: Journey) -> None:

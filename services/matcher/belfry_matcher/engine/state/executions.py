@@ -26,8 +26,9 @@ class Execution:
         # Each side's member, packed id and order id.
         self.buyer: tuple[str, bytes, i64] = ("", NO_TEXT, 0)
         self.seller: tuple[str, bytes, i64] = ("", NO_TEXT, 0)
-        # The consolidated last sale just before it.
+        # The consolidated last sale that it is measured from, and the one just before it if that may be another.
         self.reference: i64 = 0
+        self.sale_before: i64 = 0
         self.stocks: i64 = 1
         # For an option: the NBBO before it, and each side's limit if that side is a Customer.
         self.nbbo: tuple[i64, i64] = (NO_PRICE, NO_PRICE)

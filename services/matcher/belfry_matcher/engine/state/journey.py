@@ -38,6 +38,8 @@ class Journey:
         self.reached_limit = False
         self.inaccessible = False
         self.last_auction = ""
+        # 11.17(c)(1): what its trades are measured from, until it rests or waits. See `execution.market_before`.
+        self.market_before: tuple[i64, i64, i64] | None = None
         # 11.13(b)(5): a cancel or replace waits until the shares are back.
         self.cancel_reason = ""
         self.cancel_rule = ""

@@ -11,6 +11,7 @@ from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.duty import Duty
+from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import Order, by_entry, by_time
 from belfry_matcher.engine.state.participants import Participant
@@ -92,7 +93,7 @@ class Contract:
 
 @final
 class Listing:
-    def __init__(self, symbol: str) -> None:
+    def __init__(self, symbol: str, edition: Edition) -> None:
         # What every command looks at comes first, so that it shares a few lines of the cache.
         # False while nothing but plain limit orders on one venue has happened, so nothing can need re-pricing.
         self.watched = False
@@ -110,6 +111,7 @@ class Listing:
         self.halted = False
         self.faulted = False
         self.version: i64 = 0
+        self.edition = edition
         self.contract: Contract | None = None
         self.opening: Opening | None = None
         self.bands: tuple[int, int] | None = None

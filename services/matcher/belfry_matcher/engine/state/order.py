@@ -52,6 +52,10 @@ class Order:
         self.iso = False
         self.sits_out_opening = False
         self.is_market_maker = False
+        # EDGX 21.8(f): whether the market maker that it names was registered when it arrived.
+        self.is_directed = False
+        # 11.13(a)(1): whether its display locked or crossed the other side's best quote when it was made.
+        self.shown_at_the_quote = False
         # Whether it is waiting its turn to move to a better price.
         self.in_line = False
 
@@ -104,7 +108,11 @@ class Order:
 
     def least_fill(self) -> i64:
         """11.9(c)(5): a minimum shrinks to what is left of the order."""
-        return min(self.terms.min_qty, self.leaves)
+        if self.terms.min_qty <= self.leaves:
+            return self.terms.min_qty
+        # 11.9(c)(19): but a Supplemental Peg's lapses.
+        lapses = self.kind == Kind.SUPPLEMENTAL_PEG and self.side.listing.edition.supplemental_minimum_lapses
+        return 0 if lapses and self.leaves < self.qty else self.leaves
 
 
 def by_time(order: Order) -> int:

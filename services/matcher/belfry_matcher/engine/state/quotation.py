@@ -50,6 +50,13 @@ class Quotation:
                     self.best_unpegged = self._prices[place]
                     return
 
+    def best_behind(self, price: i64) -> i64:
+        """What would be protected if nothing were shown at this price or better."""
+        for place in range(place_of(self._prices, price) - 1, -1, -1):
+            if self._sizes[place] >= self.round_lot:
+                return self._prices[place]
+        return NO_PRICE
+
     def size_at(self, price: i64) -> i64:
         place = place_of(self._prices, price)
         return self._sizes[place] if place < len(self._prices) and self._prices[place] == price else 0

@@ -5,6 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Book
+from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.executions import Executions
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import DONE, Order
@@ -14,6 +15,7 @@ from belfry_matcher.engine.state.timers import Timers
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, REGULAR, Day
 from belfry_matcher.engine.state.tripwire import Tripwire
 from belfry_matcher.engine.state.venues import DEFAULT_RULES, VenueRules
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import Incident, RouteFill, TradingStatus
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import NO_TEXT
@@ -37,8 +39,9 @@ class Membership:
 
 @final
 class System:
-    def __init__(self, partition: int) -> None:
+    def __init__(self, partition: int, edition: int = FIRST_EDITION) -> None:
         self.partition = partition
+        self.edition = Edition(edition)
         self.report = Report(partition)
         self.now: i64 = 0
         self.last_stamp: i64 = 0

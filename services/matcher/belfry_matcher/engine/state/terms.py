@@ -86,6 +86,11 @@ class Terms:
         self.retail: i64 = stored.retail
         self.max_remove_pct: i64 = stored.max_remove_pct
         self.unique_identifier = stored.unique_identifier
+        # It is a scope, its owner and a trading group, a line each.
+        scope, _, rest = stored.unique_identifier.partition("\n")
+        owner, _, group = rest.partition("\n")
+        self.mtp_owner = f"{scope} {owner}"
+        self.has_mtp_group = group != "None"
         self.strategy = stored.strategy
         self.post_away = stored.post_away
         self.directed_to = stored.directed_to

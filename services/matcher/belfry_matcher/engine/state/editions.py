@@ -1,0 +1,95 @@
+"""Every difference between the editions of the rulebook.
+
+A stored command must always give the events that it first gave. So a corrected rule is a switch, which is off until
+the log raises the edition. To add one, give it a row and an attribute here, and a row in docs/rulebook.md.
+"""
+
+from typing import Final, NamedTuple, final
+
+
+class Switch(NamedTuple):
+    name: str
+    edition: int
+    rule: str
+    effect: str
+
+
+SWITCHES: Final = [
+    Switch("each_display_judged", 2, "11.13(a)(1)",
+           "Each new display is judged afresh: for Rule 201's exception, and for locking a quote."),
+    Switch("each_trade_protected", 2, "11.13(a)(2)",
+           "In a crossed market, both orders are held at each trade to the market as it then is."),
+    Switch("collar_from_arrival", 2, "11.9(a)(2)",
+           "A market order that waits, unless for a BZX auction, has the collar of its arrival."),
+    Switch("only_day_market_orders_rest", 2, "11.18(e)(5)(A)",
+           "An RHO market order is cancelled where a Day one would rest."),
+    Switch("underlying_judged_on_receipt", 2, "21.1(d)(5)",
+           "A Limit or Straddle State does not cancel a market order that came before it."),
+    Switch("newer_order_governs_mtp", 2, "11.9(f)",
+           "Of two resting orders that would trade, the newer is the incoming one for MTP."),
+    Switch("mtp_only_at_a_trade", 2, "11.9(f)",
+           "MTP spares an order that EDGX's allocation or a Maximum Remove Percentage would not reach."),
+    Switch("mtp_groups_need_both", 2, "11.9(f)",
+           "Trading groups let two orders trade only if both carry one."),
+    Switch("auction_priority_kept", 2, "11.23(c)(2)(C)",
+           "Rule 201 or a band limits an order's price in an auction, and not its priority."),
+    Switch("volatility_close_by_time", 2, "11.23(e)(2)(C)",
+           "The Volatility Closing Auction goes by price and time, with no display classes."),
+    Switch("options_open_with_post_only", 2, "21.7",
+           "Post Only orders take part in a series' opening."),
+    Switch("customer_reserve_first", 2, "EDGX 21.8(d)(1)",
+           "A Priority Customer's reserve trades before any non-Customer at its price."),
+    Switch("customers_keep_their_time", 2, "EDGX 21.8(d)(1)",
+           "A Priority Customer's order keeps its time when the System re-prices it."),
+    Switch("entitlement_needs_registration", 2, "EDGX 21.8(f)",
+           "An entitlement goes by the market maker's registration when the order arrives."),
+    Switch("post_only_meets_own_quote", 2, "11.9(g)(2)(D)",
+           "A sliding Post Only order is cancelled by this venue's Protected Quotation, or later where it would rank."),
+    Switch("supplemental_minimum_lapses", 2, "11.9(c)(19)",
+           "A Supplemental Peg's minimum ends once a fill leaves fewer shares."),
+    Switch("super_aggressive_in_turn", 2, "11.13(b)(4)(C)",
+           "Super Aggressive takes no Post Only order from behind a better price, nor in options."),
+    Switch("odd_lot_option_narrowed", 2, "11.13(b)(4)(A)",
+           "The odd-lot option keeps neither a hidden order nor an option from re-routing."),
+    Switch("post_away_after_routing", 2, "11.13(b)(3)(H)",
+           "A marketable INET, RDOT or RDOX order tries its own center before it posts away."),
+    Switch("sweep_reviewed_as_one", 2, "11.17(c)(1)",
+           "All trades of one incoming order, or one auction, are measured from the market before them."),
+]  # fmt: skip
+
+
+@final
+class Edition:
+    """The switches as they stand in one partition. Its System and all its listings share this."""
+
+    each_display_judged: bool
+    each_trade_protected: bool
+    collar_from_arrival: bool
+    only_day_market_orders_rest: bool
+    underlying_judged_on_receipt: bool
+    newer_order_governs_mtp: bool
+    mtp_only_at_a_trade: bool
+    mtp_groups_need_both: bool
+    auction_priority_kept: bool
+    volatility_close_by_time: bool
+    options_open_with_post_only: bool
+    customer_reserve_first: bool
+    customers_keep_their_time: bool
+    entitlement_needs_registration: bool
+    post_only_meets_own_quote: bool
+    supplemental_minimum_lapses: bool
+    super_aggressive_in_turn: bool
+    odd_lot_option_narrowed: bool
+    post_away_after_routing: bool
+    sweep_reviewed_as_one: bool
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        # An edition that a command has asked for, and that this release does not have.
+        self.unknown = 0
+        self.move_to(number)
+
+    def move_to(self, number: int) -> None:
+        self.number = number
+        for switch in SWITCHES:
+            setattr(self, switch.name, number >= switch.edition)
