@@ -11,6 +11,7 @@ from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY
 from belfry_schemas import events as ev
 from belfry_schemas.commands import AwayQuote, NewOrder, Quotes, SelfHelp
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.words import Kind, Marking
 from belfry_schemas.prices import CENT, parse_price
@@ -42,7 +43,7 @@ class Ticket:
 class Auditor:
     def __init__(self, symbol=SYMBOL, engine=None):
         self.symbol, self.round_lot = symbol, 100 if symbol == SYMBOL else 1
-        self.engine = engine or Engine()
+        self.engine = engine or Engine(edition=LATEST_EDITION)
         self.tickets = {}
         self.projection = Books()
         self.today = None

@@ -8,6 +8,7 @@ from hashlib import sha256
 
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.snapshots import freeze, thaw
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.reading import strict_decoder
 from belfry_schemas.records import encoder
 from tests.support import ROOT
@@ -16,8 +17,8 @@ from tests.support import ROOT
 class WatchedEngine:
     """An engine that takes a snapshot before one of its first `length` batches, and records all that follows."""
 
-    def __init__(self, length, seed):
-        self.engine, self.countdown = Engine(), random.Random(seed).randrange(length)
+    def __init__(self, length, seed, edition):
+        self.engine, self.countdown = Engine(edition=edition), random.Random(seed).randrange(length)
         self.image, self.later, self.digest = None, [], sha256()
 
     def __getattr__(self, name):
@@ -38,8 +39,8 @@ class Resumptions:
     def __init__(self):
         self.watched = []
 
-    def engine(self, length):
-        self.watched.append(WatchedEngine(length, len(self.watched)))
+    def engine(self, length, edition=LATEST_EDITION):
+        self.watched.append(WatchedEngine(length, len(self.watched), edition))
         return self.watched[-1]
 
     def check(self):

@@ -7,6 +7,8 @@
 Each case runs as written, mirrored to the other side of the market around $10, and both ways again below
 $1, where $10.01 becomes $0.5001. The tags `one-sided` and `dollars` leave out the variants that a rule does
 not treat alike; such a case has a twin that spells the other out. The cases for options run as written.
+
+Cases run in the latest edition. Those in editions.txt run in each, and `1>` or `2>` marks an event of only that one.
 """
 
 import re
@@ -18,7 +20,8 @@ import msgspec
 
 from belfry import offline
 from belfry_matcher.snapshots import freeze, thaw
-from belfry_runtime.config import Config
+from belfry_runtime.config import Config, ExchangeConfig
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.packed.structs import pack, unpack_all
 from belfry_schemas.prices import parse_price, price_text
 from belfry_schemas.reading import COMMAND_TYPES, read_fields
@@ -35,6 +38,7 @@ POSITIONAL = {
     "route_result": "id center qty price",
     "self_help": "center",
     "clock": "at",
+    "edition": "edition",
     "member": "member",
     "venue": "venue",
     "index_value": "value prev_close",
@@ -83,6 +87,7 @@ class Case:
     name: str
     tags: list
     lines: list = field(default_factory=list)
+    edition: int = LATEST_EDITION
 
 
 def load():
@@ -91,11 +96,27 @@ def load():
         for line in map(str.strip, path.read_text().splitlines()):
             if line.startswith("= "):
                 name, *tags = line[2:].split()
-                tags += ["options", "one-sided", "dollars"] if path.stem == "options" else []
+                tags += ["options", "one-sided", "dollars"] if "options" in (path.stem, *tags) else []
                 cases.append(Case(f"{path.stem}:{name}", tags))
             elif line and not line.startswith("#"):
                 cases[-1].lines.append(" ".join(line.split()))
-    return [variant for case in cases for variant in variants(case)]
+    return [variant for case in cases for each in editions(case) for variant in variants(each)]
+
+
+def editions(case):
+    if "from-edition-1" in case.tags:
+        return [replace(case, edition=1)]
+    if not case.name.startswith("editions:"):
+        return [case]
+    return [
+        Case(
+            f"{case.name}:{edition}",
+            case.tags,
+            [line.removeprefix(str(edition)) for line in case.lines if line[1:2] != ">" or line[0] == str(edition)],
+            edition,
+        )
+        for edition in range(1, LATEST_EDITION + 1)
+    ]
 
 
 def variants(case):
@@ -180,9 +201,14 @@ def describe(event, tags, asked):
     return [" ".join([">", kind, *[spell((fields | {"rule": rule})[name]) for name in SHOWN[kind].split()]])]
 
 
-def play(case, forgetful=False):
-    """Returns the case as the engine would write it, and every event. `forgetful` restores a snapshot at each step."""
-    exchange = offline.start(Config())
+def play(case, forgetful=False, without=None):
+    """Returns the case as the engine would write it, and every event. `forgetful` restores a snapshot at each step.
+
+    `without` names a switch to turn off.
+    """
+    exchange = offline.start(Config(exchange=ExchangeConfig(edition=case.edition)))
+    if without:
+        setattr(exchange.engine.system.edition, without, False)
     defaults = {"symbol": "ZVZZT", "member": "AAAA", "venue": "BZX"}
     defaults |= {"symbol": SERIES, "venue": "BZXO", "capacity": "firm"} if "options" in case.tags else {}
     transcript, events = [], []
@@ -197,7 +223,9 @@ def play(case, forgetful=False):
         caused = unpack_all(exchange.engine.take())
         assert not exchange.engine.faults, exchange.engine.faults
         if forgetful:
-            exchange.engine = thaw(freeze(exchange.engine))
+            # The engine itself stays, since it is the one that is given each year's calendar.
+            restored = thaw(freeze(exchange.engine))
+            exchange.engine.system, restored.system = restored.system, exchange.engine.system
         transcript += [text for event in caused for text in describe(event, case.tags, line)]
         events += caused
     return transcript, events

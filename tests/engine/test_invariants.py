@@ -7,7 +7,8 @@ import msgspec
 import pytest
 
 from belfry_matcher.engine.core import Engine
-from belfry_schemas.commands import Clock
+from belfry_schemas.commands import Clock, Edition
+from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.times import SECOND
 from tests.engine.auditor import Auditor
 from tests.engine.flows import Flow, OptionsFlow
@@ -17,9 +18,10 @@ SEEDS = int(os.environ.get("BELFRY_SEEDS", "120"))
 
 def audit(resumptions, seed, whole_days, length, kind=Flow):
     flow = kind(seed, whole_days)
-    auditor = Auditor(flow.symbol, resumptions.engine(length))
+    auditor = Auditor(flow.symbol, resumptions.engine(length, 1 if seed % 5 == 0 else LATEST_EDITION))
     for step in range(length):
-        command = flow.command()
+        # One flow in five starts in the first edition, and is raised with orders resting.
+        command = Edition(LATEST_EDITION) if step == length // 2 else flow.command()
         try:
             flow.observe(auditor.apply(command, flow.now))
         except AssertionError as error:
@@ -47,7 +49,7 @@ def test_options_on_both_venues(resumptions):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_one_jump_of_the_clock_gives_the_same_events_as_many_small_steps(seed, resumptions):
-    flow, jumping, stepping = Flow(seed, whole_days=True), resumptions.engine(1500), Engine()
+    flow, jumping, stepping = Flow(seed, whole_days=True), resumptions.engine(1500), Engine(edition=LATEST_EDITION)
     for _ in range(1500):
         command = flow.command()
         jumped, stepped = jumping.apply_all([command], flow.now), []

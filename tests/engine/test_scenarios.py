@@ -26,6 +26,8 @@ def cited():
         tree = ast.parse(path.read_text())
         if path.name == "citations.py":  # Its keys are the starts of stock paragraphs.
             tree = ast.Tuple([value for node in ast.walk(tree) if isinstance(node, ast.Dict) for value in node.values])
+        if path.name == "editions.py":  # No event cites a switch.
+            continue
         for node in ast.walk(tree):
             text = node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else ""
             if re.fullmatch(r"([A-Z]+ )?\d+\.\d+(\(\w+\))*", text):

@@ -2,8 +2,7 @@
 
 from typing import Final
 
-from belfry_matcher.engine.orders import repricing
-from belfry_matcher.engine.pricing import signals, sliding
+from belfry_matcher.engine.pricing import posting, signals, sliding
 from belfry_matcher.engine.pricing.protection import band_state
 from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.listing import Listing
@@ -40,7 +39,7 @@ def _pull_back(system: System, side: Side) -> None:
         if spot.refusal:
             system.cancel(order, spot.refusal, spot.rule)
         else:
-            repricing.move(system, order, spot, earliest + turn)
+            posting.move(system, order, spot, earliest + turn)
             signals.wake_now(order)
 
 

@@ -44,13 +44,16 @@ class CrossedMarket:
         self._own, self._contra = _Remaining(order.side), _Remaining(order.side.contra())
         # What the order itself still shows, if it is resting.
         self._shown_qty = order.shown_qty()
+        # Whether it has come to an order that must slide first, now that the market is no longer crossed.
+        self.interrupted = False
 
     def allows(self, price: i64) -> bool:
         """Whether the next trade may be at this price, which is in the order's own terms."""
         own, contra, listing = self._own, self._contra, self._order.side.listing
         if own.best() + contra.best() > 0:
             return -crossed_limit(listing, -own.best()) <= price <= crossed_limit(listing, -contra.best())
-        return own.outside <= price <= -contra.outside
+        self.interrupted = self.interrupted or price < own.outside
+        return not self.interrupted and price <= -contra.outside
 
     def note(self, resting: Order, resting_shown: i64, traded: i64, left: i64) -> None:
         """One step of the plan has taken so much off the resting order's display, and left the order with `left`."""

@@ -20,7 +20,7 @@ from belfry_matcher.engine.state.survey import CUSTOMER, HAS_MTP, TAKER_NOT_SHOR
 from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, RETAIL
 from belfry_matcher.engine.state.ticks import NEVER, NO_LIMIT, NO_PRICE, RPI_STEP
 from belfry_schemas.packed.wire import NO_WORD
-from belfry_schemas.packed.words import Kind
+from belfry_schemas.packed.words import Kind, TimeInForce
 from belfry_schemas.prices import CENT, ONE_DOLLAR
 
 
@@ -47,6 +47,8 @@ class Plan:
         self.least = least
         self.left = order.leaves
         self.filled: i64 = 0
+        # What it would have traded but for MTP.
+        self._prevented: i64 = 0
         self.matches: list[Match] = []
         # Shares already promised by resting orders that have more than one part.
         self._claimed: dict[Order, int] | None = None
@@ -59,8 +61,15 @@ class Plan:
         crossed = self._crossed
         return crossed is None or crossed.allows(price)
 
+    def is_interrupted(self) -> bool:
+        return self._crossed is not None and self._crossed.interrupted
+
     def is_worth_doing(self) -> bool:
-        return len(self.matches) > 0 and self.filled >= self.least
+        if self.filled >= self.least:
+            return len(self.matches) > 0
+        # 11.9(f): its own firm's orders alone meet its minimum, so it would trade with them. A FOK is just killed.
+        only_mtp = self.filled == 0 and self._prevented >= self.least and self.order.tif != TimeInForce.FOK
+        return only_mtp and self.order.side.listing.edition.mtp_where_they_would_trade
 
     def meet(self, part: Part, price: i64, rule: str, most: i64) -> bool:
         """Add the step for one resting part. Returns false if that part must be passed over."""
@@ -71,6 +80,7 @@ class Plan:
             return False
         if mtp.prevents(self.order, resting):
             match = self._prevention(part, price)
+            self._prevented += min(self.left, open_qty)
         else:
             qty = open_qty if part.queue.priority_class == DISCRETION else min(part.qty, open_qty)
             match = Match(part, price, min(self.left, min(qty, most)), rule)
@@ -138,13 +148,13 @@ def _meet_ranked(plan: Plan, start: i64, limit: i64) -> None:
     # may be a later order that brings a minimum quantity within reach, or that posts within its discretion.
     newest = order.stamp if order.state == RESTING and not order.terms.min_qty else NEVER
     part = ladder.first() if start == NO_PRICE else ladder.first_from(-start)
-    while part is not None and plan.left and -part.queue.price <= limit:
+    while part is not None and plan.left and -part.queue.price <= limit and not plan.is_interrupted():
         queue = part.queue
         price = _price_against(order, -queue.price)
         if price == NO_PRICE or price > limit or not plan.may_trade_at(price):
             part = queue.first_behind()
         elif order.side.book.rules.pro_rata:
-            _share_out(plan, queue, newest, price)
+            _share_out(plan, Pool(queue, newest), price)
             part = queue.first_behind()
         elif price != -queue.price:
             part = _meet_in_turn(plan, part, price, "11.13(a)(4)(D)", NEVER, limit)
@@ -179,15 +189,12 @@ def _is_hopeless(plan: Plan, limit: i64) -> bool:
     return sum([int(ladder.summary(last_rank, None).qty) for ladder in ladders]) < plan.least
 
 
-def _share_out(plan: Plan, queue: Queue, newest: i64, price: i64) -> None:
+def _share_out(plan: Plan, pool: Pool, price: i64) -> None:
     """EDGX 21.8: Priority Customers by time, then an entitlement, then everyone else by size."""
-    order, pool, reserves = plan.order, Pool(queue, newest), queue.worse
-    edition = order.side.listing.edition
-    if order.terms.mtp != NO_WORD and not edition.mtp_only_at_a_trade:
+    order = plan.order
+    if order.terms.mtp != NO_WORD and not order.side.listing.edition.mtp_where_they_would_trade:
         _settle_mtp(plan, pool, pool.all(Wanted(HAS_MTP, NEVER)), price)
     _meet_customers(plan, pool, price)
-    if edition.customer_reserve_first and plan.left and reserves is not None and reserves.price == queue.price:
-        _meet_customers(plan, Pool(reserves, newest), price)
 
     # A tier is met all at once, so MTP with any order that has a share in it comes first, and it is shared afresh.
     quoting, shares = allocation.entitlement(order, pool, plan.left)
@@ -213,6 +220,10 @@ def _meet_customers(plan: Plan, pool: Pool, price: i64) -> None:
         if not plan.left or not plan.may_trade_at(price):
             return
         plan.meet(part, price, "EDGX 21.8(d)(1)", NO_LIMIT)
+        # The paragraph ranks whole orders, and knows nothing of displayed size.
+        reserve = part.order.reserve
+        if reserve is not None and plan.left and part.order.side.listing.edition.customer_reserve_first:
+            plan.meet(reserve, price, "EDGX 21.8(d)(1)", NO_LIMIT)
 
 
 def _meet_shares(plan: Plan, shares: list[Share], price: i64) -> None:

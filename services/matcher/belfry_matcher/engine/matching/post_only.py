@@ -39,7 +39,7 @@ def partial_plan(order: Order, price: i64, limit: i64) -> Plan:
         return improved
     whole = plans.plan(order, price, 0)
     removed = whole.filled - improved.filled
-    if order.side.listing.edition.mtp_only_at_a_trade:
+    if order.side.listing.edition.mtp_where_they_would_trade:
         # 11.9(f): its own firm's shares count too, since MTP applies only if the order would have taken them.
         for match in whole.matches[len(improved.matches) :]:
             removed += 0 if match.qty else match.part.order.leaves

@@ -21,7 +21,7 @@ def refill(system: System, order: Order) -> None:
     if qty <= order.shown_qty():
         return
     order.side.lift(order)
-    system.stamp(order)
+    posting.restamp(system, order)
     # Fresh shares are a fresh display, which may not lock a quote that arrived since the last one.
     spot = sliding.place(order, order.ranked)
     if spot.refusal:

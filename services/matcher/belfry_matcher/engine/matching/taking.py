@@ -4,6 +4,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.matching import execution, plans, post_only
 from belfry_matcher.engine.matching.plans import Plan
+from belfry_matcher.engine.pricing import posting
 from belfry_matcher.engine.pricing.protection import executable_limit
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.order import Order
@@ -18,6 +19,11 @@ def take(system: System, order: Order, price: i64, moved_by: str) -> None:
     plan.least = least
     if plan.is_worth_doing():
         _execute(system, plan, price, moved_by, False)
+        if order.leaves and plan.is_interrupted():
+            # 11.13(a)(2)(A): it has uncrossed the market, so what is left through a quote slides before it is met.
+            posting.slide_back(system, order.side.contra())
+            take(system, order, price, "")
+            return
     elif plan.matches and order.tif == TimeInForce.IOC:
         system.cancel(order, "its minimum quantity is not available", "11.9(c)(5)")
     if order.leaves and order.terms.would_rather_post:

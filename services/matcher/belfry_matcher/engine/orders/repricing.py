@@ -15,7 +15,6 @@ from belfry_matcher.engine.orders import auction_orders, entry
 from belfry_matcher.engine.pricing import pegs, posting, signals, sliding
 from belfry_matcher.engine.pricing.market_makers import check_duties
 from belfry_matcher.engine.pricing.protection import is_restricted_short
-from belfry_matcher.engine.pricing.sliding import Placement
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.ladder import OldestFirst
@@ -169,20 +168,8 @@ def _give_ground(system: System, order: Order) -> bool:
             order.side.touch(order)
         posting.arm(system, order)
     else:
-        move(system, order, spot, order.stamp if spot.keeps_priority else 0)
+        posting.move(system, order, spot, order.stamp if spot.keeps_priority else 0)
     return False
-
-
-def move(system: System, order: Order, spot: Placement, stamp: i64) -> None:
-    """Move a resting order to a price at which it cannot trade, with this time, or with zero a new one."""
-    qty = order.front.qty if order.front is not None else order.leaves
-    order.side.lift(order)
-    if stamp:
-        order.stamp = stamp
-    else:
-        posting.stamp_repriced(system, order)
-    posting.rest(system, order, spot, qty)
-    system.report.repriced(order, spot.ranked, spot.rule or rule_of(order.kind), spot.keeps_priority)
 
 
 def _advance(system: System, order: Order) -> None:
@@ -193,7 +180,7 @@ def _advance(system: System, order: Order) -> None:
     keeps_its_time = order.state == IDLE and pegs.working_price(system, order) == order.ranked
     order.side.lift(order)
     if not keeps_its_time:
-        posting.stamp_repriced(system, order)
+        posting.restamp(system, order)
     entry.work(system, order, _advancing_rule(order))
 
 

@@ -5,6 +5,7 @@ from mypy_extensions import i64
 from belfry_matcher.engine.pricing import pegs, signals, sliding
 from belfry_matcher.engine.pricing.protection import obstacle
 from belfry_matcher.engine.pricing.sliding import Placement
+from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.ladder import lowest_rank
 from belfry_matcher.engine.state.order import IDLE, RESTING, Order, by_time
 from belfry_matcher.engine.state.survey import SLID, Wanted
@@ -51,11 +52,34 @@ def rest(system: System, order: Order, spot: Placement, front_qty: i64) -> None:
         arm(system, order)
 
 
-def stamp_repriced(system: System, order: Order) -> None:
-    """A new price brings a new time. But EDGX 21.8(d)(1) ranks Priority Customers in the order of their receipt."""
+def restamp(system: System, order: Order) -> None:
+    """A new price or display brings a new time. But EDGX 21.8(d)(1) ranks Priority Customers in the order of their receipt."""
     by_receipt = order.terms.capacity == Capacity.CUSTOMER and order.side.book.rules.pro_rata
     if not (by_receipt and system.edition.customers_keep_their_time):
         system.stamp(order)
+
+
+def move(system: System, order: Order, spot: Placement, stamp: i64) -> None:
+    """Move a resting order to a price at which it cannot trade, with this time, or with zero a new one."""
+    qty = order.front.qty if order.front is not None else order.leaves
+    order.side.lift(order)
+    if stamp:
+        order.stamp = stamp
+    else:
+        restamp(system, order)
+    rest(system, order, spot, qty)
+    system.report.repriced(order, spot.ranked, spot.rule or rule_of(order.kind), spot.keeps_priority)
+
+
+def slide_back(system: System, side: Side) -> None:
+    """In a market that is not crossed, move the orders that are ranked through another market's quote."""
+    for order in side.orders_down_to(side.external() + 1):
+        spot = sliding.place(order, order.ranked)
+        if spot.refusal:
+            system.cancel(order, spot.refusal, spot.rule)
+        else:
+            move(system, order, spot, order.stamp if spot.keeps_priority else 0)
+            signals.wake_now(order)
 
 
 def idle(system: System, order: Order) -> None:
@@ -99,7 +123,7 @@ def show_with_iso(system: System, iso: Order) -> None:
         if not order.terms.pegged:
             qty = order.shown_qty()
             side.lift(order)
-            stamp_repriced(system, order)
+            restamp(system, order)
             spot = Placement(order.ranked, order.target)
             spot.shown = order.ranked
             spot.at_the_quote = system.edition.each_display_judged

@@ -17,7 +17,7 @@ class Switch(NamedTuple):
 SWITCHES: Final = [
     Switch("each_display_judged", 2, "11.13(a)(1)",
            "Each new display is judged afresh: for Rule 201's exception, and for locking a quote."),
-    Switch("each_trade_protected", 2, "11.13(a)(2)",
+    Switch("each_trade_protected", 2, "11.13(a)(2)(C)",
            "In a crossed market, both orders are held at each trade to the market as it then is."),
     Switch("collar_from_arrival", 2, "11.9(a)(2)",
            "A market order that waits, unless for a BZX auction, has the collar of its arrival."),
@@ -27,8 +27,8 @@ SWITCHES: Final = [
            "A Limit or Straddle State does not cancel a market order that came before it."),
     Switch("newer_order_governs_mtp", 2, "11.9(f)",
            "Of two resting orders that would trade, the newer is the incoming one for MTP."),
-    Switch("mtp_only_at_a_trade", 2, "11.9(f)",
-           "MTP spares an order that EDGX's allocation or a Maximum Remove Percentage would not reach."),
+    Switch("mtp_where_they_would_trade", 2, "11.9(f)",
+           "MTP waits for EDGX's allocation and a Maximum Remove Percentage, and counts toward a minimum."),
     Switch("mtp_groups_need_both", 2, "11.9(f)",
            "Trading groups let two orders trade only if both carry one."),
     Switch("auction_priority_kept", 2, "11.23(c)(2)(C)",
@@ -38,9 +38,9 @@ SWITCHES: Final = [
     Switch("options_open_with_post_only", 2, "21.7",
            "Post Only orders take part in a series' opening."),
     Switch("customer_reserve_first", 2, "EDGX 21.8(d)(1)",
-           "A Priority Customer's reserve trades before any non-Customer at its price."),
+           "A Priority Customer's reserve trades straight after its displayed size."),
     Switch("customers_keep_their_time", 2, "EDGX 21.8(d)(1)",
-           "A Priority Customer's order keeps its time when the System re-prices it."),
+           "A Priority Customer's order keeps its time when it is re-priced or refilled."),
     Switch("entitlement_needs_registration", 2, "EDGX 21.8(f)",
            "An entitlement goes by the market maker's registration when the order arrives."),
     Switch("post_only_meets_own_quote", 2, "11.9(g)(2)(D)",
@@ -68,7 +68,7 @@ class Edition:
     only_day_market_orders_rest: bool
     underlying_judged_on_receipt: bool
     newer_order_governs_mtp: bool
-    mtp_only_at_a_trade: bool
+    mtp_where_they_would_trade: bool
     mtp_groups_need_both: bool
     auction_priority_kept: bool
     volatility_close_by_time: bool
