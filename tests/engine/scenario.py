@@ -206,7 +206,7 @@ def play(case, forgetful=False, without=None):
 
     `without` names a switch to turn off.
     """
-    exchange = offline.start(Config(exchange=ExchangeConfig(edition=case.edition)))
+    exchange = offline.start(Config(exchange=ExchangeConfig(edition=None if without else case.edition)))
     if without:
         setattr(exchange.engine.system.edition, without, False)
     defaults = {"symbol": "ZVZZT", "member": "AAAA", "venue": "BZX"}
