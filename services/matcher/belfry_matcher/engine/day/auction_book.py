@@ -23,6 +23,12 @@ def is_entered_in(system: System, order: Order, kind: str) -> bool:
         return kind in ("close", "volatility_close")
     if kind == "open":
         return order.tif in (TimeInForce.OPEN, TimeInForce.LATE_OPEN, TimeInForce.RHO)
+    if (
+        kind == "halt"
+        and system.edition.reopening_keeps_hours
+        and order.tif in (TimeInForce.OPEN, TimeInForce.LATE_OPEN)
+    ):
+        return system.in_regular_hours()  # 11.23(a)(14): until then, the Opening Auction is still to come.
     return until != "session" and kind != "close"
 
 

@@ -11,8 +11,9 @@ from belfry_matcher.engine.state.order import QUEUED, Order, by_time
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timers import LISTING_QUOTE_STOOD
-from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY
+from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY, REGULAR
 from belfry_schemas.events import AuctionSummary, TradingStatus
+from belfry_schemas.packed.words import TimeInForce
 from belfry_schemas.prices import price_text
 from belfry_schemas.times import SECOND
 
@@ -86,6 +87,9 @@ def _match(system: System, book: Book, price: int, reopening: bool) -> None:
     orders = [order for order in book.queued.values() if time_in_force.waits_for(system, order)[0].endswith("opening")]
     if reopening:
         orders += book.bids.orders() + book.asks.orders()
+    if system.edition.reopening_keeps_hours and system.session(book) != REGULAR:
+        # 11.9(b)(7) and 21.2: these trade in Regular Trading Hours only.
+        orders = [] if book.rules.options else [order for order in orders if order.tif != TimeInForce.RHO]
     buys: list[Interest] = []
     sells: list[Interest] = []
     for order in sorted(orders, key=by_time):

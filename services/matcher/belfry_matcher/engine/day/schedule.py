@@ -253,6 +253,10 @@ def _end_session(system: System, listing: Listing) -> None:
         price_bands.apply_bands(system, listing)
     if listing.closed_while_halted:
         listing.closed_while_halted = False
+        # 21.2: its series re-open with it, but their day is over.
+        for series in listing.series.values() if system.edition.reopening_keeps_hours else ():
+            if not series.faulted:
+                expire_orders(system, series)
         opening.complete(system, listing, 0)
 
 

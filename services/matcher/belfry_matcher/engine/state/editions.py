@@ -23,6 +23,8 @@ SWITCHES: Final = [
            "A market order that waits, unless for a BZX auction, has the collar of its arrival."),
     Switch("only_day_market_orders_rest", 2, "11.18(e)(5)(A)",
            "An RHO market order is cancelled where a Day one would rest."),
+    Switch("reopening_keeps_hours", 2, "11.9(b)(7)",
+           "A re-opening outside Regular Trading Hours leaves out options, and orders that wait for the open."),
     Switch("underlying_judged_on_receipt", 2, "21.1(d)(5)",
            "A Limit or Straddle State does not cancel a market order that came before it."),
     Switch("newer_order_governs_mtp", 2, "11.9(f)",
@@ -66,6 +68,7 @@ class Edition:
     each_trade_protected: bool
     collar_from_arrival: bool
     only_day_market_orders_rest: bool
+    reopening_keeps_hours: bool
     underlying_judged_on_receipt: bool
     newer_order_governs_mtp: bool
     mtp_where_they_would_trade: bool
