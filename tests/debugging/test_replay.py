@@ -93,7 +93,7 @@ def test_run_reproduces_an_export(data, tmp_path, start):
 
 def test_an_export_is_known_whatever_the_order_of_its_keys(data):
     exported = belfry("export", "--data", data, "--symbol", "ZVZZT").stdout
-    moved = exported.replace(b'"belfry_export":1,"partition":0', b'"partition": 0, "belfry_export": 1')
+    moved = exported.replace(b'"belfry_export":2,"partition":0', b'"partition": 0, "belfry_export": 2')
     assert moved != exported
     assert belfry("run", "-", stdin=moved).stdout == belfry("run", "-", stdin=exported).stdout
 

@@ -61,15 +61,16 @@ def test_a_quote_change_touches_only_the_orders_that_it_moves():
     free = order("free", "buy", 100, None, kind="mid_peg")
     engine.apply_all([AwayQuote("ZVZZT", "NYSE", "10.00", 100, "10.10"), *capped, free], DEFAULT_START_NS)
     orders = engine.system.listings["ZVZZT"].live_orders()
-    wires = [each.wires for each in orders]
+    wires = [each.watches for each in orders]
     events = engine.apply_all([AwayQuote("ZVZZT", "NYSE", "10.02", 100, "10.10")], DEFAULT_START_NS)
     assert [(type(event), event.id) for event in events] == [(Repriced, "free")]
     # An order that was so much as looked at has been armed afresh.
-    assert [each.id for each, before in zip(orders, wires, strict=True) if each.wires is not before] == ["free"]
+    assert [each.id for each, before in zip(orders, wires, strict=True) if each.watches is not before] == ["free"]
 
 
 def test_nothing_of_a_day_is_kept_after_it():
     # Compiled, the collector does not know of orders, so they are counted by their hold on their class.
+    gc.collect()
     before, engine = sys.getrefcount(Order), Engine()
     flow = Flow(3)
     for day in range(1, 3):

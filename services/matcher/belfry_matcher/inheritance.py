@@ -144,6 +144,6 @@ def _fill(member: str, old: Any) -> Notice:
         event = Trade(*where, old.exec_id, old.price, old.qty, None, None, None, "11.13(a)")
         event.buy_liquidity = event.sell_liquidity = old.liquidity
         event.buy_fee = event.sell_fee = old.fee
-    notice = Notice(0, selling and old.liquidity != "X", pack(event), _ticket(member, order, old.id))
+    notice = Notice(0, int(selling and old.liquidity != "X"), pack(event), _ticket(member, order, old.id))
     notice.correction = BROKEN if old.broken else 0
     return notice
