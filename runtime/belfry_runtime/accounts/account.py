@@ -25,7 +25,7 @@ def fix_session(venue: u8, drop_copy: bool) -> int:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Ticket:
     """An order at one moment. Once it is in an account it is never changed, so a copy of the account is cheap."""
 

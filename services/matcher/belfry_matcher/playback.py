@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import timedelta
-from typing import final
+from typing import Final, final
 
 from librt.strings import read_i64_le
 from mypy_extensions import i64
@@ -24,7 +24,7 @@ class BadTime(ValueError):
 class Playback:
     def __init__(self, engine: Engine, prepare: Callable[[int], int]) -> None:
         """`prepare` is told the time before the first command, and again whenever the time that it returns comes."""
-        self.engine = engine
+        self.engine: Final = engine
         self._prepare = prepare
         self._prepared_until: i64 = 0
         # The Eastern day that a time of day was last put on.

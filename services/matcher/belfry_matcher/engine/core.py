@@ -6,22 +6,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.day import schedule
-from belfry_matcher.engine.handlers import handlers_by_template
+from belfry_matcher.engine.handlers import Handler, handlers_by_template
 from belfry_matcher.engine.lookahead import Lookahead
 from belfry_matcher.engine.state.refusal import Refusal
 from belfry_matcher.engine.state.system import System
+from belfry_matcher.engine.state.ticks import NEVER
 from belfry_schemas.commands import BaseCommand
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import BaseEvent
 from belfry_schemas.packed.catalogue import layout_at
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
 from belfry_schemas.packed.wire import BadRecord, message_end, template_at
 
-# Raised by any release that gives different events for the same commands. docs/recovery.md has the upgrade path.
-EDITION: Final = 1
-# Bytes: about eight commands.
+# Bytes: about eight commands. Interpreted, it never is.
 _WORTH_LOOKING_AHEAD: Final = 500
 
 
@@ -29,10 +30,12 @@ _WORTH_LOOKING_AHEAD: Final = 500
 class Engine:
     """One partition of the exchange. Its `system` is of use only for as long as the engine itself is kept."""
 
-    def __init__(self, partition: int = 0) -> None:
-        self.system = System(partition)
-        self._handlers = handlers_by_template()
-        self._lookahead = Lookahead()
+    def __init__(self, partition: int = 0, edition: int = FIRST_EDITION) -> None:
+        """A log starts in the first edition, and its own commands raise that."""
+        self.system: Final = System(partition, edition)
+        self._handlers: Final = vec[Handler | None](handlers_by_template())
+        self._lookahead: Final = Lookahead()
+        self._least_ahead: i64 = NEVER if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD
         # The commands that it has looked ahead at, and how far.
         self._warmed = b""
         self._warmed_to: i64 = 0
@@ -46,6 +49,10 @@ class Engine:
     def faults(self) -> list[tuple[int, Exception]]:
         """Errors in the engine itself, with the `seq` of each, for the shell to log."""
         return self.system.faults
+
+    @property
+    def edition(self) -> int:
+        return self.system.edition.number
 
     @property
     def seq(self) -> int:
@@ -88,7 +95,7 @@ class Engine:
         if handler is None:
             raise BadRecord(start, f"(`{layout_at(data, start).name}`) is not a command")
         handler.read(data, start, end)
-        if (start >= self._warmed_to or data is not self._warmed) and len(data) - end > _WORTH_LOOKING_AHEAD:
+        if (start >= self._warmed_to or data is not self._warmed) and len(data) - end > self._least_ahead:
             self._warmed, self._warmed_to = data, self._lookahead.warm(system, data, start)
         if takes_a_seq:
             system.report.next_command()

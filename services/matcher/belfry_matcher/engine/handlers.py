@@ -6,13 +6,13 @@ A handler first reads its message, which changes nothing and may find it malform
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, final
+from typing import Any, Final, final
 
 from msgspec.structs import replace
 from mypy_extensions import i64
 
 from belfry_matcher.engine.day import halts, schedule
-from belfry_matcher.engine.market import controls, market_data, reference
+from belfry_matcher.engine.market import controls, market_data, raising, reference
 from belfry_matcher.engine.orders import amendment, entry, quotes, returns
 from belfry_matcher.engine.review import erroneous, error_account, obvious_errors
 from belfry_matcher.engine.state.instructions import NO_INSTRUCTIONS, instructions_of
@@ -59,7 +59,7 @@ def _owner(system: System, data: bytes, symbol_at: i64, member_at: i64, id_at: i
 @final
 class _Orders(Handler):
     def __init__(self) -> None:
-        self._order = NewOrderReader()
+        self._order: Final = NewOrderReader()
         self._told = NO_INSTRUCTIONS
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
@@ -78,7 +78,7 @@ class _Orders(Handler):
 @final
 class _Cancels(Handler):
     def __init__(self) -> None:
-        self._cancel = CancelReader()
+        self._cancel: Final = CancelReader()
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         self._cancel.read(data, start, end)
@@ -94,7 +94,7 @@ class _Cancels(Handler):
 @final
 class _Replaces(Handler):
     def __init__(self) -> None:
-        self._replace = ReplaceReader()
+        self._replace: Final = ReplaceReader()
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         self._replace.read(data, start, end)
@@ -109,21 +109,24 @@ class _Replaces(Handler):
 @final
 class _AwayQuotes(Handler):
     def __init__(self) -> None:
-        self._quote = AwayQuoteReader()
+        self._quote: Final = AwayQuoteReader()
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         self._quote.read(data, start, end)
 
     def apply(self, system: System) -> None:
-        listing = reference.listing_for(system, self._quote.symbol)
-        market_data.on_away_quote(system, listing, self._quote)
-        schedule.after_change(system, listing)
+        command = self._quote
+        center = system.centers.find(command.data, command.symbol_at, command.bid_text_at)
+        if center is None:
+            center = market_data.center_of(system, reference.listing_for(system, command.symbol), command)
+        market_data.on_away_quote(system, reference.in_service(center.listing), center.member, command)
+        schedule.after_change(system, center.listing)
 
 
 @final
 class _LastSales(Handler):
     def __init__(self) -> None:
-        self._sale = LastSaleReader()
+        self._sale: Final = LastSaleReader()
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         self._sale.read(data, start, end)
@@ -229,6 +232,7 @@ def handlers_by_template() -> list[Handler | None]:
         commands.Calendar: Handler(reference.on_calendar),
         commands.Clock: Handler(lambda system, _: None),
         commands.BookQuery: Handler(_answer),
+        commands.Edition: Handler(raising.on_edition),
     }
     by_template = {int(LAYOUTS[kind].template): handler for kind, handler in table.items()}
     return [by_template.get(template) for template in range(max(by_template) + 1)]

@@ -1,7 +1,7 @@
 """Brings what the next few commands will need into the processor's cache. It changes nothing, and decides nothing.
 
-A cancel follows a chain: its table slot, its order, that order's place in its queue, and the neighbours there. Each
-link is a wait for memory, and together they took longer than all the rest. The processor can wait for many at once,
+A cancel follows a chain: its member's table, its order, that order's place in its queue, and the neighbours there. Each
+link is a wait for memory, and together they take longer than all the rest. The processor can wait for many at once,
 though, if they do not depend on each other. So each loop here follows one link, for a few dozen commands.
 """
 
@@ -9,62 +9,86 @@ from typing import Final, final
 
 from librt.strings import read_u16_le
 from librt.vecs import vec
-from mypy_extensions import i64
+from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import Order
-from belfry_matcher.engine.state.participants import Participant, hash_of
+from belfry_matcher.engine.state.participants import Participant
+from belfry_matcher.engine.state.prefetch import prefetch, prefetch_each, prefetch_end
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import AwayQuote, Cancel, NewOrder, Replace
 from belfry_schemas.packed.catalogue import LAYOUTS
 from belfry_schemas.packed.readers import past_instructions
-from belfry_schemas.packed.wire import (
-    GROUP_HEADER_SIZE,
-    HEADER_SIZE,
-    is_ascii,
-    stated_length,
-    template_at,
-    text_at,
-    text_end,
-)
+from belfry_schemas.packed.spans import hash_of
+from belfry_schemas.packed.wire import GROUP_HEADER_SIZE, HEADER_SIZE, stated_length, template_at, text_end
+from belfry_schemas.packed.words import Venue
 
-_AHEAD: Final = 48
+_AHEAD: Final = 24
 # With more listings than this, their books no longer stay in the cache by themselves.
 _FEW_LISTINGS: Final = 8
-_ORDER: Final[i64] = LAYOUTS[NewOrder].template
-_CANCEL: Final[i64] = LAYOUTS[Cancel].template
-_REPLACE: Final[i64] = LAYOUTS[Replace].template
-_AWAY_QUOTE: Final[i64] = LAYOUTS[AwayQuote].template
+_VENUES: Final = len(Venue.WORDS)
+
+
+@final
+class _Command:
+    """As much as is known of one so far."""
+
+    def __init__(self) -> None:
+        self.template: i64 = 0
+        self.venue: u8 = 0
+        self.names_hash: i64 = 0
+        self.id_hash: i64 = 0
+        self.owner: Participant | None = None
 
 
 @final
 class Lookahead:
     def __init__(self) -> None:
-        self._owner_hashes, self._id_hashes = vec[i64]([0] * _AHEAD), vec[i64]([0] * _AHEAD)
+        self._commands: Final = vec[_Command]([_Command() for _ in range(_AHEAD)])
         self._count: i64 = 0
-        self._listings: list[Listing] = []
-        # All that is read is added up here, or the compiler would see no need to read it.
-        self.sum: i64 = 0
+        self._order: Final[i64] = LAYOUTS[NewOrder].template
+        self._cancel: Final[i64] = LAYOUTS[Cancel].template
+        self._replace: Final[i64] = LAYOUTS[Replace].template
+        self._quote: Final[i64] = LAYOUTS[AwayQuote].template
+        self._venue_at: Final[i64] = HEADER_SIZE + next(f.offset for f in LAYOUTS[NewOrder].block if f.name == "venue")
+        # Kept, and overwritten each time, so that nothing is allocated.
+        self._orders: Final = vec[Order | None]([None] * _AHEAD)
 
     def warm(self, system: System, data: bytes, start: i64) -> i64:
         """Returns where the commands that it has looked at end."""
-        many = len(system.listings) > _FEW_LISTINGS
-        end = self._scan(system, data, start, many)
-        owners = [system.directory.first_at(self._owner_hashes[place]) for place in range(self._count)]
-        orders: list[Order] = []
-        for place in range(self._count):
-            owner = owners[place]
-            order = None if owner is None else owner.first_at(self._id_hashes[place])
+        end = self._scan(data, start)
+        commands, orders, count = self._commands, self._orders, self._count
+        for place in range(count):
+            command = commands[place]
+            directory = system.centers if command.template == self._quote else system.directory
+            command.owner = directory.likeliest(command.names_hash)
+        for place in range(count):
+            owner = commands[place].owner
+            orders[place] = None if owner is None else owner.first_at(commands[place].id_hash)
+            prefetch(orders[place], 4)
+        for place in range(count):
+            order = orders[place]
+            if order is not None and order.id_hash != commands[place].id_hash:
+                orders[place] = order.same_slot
+                prefetch(orders[place], 4)
+        for place in range(count):
+            order = orders[place]
             if order is not None:
-                orders.append(order)
-        self._warm_orders(orders)
-        if many:
-            self._warm_books(self._listings + [owner.listing for owner in owners if owner is not None], owners)
-            self._listings = []
+                prefetch(order.packed_id, 1)
+                prefetch(order.front, 2)
+        for place in range(count):
+            order = orders[place]
+            if order is not None and (front := order.front) is not None:
+                prefetch(front.queue, 2)
+                prefetch(front.before, 2)
+                prefetch(front.after, 2)
+        if len(system.listings) > _FEW_LISTINGS:
+            self._warm_listings()
         return end
 
-    def _scan(self, system: System, data: bytes, start: i64, many: bool) -> i64:
+    def _scan(self, data: bytes, start: i64) -> i64:
         """The messages have not been checked, so it trusts nothing, and stops at any that is odd."""
         self._count = 0
         for _ in range(_AHEAD):
@@ -74,52 +98,82 @@ class Lookahead:
             at = start + HEADER_SIZE + i64(read_u16_le(data, start))
             if end > len(data) or at > end - GROUP_HEADER_SIZE:
                 return max(end, start + 1)
-            if template == _ORDER:
-                at = past_instructions(data, at, end)
-            member_at = text_end(data, at, end)
-            if template in (_ORDER, _CANCEL, _REPLACE):
-                id_at = text_end(data, member_at, end)
-                id_end = text_end(data, id_at, end)
-                if id_end <= end:
-                    self._owner_hashes[self._count] = hash_of(data, at, id_at)
-                    self._id_hashes[self._count] = hash_of(data, id_at, id_end)
-                    self._count += 1
-            elif many and template == _AWAY_QUOTE and member_at <= end and is_ascii(data, at, member_at):
-                listing = system.listings.get(text_at(data, at))
-                if listing is not None:
-                    self._listings.append(listing)
+            command = self._commands[self._count]
+            if template == self._order and start + self._venue_at < end:
+                at, command.venue = past_instructions(data, at, end), data[start + self._venue_at]
+            id_at = text_end(data, text_end(data, at, end), end)
+            id_end = text_end(data, id_at, end)
+            if id_end <= end and (self._order <= template <= self._replace or template == self._quote):
+                command.template = template
+                command.names_hash = hash_of(data, at, id_at)
+                command.id_hash = hash_of(data, id_at, id_end)
+                self._count += 1
             start = end
         return start
 
-    def _warm_orders(self, orders: list[Order]) -> None:
-        total: i64 = 0
-        for order in orders:
-            total += order.leaves + order.stamp + order.wait_ends_ns + len(order.packed_id)
-            if order.front is not None:
-                total += order.front.qty
-            if order.same_slot is not None:
-                total += order.same_slot.id_hash
-        for order in orders:
-            front = order.front
-            if front is not None:
-                total += front.queue.rank
-                if front.before is not None:
-                    total += front.before.qty
-                if front.after is not None:
-                    total += front.after.qty
-        self.sum = total
-
-    def _warm_books(self, listings: list[Listing], owners: list[Participant | None]) -> None:
-        total: i64 = 0
-        for owner in owners:
+    def _warm_listings(self) -> None:
+        commands, count = self._commands, self._count
+        for place in range(count):
+            owner = commands[place].owner
             if owner is not None:
-                total += len(owner.symbol_and_member) + len(owner.packed_member)
-        for listing in listings:
-            total += listing.round_lot + listing.buyers.away + listing.sellers.away + len(listing.packed_symbol)
+                prefetch(owner.symbol_and_member, 1)
+                prefetch(owner.packed_member, 1)
+                prefetch(owner.listing, 3)
+        nationals: list[NationalSide] = []
         sides: list[Side] = []
-        for listing in listings:
-            sides += listing.buyers.sides
-            sides += listing.sellers.sides
-        for side in sides:
-            total += side.ranked_up_to + side.ladder.best + i64(side.book.venue)
-        self.sum += total
+        for place in range(count):
+            command, order = commands[place], self._orders[place]
+            owner = command.owner
+            if owner is None:
+                continue
+            listing = owner.listing
+            prefetch(listing.packed_symbol, 1)
+            prefetch(listing.buyers, 3)
+            prefetch(listing.sellers, 3)
+            if command.template == self._quote:
+                nationals.append(listing.buyers)
+                nationals.append(listing.sellers)
+            elif command.template == self._order:
+                _add_sides(listing, command.venue, sides)
+            elif order is not None:
+                prefetch(order.watches, 2)
+                sides.append(order.side)
+        _warm_nationals(nationals)
+        _warm_sides(sides)
+
+
+def _add_sides(listing: Listing, venue: u8, sides: list[Side]) -> None:
+    book = listing.book_on(venue) if i64(venue) < _VENUES else None
+    if book is not None:
+        sides.append(book.bids)
+        sides.append(book.asks)
+
+
+def _warm_nationals(nationals: list[NationalSide]) -> None:
+    for national in nationals:
+        prefetch(national.quotes, 1)
+        prefetch(national.sides, 1)
+        prefetch(national.wires, 1)
+    for national in nationals:
+        prefetch_end(national.quotes)
+        prefetch_end(national.sides)
+        prefetch_end(national.wires)
+    for national in nationals:
+        prefetch_each(national.quotes, 1)
+        prefetch_each(national.sides, 3)
+        prefetch_each(national.wires, 1)
+
+
+def _warm_sides(sides: list[Side]) -> None:
+    prefetch_each(sides, 3)
+    for side in sides:
+        prefetch(side.book, 2)
+        prefetch(side.ladder, 2)
+        prefetch(side.counted, 2)
+    for side in sides:
+        side.ladder.prefetch()
+        quotation = side.counted
+        if quotation is not None:
+            quotation.prefetch()
+    for side in sides:
+        prefetch_end(side.ladder.queues)

@@ -7,7 +7,6 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import auctions, halts, opening, price_bands, series_opening
 from belfry_matcher.engine.matching import tape
-from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.orders import amendment, repricing, returns, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.pricing.market_makers import assign_duties
@@ -16,6 +15,7 @@ from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state import timers
 from belfry_matcher.engine.state.listing import Listing, Tape
 from belfry_matcher.engine.state.order import Order, by_entry
+from belfry_matcher.engine.state.participants import Directory
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NEVER, NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.state.timers import Timer
@@ -96,9 +96,7 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
     if listing.contract is not None:
         if listing.opening is not None:
             series_opening.try_to_open(system, listing)
-        if not is_wide(listing.contract.nbbo):
-            listing.contract.narrow_until_ns = system.now
-        listing.contract.nbbo = listing.nbbo()
+        series_opening.note_nbbo(system, listing, listing.contract)
     if listing.bands is not None and listing.market == "BZX":
         price_bands.watch_band_state(system, listing)
 
@@ -182,6 +180,7 @@ def _take_step(system: System, step: int) -> None:
         # A Catastrophic Error in an option can still be filed in the morning.
         system.executions.latest = [each for each in system.executions.latest if system.rules_of(each.venue).options]
         system.directory.drop_those_who_have_left()
+        system.centers = Directory()
         system.route_fills = {}
         day.plan(system.now)
 
@@ -256,6 +255,10 @@ def _end_session(system: System, listing: Listing) -> None:
         price_bands.apply_bands(system, listing)
     if listing.closed_while_halted:
         listing.closed_while_halted = False
+        # 21.2: its series re-open with it, but their day is over.
+        for series in listing.series.values() if system.edition.reopening_keeps_hours else ():
+            if not series.faulted:
+                expire_orders(system, series)
         opening.complete(system, listing, 0)
 
 

@@ -11,25 +11,34 @@ from belfry_matcher.engine.pricing.increments import valid_price
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.national import NationalSide, Quoted
 from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.participants import Directory, Participant
 from belfry_matcher.engine.state.refusal import check_name, check_positive, positive_price, require
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_schemas.commands import Bands, ShortSaleRestriction
 from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.packed.readers import AwayQuoteReader, LastSaleReader
+from belfry_schemas.packed.spans import is_at
 from belfry_schemas.packed.wire import ABSENT
 from belfry_schemas.packed.words import Kind
 from belfry_schemas.prices import parse_price
 
 MAX_CENTERS: Final = 64
+_MOST_REMEMBERED: Final = 500_000
 
 
-def on_away_quote(system: System, listing: Listing, command: AwayQuoteReader) -> None:
-    center = system.shared_name(command.center)
+def center_of(system: System, listing: Listing, command: AwayQuoteReader) -> Participant:
+    """Remembered, so that its next quote is found without decoding a name."""
+    center = Participant(listing, system.shared_name(command.center.upper()))
+    if is_at(center.symbol_and_member, command.data, command.symbol_at, command.bid_text_at):
+        if system.centers.count >= _MOST_REMEMBERED:
+            system.centers = Directory()
+        system.centers.add(center)
+    return center
+
+
+def on_away_quote(system: System, listing: Listing, center: str, command: AwayQuoteReader) -> None:
     bid, ask = listing.buyers.quote_of(center), listing.sellers.quote_of(center)
-    if bid is None:
-        center = system.shared_name(center.upper())
-        bid, ask = listing.buyers.quote_of(center), listing.sellers.quote_of(center)
     bid_qty = _size(listing, command.bid, command.bid_qty, command.data, command.bid_text_at)
     ask_qty = _size(listing, command.ask, command.ask_qty, command.data, command.ask_text_at)
     if bid is None and ask is None:

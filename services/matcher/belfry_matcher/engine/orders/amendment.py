@@ -57,7 +57,7 @@ def cancel(system: System, order: Order, command: CancelReader) -> None:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Change:
     """A replace request, checked and turned into the order's own terms."""
 

@@ -28,16 +28,17 @@ class Side:
     """The bids or the offers."""
 
     def __init__(self, book: Book, listing: Listing, national: NationalSide) -> None:
-        self.book = book
-        self.listing = listing
-        self.national = national
+        self.book: Final = book
+        self.listing: Final = listing
+        self.national: Final = national
         self.sign = national.sign
-        self.ladder = Ladder()
+        self.ladder: Final = Ladder()
         # Interest that only some incoming orders may meet is kept out of the others' way.
         self.discretion = _UNUSED
         self.supplemental = _UNUSED
         self.retail = _UNUSED
-        self._quotation: Quotation | None = None
+        # Its `quotation`, once that has been asked for.
+        self.counted: Quotation | None = None
         # The locking price when `settle` last looked.
         self.last_external: i64 = NO_PRICE
         # The best price at which anything has changed since the book was last found to be in a stalemate.
@@ -62,16 +63,16 @@ class Side:
 
     def quotation(self) -> Quotation:
         """Counted from the first time it is asked for, which a lone book of limit orders never does."""
-        quotation = self._quotation
+        quotation = self.counted
         if quotation is None:
-            quotation = self._quotation = Quotation(self.listing.round_lot)
+            quotation = self.counted = Quotation(self.listing.round_lot)
             for queue in self.ladder.queues:
                 for part in queue.parts() if queue.priority_class == DISPLAYED else []:
                     quotation.change(part.order.shown, part.qty, part.order.terms.pegged)
         return quotation
 
     def forget_quotation(self) -> None:
-        self._quotation = None
+        self.counted = None
         self.national.stale = True
 
     def external(self) -> i64:
@@ -117,7 +118,7 @@ class Side:
             duty.note(order)
 
     def _show(self, order: Order, qty: i64) -> None:
-        quotation = self._quotation
+        quotation = self.counted
         if quotation is not None and quotation.change(order.shown, qty, order.terms.pegged):
             self.national.stale = True
             # Behind the away quote, a price is no part of the NBBO, and matters only if it is crossed.
@@ -231,15 +232,15 @@ def _by_rank(queue: Queue) -> int:
 @final
 class Book:
     def __init__(self, listing: Listing, rules: VenueRules) -> None:
-        self.listing = listing
+        self.listing: Final = listing
         self.rules = rules
         self.venue = rules.venue
         # Orders waiting for a session, an opening or an auction, oldest first.
-        self.queued: dict[int, Order] = {}
+        self.queued: Final[dict[int, Order]] = {}
         self.stalemate: Stalemate | None = None
-        self.bids = Side(self, listing, listing.buyers)
-        self.asks = Side(self, listing, listing.sellers)
-        self.sides = [self.bids, self.asks]
+        self.bids: Final = Side(self, listing, listing.buyers)
+        self.asks: Final = Side(self, listing, listing.sellers)
+        self.sides: Final = [self.bids, self.asks]
 
 
 @final

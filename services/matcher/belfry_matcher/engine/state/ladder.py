@@ -13,6 +13,7 @@ from mypy_extensions import i64, mypyc_attr, u8
 
 from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.prefetch import prefetch, prefetch_numbers
 from belfry_matcher.engine.state.survey import Summary, Survey, Wanted
 from belfry_matcher.engine.state.ticks import NEVER, NO_PRICE
 
@@ -32,14 +33,14 @@ def lowest_rank(price: i64) -> i64:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Part:
     """The shares of an order that stand in one queue."""
 
     def __init__(self, order: Order, qty: i64, queue: Queue) -> None:
-        self.order = order
+        self.order: Final = order
         self.qty = qty
-        self.queue = queue
+        self.queue: Final = queue
         self.before: Part | None = None
         self.after: Part | None = None
 
@@ -48,7 +49,7 @@ class Part:
 
 
 @final
-@mypyc_attr(acyclic=True, free_list_len=1)
+@mypyc_attr(acyclic=True)
 class Queue:
     def __init__(self, ladder: Ladder, price: i64, priority_class: u8, rank: i64) -> None:
         self.rank = rank
@@ -58,7 +59,7 @@ class Queue:
         self.last: Part | None = None
         # No part has a later time. Keeping it here saves a visit to the last order.
         self.newest: i64 = -NEVER
-        self.ladder = ladder
+        self.ladder: Final = ladder
         self.worse: Queue | None = None
 
     def first_behind(self) -> Part | None:
@@ -78,7 +79,7 @@ class Ladder:
     def __init__(self) -> None:
         self.best: i64 = NO_PRICE
         self._survey: Survey | None = None
-        self.queues: list[Queue] = []
+        self.queues: Final[list[Queue]] = []
         # Their ranks again, side by side in memory, where a search does not miss the cache at each step.
         self._ranks = vec[i64]()
         self._to_hand = vec[Queue | None]()
@@ -128,6 +129,10 @@ class Ladder:
         """Something about a part or its order has changed, though not its place."""
         if self._survey is not None and self._is_surveyed(self._survey, part):
             self._survey.touch(part)
+
+    def prefetch(self) -> None:
+        prefetch(self.queues, 1)
+        prefetch_numbers(self._ranks)
 
     def first(self) -> Part | None:
         return self.queues[-1].first if self.queues else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import final
+from typing import Final, final
 from zlib import crc32
 
 from librt.vecs import vec
@@ -11,6 +11,7 @@ from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.duty import Duty
+from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import Order, by_entry, by_time
 from belfry_matcher.engine.state.participants import Participant
@@ -81,7 +82,7 @@ class Contract:
     """What a listing has only if it is an option series."""
 
     def __init__(self, underlying: Listing, expiry: date) -> None:
-        self.underlying = underlying
+        self.underlying: Final = underlying
         self.expiry = expiry
         self.primary_market_maker = ""
         self.closing_only = False
@@ -92,7 +93,7 @@ class Contract:
 
 @final
 class Listing:
-    def __init__(self, symbol: str) -> None:
+    def __init__(self, symbol: str, edition: Edition) -> None:
         # What every command looks at comes first, so that it shares a few lines of the cache.
         # False while nothing but plain limit orders on one venue has happened, so nothing can need re-pricing.
         self.watched = False
@@ -110,17 +111,18 @@ class Listing:
         self.halted = False
         self.faulted = False
         self.version: i64 = 0
+        self.edition: Final = edition
         self.contract: Contract | None = None
         self.opening: Opening | None = None
         self.bands: tuple[int, int] | None = None
-        self.packed_symbol = packed_text(symbol)
+        self.packed_symbol: Final = packed_text(symbol)
         self.ticks = STOCK_TICKS
         self.round_lot: i64 = 100
-        self._by_venue = vec[Book | None]([None] * len(Venue.WORDS))
-        self.buyers = NationalSide(self, 1)
-        self.sellers = NationalSide(self, -1)
+        self._by_venue: Final = vec[Book | None]([None] * len(Venue.WORDS))
+        self.buyers: Final = NationalSide(self, 1)
+        self.sellers: Final = NationalSide(self, -1)
 
-        self.symbol = symbol
+        self.symbol: Final = symbol
         self.market = "NASDAQ"
         self.tier = 2
         self.etp = False
@@ -129,13 +131,13 @@ class Listing:
         self.is_index = False
         self.strike_program = "any"
         # The options on this symbol, and the state of it that they last followed.
-        self.series: dict[str, Listing] = {}
+        self.series: Final[dict[str, Listing]] = {}
         self.series_state = ""
 
-        self.books: list[Book] = []
+        self.books: Final[list[Book]] = []
         # The members that have entered an order today, and the live orders that are noted.
         self.participants: dict[str, Participant] = {}
-        self.noted: dict[Order, None] = {}
+        self.noted: Final[dict[Order, None]] = {}
         self.tape = Tape()
         self.elected: list[Order] = []
         self.duties: list[Duty] = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64
 
@@ -19,7 +19,7 @@ class Quoted:
     """What another trading center shows."""
 
     def __init__(self, center: str, price: i64, qty: i64) -> None:
-        self.center = center
+        self.center: Final = center
         self.price = price
         self.qty = qty
 
@@ -29,7 +29,7 @@ class NationalSide:
     """All buyers or all sellers of a symbol."""
 
     def __init__(self, listing: Listing, sign: i64) -> None:
-        self.listing = listing
+        self.listing: Final = listing
         self.sign = sign
         # The best protected price among `quotes`.
         self.away: i64 = NO_PRICE
@@ -41,10 +41,10 @@ class NationalSide:
         self._second: i64 = NO_PRICE
         self._unpegged: i64 = NO_PRICE
         self._first_book: Book | None = None
-        self.sides: list[Side] = []
+        self.sides: Final[list[Side]] = []
         # In the order in which they came, which breaks ties in routing.
         self.quotes: list[Quoted] = []
-        self.stops = Tripwire(0)
+        self.stops: Final = Tripwire(0)
         # One for each signal in use that is the same on every venue: see `signals.py`.
         self.wires: list[Tripwire] | None = None
 

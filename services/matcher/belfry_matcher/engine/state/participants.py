@@ -26,11 +26,12 @@ class Participant:
     """One member in one listing, and its live orders there by id."""
 
     def __init__(self, listing: Listing, member: str) -> None:
-        self.listing = listing
-        self.member = member
-        self.packed_member = packed_text(member)
+        self.listing: Final = listing
+        self.member: Final = member
+        self.packed_member: Final = packed_text(member)
         # As the two stand in a command.
-        self.symbol_and_member = listing.packed_symbol + self.packed_member
+        self.symbol_and_member: Final = listing.packed_symbol + self.packed_member
+        self.names_hash = hash_of(self.symbol_and_member, 0, len(self.symbol_and_member))
         self.same_slot: Participant | None = None
         self.is_enrolled = False
         self.count: i64 = 0
@@ -98,14 +99,17 @@ class Directory:
     """A partition's participants, by symbol and member."""
 
     def __init__(self) -> None:
-        self._count: i64 = 0
+        self.count: i64 = 0
         self._slots = vec[Participant | None]([None] * _FEWEST_SLOTS)
 
-    def first_at(self, names_hash: i64) -> Participant | None:
-        return self._slots[names_hash & len(self._slots) - 1]
+    def likeliest(self, names_hash: i64) -> Participant | None:
+        found = self._slots[names_hash & len(self._slots) - 1]
+        while found is not None and found.names_hash != names_hash:
+            found = found.same_slot
+        return found
 
     def find(self, data: bytes, at: i64, end: i64) -> Participant | None:
-        found = self.first_at(hash_of(data, at, end))
+        found = self.likeliest(hash_of(data, at, end))
         while found is not None and not is_at(found.symbol_and_member, data, at, end):
             found = found.same_slot
         return found
@@ -113,14 +117,17 @@ class Directory:
     def enrol(self, participant: Participant) -> None:
         participant.is_enrolled = True
         participant.listing.participants[participant.member] = participant
-        self._count += 1
-        if 2 * self._count > len(self._slots):
+        self.add(participant)
+
+    def add(self, participant: Participant) -> None:
+        self.count += 1
+        if 4 * self.count > len(self._slots):
             self._refill(self._everyone(), 2 * len(self._slots))
         self._link(participant)
 
     def drop_those_who_have_left(self) -> None:
         staying = [each for each in self._everyone() if each.is_enrolled]
-        self._count = len(staying)
+        self.count = len(staying)
         self._refill(staying, len(self._slots))
 
     def _everyone(self) -> list[Participant]:
@@ -138,7 +145,6 @@ class Directory:
             self._link(each)
 
     def _link(self, participant: Participant) -> None:
-        names = participant.symbol_and_member
-        slot = hash_of(names, 0, len(names)) & len(self._slots) - 1
+        slot = participant.names_hash & len(self._slots) - 1
         participant.same_slot = self._slots[slot]
         self._slots[slot] = participant

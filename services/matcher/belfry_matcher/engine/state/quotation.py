@@ -6,6 +6,7 @@ from librt.vecs import pop, vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.state.ascending import inserted, place_of
+from belfry_matcher.engine.state.prefetch import prefetch_numbers
 from belfry_matcher.engine.state.ticks import NO_PRICE
 
 
@@ -49,6 +50,18 @@ class Quotation:
                 if self._sizes[place] - self._pegged_sizes[place] >= self.round_lot:
                     self.best_unpegged = self._prices[place]
                     return
+
+    def best_behind(self, price: i64) -> i64:
+        """What would be protected if nothing were shown at this price or better."""
+        for place in range(place_of(self._prices, price) - 1, -1, -1):
+            if self._sizes[place] >= self.round_lot:
+                return self._prices[place]
+        return NO_PRICE
+
+    def prefetch(self) -> None:
+        prefetch_numbers(self._prices)
+        prefetch_numbers(self._sizes)
+        prefetch_numbers(self._pegged_sizes)
 
     def size_at(self, price: i64) -> i64:
         place = place_of(self._prices, price)

@@ -47,7 +47,7 @@ class Phrases:
     """Rules and reasons, packed. There are few, and the last is usually the next."""
 
     def __init__(self) -> None:
-        self._packed: dict[str, bytes] = {}
+        self._packed: Final[dict[str, bytes]] = {}
         self._last = ""
         self._last_packed = NO_TEXT
 
@@ -65,7 +65,7 @@ class Phrases:
 @final
 class Report:
     def __init__(self, partition: int) -> None:
-        self.out = BytesWriter()
+        self.out: Final = BytesWriter()
         self.seq: i64 = 0
         self.at_ns: i64 = 0
         self.has_options = False
@@ -78,11 +78,11 @@ class Report:
         self._ack_end: i64 = 0
         self._ack_is_replace = False
         # One for each kind of event that is frequent, so that each finds its last phrase waiting.
-        self._entry_rules = Phrases()
-        self._replace_rules = Phrases()
-        self._cancel_rules = Phrases()
-        self._cancel_reasons = Phrases()
-        self._phrases = Phrases()
+        self._entry_rules: Final = Phrases()
+        self._replace_rules: Final = Phrases()
+        self._cancel_rules: Final = Phrases()
+        self._cancel_reasons: Final = Phrases()
+        self._phrases: Final = Phrases()
 
     @property
     def at(self) -> str:
@@ -105,31 +105,33 @@ class Report:
     def cite(self, listing: Listing, rule: str) -> bytes:
         return _cited(self._phrases, listing, rule)
 
+    # These reach each name by its whole path. Compiled, that borrows it, and a local would count a reference.
+
     def accepted(self, order: Order) -> None:
-        side, terms = order.side, order.terms
         self._acked_id, self._ack_start, self._ack_is_replace = order.order_id, len(self.out), False
         writers.write_accepted(
-            self.out, self.seq, self.at_ns, side.book.venue, side.listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, _cited(self._entry_rules, side.listing, rule_of(order.kind)),
-            order.marking, order.qty, _known(order.limit), order.kind, order.tif, 0, ABSENT, terms.capacity,
-            terms.packed_account, terms.packed_origin, terms.attributed, terms.position, terms.packed_clearing_member,
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
+            order.owner.packed_member, order.packed_id, order.order_id,
+            _cited(self._entry_rules, order.side.listing, rule_of(order.kind)), order.marking, order.qty,
+            _known(order.limit), order.kind, order.tif, 0, ABSENT, order.terms.capacity, order.terms.packed_account,
+            order.terms.packed_origin, order.terms.attributed, order.terms.position,
+            order.terms.packed_clearing_member,
         )  # fmt: skip
         self._ack_end = len(self.out)
 
     def replaced(self, order: Order, packed_previous_id: bytes, kept_priority: bool) -> None:
-        side = order.side
         self._acked_id = 0 if kept_priority else order.order_id
         self._ack_start, self._ack_is_replace = len(self.out), True
         writers.write_replaced(
-            self.out, self.seq, self.at_ns, side.book.venue, side.listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, _cited(self._replace_rules, side.listing, "11.12(a)(4)"),
-            order.marking, order.qty, _known(order.limit), order.leaves, packed_previous_id, kept_priority,
-            order.shown_qty(), _shown_price(order),
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
+            order.owner.packed_member, order.packed_id, order.order_id,
+            _cited(self._replace_rules, order.side.listing, "11.12(a)(4)"), order.marking, order.qty,
+            _known(order.limit), order.leaves, packed_previous_id, kept_priority, order.shown_qty(),
+            _shown_price(order),
         )  # fmt: skip
         self._ack_end = len(self.out)
 
     def posted(self, order: Order, rule: str) -> None:
-        side = order.side
         if self._acked_id == order.order_id and self._ack_end == len(self.out) and order.shown == order.limit:
             # Nothing came between the acknowledgement and the display, so one event tells of both.
             self._acked_id = 0
@@ -139,25 +141,24 @@ class Report:
                 writers.amend_accepted(self.out, self._ack_start, order.shown_qty(), abs(order.shown))
             return
         writers.write_posted(
-            self.out, self.seq, self.at_ns, side.book.venue, side.listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, self.cite(side.listing, rule),
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
+            order.owner.packed_member, order.packed_id, order.order_id, self.cite(order.side.listing, rule),
             order.marking, order.leaves, _known(order.ranked), order.shown_qty(), _shown_price(order), False,
         )  # fmt: skip
 
     def repriced(self, order: Order, price: i64, rule: str, kept_priority: bool = False) -> None:
-        side = order.side
         writers.write_repriced(
-            self.out, self.seq, self.at_ns, side.book.venue, side.listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, self.cite(side.listing, rule),
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
+            order.owner.packed_member, order.packed_id, order.order_id, self.cite(order.side.listing, rule),
             order.marking, order.leaves, _known(price), order.shown_qty(), _shown_price(order), kept_priority,
         )  # fmt: skip
 
     def cancelled(self, order: Order, qty: i64, reason: str, rule: str, packed_request_id: bytes) -> None:
-        side = order.side
         writers.write_cancelled(
-            self.out, self.seq, self.at_ns, side.book.venue, side.listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, _cited(self._cancel_rules, side.listing, rule),
-            qty, self._cancel_reasons.packed(reason), order.leaves, packed_request_id,
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
+            order.owner.packed_member, order.packed_id, order.order_id,
+            _cited(self._cancel_rules, order.side.listing, rule), qty, self._cancel_reasons.packed(reason),
+            order.leaves, packed_request_id,
         )  # fmt: skip
 
     def _about(self, order: Order, rule: str) -> tuple[BytesWriter, i64, i64, u8, bytes, bytes, bytes, i64, bytes]:

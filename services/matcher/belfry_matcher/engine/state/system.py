@@ -5,6 +5,7 @@ from typing import Final, final
 from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Book
+from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.executions import Executions
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import DONE, Order
@@ -14,6 +15,7 @@ from belfry_matcher.engine.state.timers import Timers
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, REGULAR, Day
 from belfry_matcher.engine.state.tripwire import Tripwire
 from belfry_matcher.engine.state.venues import DEFAULT_RULES, VenueRules
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import Incident, RouteFill, TradingStatus
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import NO_TEXT
@@ -37,16 +39,19 @@ class Membership:
 
 @final
 class System:
-    def __init__(self, partition: int) -> None:
+    def __init__(self, partition: int, edition: int = FIRST_EDITION) -> None:
         self.partition = partition
-        self.report = Report(partition)
+        self.edition: Final = Edition(edition)
+        self.report: Final = Report(partition)
         self.now: i64 = 0
         self.last_stamp: i64 = 0
         self.last_named: i64 = 0
         # Whether an order that is in line to advance has had a new time since the line was sorted.
         self.line_is_stale = False
-        self.listings: dict[str, Listing] = {}
-        self.directory = Directory()
+        self.listings: Final[dict[str, Listing]] = {}
+        self.directory: Final = Directory()
+        # The trading centers that have quoted each symbol today. It only saves looking them up.
+        self.centers = Directory()
         self._names: dict[str, str] = {}
         # By venue number.
         self.venues = list(DEFAULT_RULES)
@@ -63,12 +68,12 @@ class System:
         self.incidents: dict[str, Incident] = {}
         self.faults: list[tuple[int, Exception]] = []
 
-        self.day = Day()
-        self.timers = Timers()
-        self.expiries = Tripwire(0)
+        self.day: Final = Day()
+        self.timers: Final = Timers()
+        self.expiries: Final = Tripwire(0)
         self.circuit_breaker_level = 0
         self.market_halted_until_ns: i64 = 0
-        self.executions = Executions()
+        self.executions: Final = Executions()
 
     def set_time(self, now: i64) -> None:
         self.now = self.report.at_ns = now

@@ -5,7 +5,7 @@ A change in the number costs nothing for the orders that it does not reach. Thos
 
 from __future__ import annotations
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -49,7 +49,7 @@ class Notch:
     """The orders that wait at one threshold. It is on its wire for as long as it has any."""
 
     def __init__(self, wire: Tripwire, threshold: i64) -> None:
-        self.wire = wire
+        self.wire: Final = wire
         self.threshold = threshold
         self.first: Watch | None = None
 
@@ -63,7 +63,7 @@ class Tripwire:
         self.signal = signal
         self.lowest: i64 = NEVER
         # Lowest last, where a list is cheapest to change.
-        self.notches: list[Notch] = []
+        self.notches: Final[list[Notch]] = []
 
     def arm(self, order: Order, threshold: i64) -> None:
         watch = self.add(order, threshold)

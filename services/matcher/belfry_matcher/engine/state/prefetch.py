@@ -1,0 +1,20 @@
+"""Hints that memory will soon be needed. In Python they do nothing: see their twins in `compiling/primitives.h`."""
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+
+def prefetch(thing: object, lines: i64) -> None:
+    """The first few cache lines of an object."""
+
+
+def prefetch_end(items: object) -> None:
+    """Where a list keeps its last items."""
+
+
+def prefetch_each(items: object, lines: i64) -> None:
+    """The objects in a short list."""
+
+
+def prefetch_numbers(numbers: vec[i64]) -> None:
+    """The start, middle and end, where a search will look."""
