@@ -25,7 +25,9 @@ from tests.auditor.executions import Execution, is_prevention
 from tests.auditor.findings import Finding
 from tests.auditor.orders import AWAY, IDLE, INCOMING, NO_LIMIT, NO_PRICE, QUEUED, RESTING, Order, Time
 
-_AT_TRADE = (shares, limits, trade_throughs, crossed_market, collars, bands, short_sales, minimums, mtp, priority)
+_PROTECTIONS = (trade_throughs, crossed_market, collars, bands, short_sales)
+_AT_TRADE = (shares, limits, *_PROTECTIONS, minimums, mtp, priority, allocation)
+_NO_NEWS = frozenset((e.AuctionUpdate, e.QuoteObligation, e.AwaySale, e.BandState))
 _LATE_ORDER_RULES = ("11.23(a)(11)", "11.23(a)(12)")
 
 
@@ -61,8 +63,10 @@ class Auditor:
         if not (events and type(events[-1]) is e.Rejected):
             exchange.obey(command)
         for self._index, event in enumerate(events):
-            self._now += 1
             kind = type(event)
+            if kind in _NO_NEWS:
+                continue
+            self._now += 1
             if kind in self._about_an_order:
                 market = exchange.market(event.symbol)
                 order = market.orders.get(event.order_id)
@@ -185,6 +189,7 @@ class Auditor:
             events = self._events[self._index : self._index + 2]
             self._found += mtp.at_prevention(market, order, events, self._began, self._explained)
         self._found += shares.at_change(order, event.qty, event.leaves)
+        order.qty -= event.qty
         self._reduce(market, order, event.leaves, min(order.shown_qty, event.leaves))
 
     def _reduce(self, market, order, leaves, shown_qty):
@@ -212,7 +217,7 @@ class Auditor:
             self._found.append(Finding("shares", "11.12(a)(5)", "news of an order that is over", str(event)))
             return
         execution = Execution(market, self._events, self._index)
-        for check in (*_AT_TRADE, allocation):
+        for check in _AT_TRADE:
             self._found += check.at_trade(market, execution)
         if execution.in_auction:
             self._auction_nbb = market.nbb() if self._auction_nbb is None else self._auction_nbb

@@ -13,7 +13,7 @@ from tests.auditor.order_flow import MEMBERS, Orders
 STOCK, SERIES = "ZVZZT", "ZVZZT 301220C00010000"
 _CENTERS = ("NYSE", "NASDAQ", "ARCA")
 _MOST_ORDERS = 20
-# Each stretch of a day: when it starts and ends, its usual number of commands, and its auction's time in force.
+# Each stretch of a day: when it starts and ends, its usual number of commands, and a time in force that suits it.
 _STRETCHES = (
     ("06:30", "06:59", 4, "open"),
     ("07:30", "07:59", 12, "open"),
@@ -23,7 +23,7 @@ _STRETCHES = (
     ("11:50", "12:40", 220, None),
     ("15:49", "15:54", 50, "close"),
     ("15:55", "15:59", 20, "late_close"),
-    ("16:00", "16:40", 15, None),
+    ("16:00", "16:40", 15, "gtx"),
 )
 
 
@@ -79,16 +79,17 @@ class Flow:
                 for stretch in _STRETCHES:
                     yield from self._stretch(*stretch)
 
-    def _stretch(self, start, end, length, auction_tif):
+    def _stretch(self, start, end, length, timely_tif):
         random = self._rng.random
         self._second, self._end = _seconds(start), _seconds(end) + 55
         self._stock.change_mood()
         self._option.change_mood()
-        if self._listing != "BZX":
-            auction_tif = "rho" if start < "09:30" else None
+        option_share = self._option_share if "09:00" <= start < "16:00" else 0
+        if self._listing != "BZX" and start < "16:00":
+            timely_tif = "rho" if start < "09:30" else None
         yield self._clock()
         for _ in range(int(length * 2 * random())):
-            orders = self._option if random() < self._option_share else self._stock
+            orders = self._option if random() < option_share else self._stock
             market = self._exchange.market(orders.symbol)
             if self._routes and random() < 0.5:
                 yield self._answer()
@@ -97,7 +98,7 @@ class Flow:
             elif len(market.orders) > _MOST_ORDERS and random() < 0.7:
                 yield self._cancel(orders, market)
             elif random() < 0.66:
-                yield orders.order(None if orders.is_option else auction_tif)
+                yield orders.order(None if orders.is_option else timely_tif)
             else:
                 yield self._pick(self._actions)(orders, market)
 

@@ -18,6 +18,7 @@ class Side:
         if not (qty or order.shown_qty):
             return
         sizes = self.sizes
+        was_protected = order.shown_qty and order.shown == self.protected
         if order.shown_qty:
             sizes[order.shown] -= order.shown_qty
             if not sizes[order.shown]:
@@ -26,11 +27,14 @@ class Side:
             sizes[price] = sizes.get(price, 0) + qty
             order.shown = price
         order.shown_qty = qty
-        self.protected = max([at for at, size in sizes.items() if size >= self.round_lot], default=NO_PRICE)
+        if was_protected:
+            self.protected = max([at for at, size in sizes.items() if size >= self.round_lot], default=NO_PRICE)
+        elif qty and price > self.protected and sizes[price] >= self.round_lot:
+            self.protected = price
 
     def best_shown(self):
         """Odd lots included."""
-        return max(self.sizes, default=NO_PRICE)
+        return max(self.sizes) if self.sizes else NO_PRICE
 
     def resting(self):
         return [order for order in self.orders.values() if order.state == RESTING]

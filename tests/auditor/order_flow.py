@@ -49,8 +49,8 @@ class Orders:
     def size(self):
         return self.pick(_OPTION_SIZES if self.is_option else _STOCK_SIZES)
 
-    def order(self, auction_tif):
-        """`auction_tif` is the one that an auction would take now, if any."""
+    def order(self, timely_tif):
+        """`timely_tif` is the one that an auction would take now, or after the close the one that is still taken."""
         random, pick, odds = self._random, self.pick, self._odds
         self._count += 1
         sign = 1 if random() < 0.5 else -1
@@ -61,10 +61,12 @@ class Orders:
         order = NewOrder(self.symbol, pick(MEMBERS), f"o{self._count}", side, self.size(), self.limit(sign), venue)
         if random() < odds["mtp"]:
             self._prevent(order)
-        if auction_tif and random() < 0.4:
-            order.tif = auction_tif
-            order.venue = venue if auction_tif == "rho" else "BZX"
-            if not auction_tif.startswith("late") and random() < 0.3:
+        if timely_tif == "gtx":
+            order.tif = timely_tif
+        elif timely_tif and random() < 0.4:
+            order.tif = timely_tif
+            order.venue = venue if timely_tif == "rho" else "BZX"
+            if not timely_tif.startswith("late") and random() < 0.3:
                 order.kind, order.price = "market", None
             return order
         if random() < odds["kind"]:

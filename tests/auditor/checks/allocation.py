@@ -55,7 +55,10 @@ def _among_non_customers(market, execution):
     if got.total() >= sum(sizes.values()):
         fits = all(got[each] >= size for each, size in sizes.items())
     else:
-        fits = any(_fits(incoming, sizes, got, *claim) for claim in _entitlements(market, incoming, resting, sizes))
+        claims = list(_entitlements(market, incoming, resting, sizes))
+        if execution.run(incoming, -1) != _at_price(execution, -1):
+            claims.append(([], False))  # Whether a sweep's later prices count as the NBBO is not filed.
+        fits = any(_fits(incoming, sizes, got, *claim) for claim in claims)
     if not fits:
         shares = ", ".join(f"{each} {got[each]} of {size}" for each, size in sizes.items())
         yield Finding(_KIND, "EDGX 21.8(e) to (g)", "shares are neither pro rata nor an entitlement", shares)

@@ -15,7 +15,8 @@ def at_display(market, order, price):
     external = market.best(-order.sign, but=order.venue)
     if price + external >= 0 and not _is_swept(market, order, price):
         detail = f"{order} at {dollars(price)}, against {dollars(external)}"
-        yield Finding(_KIND, "11.9(g)(1)(A)", "a new display locks or crosses another market", detail)
+        what = "a display that gave ground" if order.shown_qty and price < order.shown else "a new display"
+        yield Finding(_KIND, "11.9(g)(1)(A)", f"{what} locks or crosses another market", detail)
     if order.would_rather_post and order.state != RESTING and _locks_on_entry(market, order, own):
         detail = f"{order} at {dollars(order.limit)}, against {dollars(own.protected)}"
         yield Finding(_KIND, "11.9(g)(2)(D)", "a Post Only order that locks this venue's quotation posted", detail)

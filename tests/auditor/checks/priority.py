@@ -85,12 +85,15 @@ def at_giving_up(market, order):
 
     Only the plain case is judged: a new limit order with no conditions, against the first order on the book.
     """
-    terms = order.terms
-    conditional = order.pegged or order.passive or order.would_rather_post or order.minimum or terms.retail
-    if order.state != INCOMING or order.kind != "limit" or conditional or order.leaves != order.qty:
+    if order.state != INCOMING or order.kind != "limit" or order.leaves != order.qty or market.halted:
         return
-    contra = [each for each in market.contra_of(order).resting() if each.ranked + order.limit >= 0]
-    if contra and not (market.halted or order.routable or terms.cancel_if_crossed or terms.mtp):
-        first = max(contra, key=lambda each: each.ranked)
-        if not is_locked_by_a_display(market, first) and could_trade(market, order, first):
-            yield Finding(_KIND, "11.13(a)(4)(A)", "an executable order did not trade", f"{order} with {first}")
+    terms, reach = order.terms, -order.limit
+    contra = [each for each in market.contra_of(order).orders.values() if each.ranked >= reach]
+    contra = contra and [each for each in contra if each.state == RESTING]
+    if not contra or order.would_rather_post or order.minimum or order.routable:
+        return
+    if terms.retail or terms.cancel_if_crossed or terms.mtp:
+        return
+    first = max(contra, key=lambda each: each.ranked)
+    if not is_locked_by_a_display(market, first) and could_trade(market, order, first):
+        yield Finding(_KIND, "11.13(a)(4)(A)", "an executable order did not trade", f"{order} with {first}")
