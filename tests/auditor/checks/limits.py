@@ -32,7 +32,9 @@ def at_route(market, order, route):
 
 
 def at_posting(market, order, ranked):
-    if ranked > order.limit:
+    # An order that is re-priced and then takes is first reported at the price it reaches. For one that is not
+    # displayed, that event looks like any other posting.
+    if ranked > order.limit + (order.discretion if order.hidden else 0):
         yield Finding(_KIND, "11.9(a)(1)", "an order ranked past its limit", f"{order} at {dollars(ranked)}")
     if order.immediate:
         yield Finding(_KIND, "11.9(b)(1)", "an IOC or FOK order posted", str(order))
