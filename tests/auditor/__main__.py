@@ -29,6 +29,8 @@ def show(options, name, length, seed):
     commands = shrink([command for command, _ in seeded(seed, options.edition, length)], name)
     detail = next(finding.detail for finding in findings_in(commands) if finding.name == name)
     print(f"\nSeed {seed}, command {length}. {name}: {detail}", file=sys.stderr, flush=True)
+    if options.edition == 1:
+        print("`belfry run` needs a --config with `edition = 1` under [exchange].", file=sys.stderr, flush=True)
     for command in commands:
         print(json.encode(command).decode(), flush=True)
 

@@ -93,6 +93,9 @@ class Auditor:
 
     def _accepted(self, market, event):
         command, exchange = self._command, self.exchange
+        if type(command) is c.Quotes:  # 22.6: each side is a plain order.
+            given = (event.symbol, event.member, event.id, event.side, event.qty, event.price, event.venue)
+            command = c.NewOrder(*given, capacity="market_maker")
         order = Order(command, event.order_id, exchange.firms.get(command.member, command.member), self._now)
         market.orders[order.order_id] = market.side_of(order).orders[order.order_id] = order
         if market.is_option:

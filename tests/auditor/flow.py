@@ -55,6 +55,7 @@ class Flow:
             *[self._drift] * 4,
             *[self._tick] * 5,
             *[self._book] * 2,
+            *[self._make_market] * 2,
             self._halt,
             self._rare,
         ]
@@ -88,12 +89,14 @@ class Flow:
         if self._listing != "BZX" and start < "16:00":
             timely_tif = "rho" if start < "09:30" else None
         yield self._clock()
+        if start == "15:55" and random() < 0.3:
+            yield c.Halt(STOCK)  # For the Volatility Closing Auction.
         for _ in range(int(length * 2 * random())):
             orders = self._option if random() < option_share else self._stock
             market = self._exchange.market(orders.symbol)
             if self._routes and random() < 0.5:
                 yield self._answer()
-            elif market.halted and random() < 0.07:
+            elif market.halted and random() < (0.02 if start == "15:55" else 0.07):
                 yield from self._resume(orders)
             elif len(market.orders) > _MOST_ORDERS and random() < 0.7:
                 yield self._cancel(orders, market)
@@ -123,6 +126,15 @@ class Flow:
         center = "CBOE" if orders.is_option else pick(_CENTERS[: pick((1, 2, 3))])
         return c.AwayQuote(orders.symbol, center, bid, bid and orders.size(), ask, ask and orders.size())
 
+    def _make_market(self, orders, market):
+        if not orders.is_option:
+            return self._quote(orders, market)
+        pick = self._pick
+        quote = c.Quote(
+            SERIES, orders.price(-pick((0, 1, 2))), orders.size(), orders.price(pick((1, 2))), orders.size()
+        )
+        return c.Quotes(STOCK, pick(MEMBERS[2:]), [quote], orders.home)
+
     def _drift(self, orders, market):
         """A few ticks, or now and then further than a collar."""
         start = 2 * ONE_DOLLAR if orders.is_option else self._start
@@ -144,6 +156,11 @@ class Flow:
         return c.ShortSaleRestriction(STOCK, self._rng.random() < 0.7)
 
     def _halt(self, orders, market):
+        rare = self._rng.random()
+        if rare < 0.1:
+            return c.IndexValue("1850", "2000")
+        if rare < 0.5 and self._listing == "BZX" and not market.regular_hours:
+            return c.Ipo(STOCK, self._stock.price(0))
         return c.Halt(self._pick((STOCK, orders.symbol)))
 
     def _resume(self, orders):

@@ -10,6 +10,7 @@ _STOCK_KINDS = (
     *("alt_mid_peg", "market_maker_peg", "supplemental_peg", "rpi"),
 )
 _OPTION_KINDS = ("market", "market", "stop", "stop_limit", "price_improving")
+_WAITING_KINDS = ("stop", "stop_limit", "market_maker_peg", "supplemental_peg", "rpi")
 _STOCK_TIFS = ("ioc", "ioc", "ioc", "fok", "gtc", "gtx", "gtd", "rho", "rho", "pre", "ptx", "ptd")
 _OPTION_TIFS = ("ioc", "ioc", "fok", "gtd", "wait")
 _STOCK_SIZES = (100, 100, 100, 200, 200, 300, 500, 50, 30, 150)
@@ -36,6 +37,8 @@ class Orders:
 
     def change_mood(self):
         self._odds = {feature: self.pick((0.03, 0.1, 0.1, 0.25, 0.5)) for feature in _FEATURES}
+        kinds = _OPTION_KINDS if self.is_option else _STOCK_KINDS
+        self._kinds = kinds + (self.pick(kinds),) * len(kinds)
         self._elsewhere = self.pick((0, 0.1, 0.3))
         self.home = self.pick((self.venues[0], *self.venues[:2], self.pick(self.venues)))
 
@@ -73,6 +76,7 @@ class Orders:
             self._choose_kind(order, sign)
         if random() < odds["tif"]:
             order.tif = pick(_OPTION_TIFS if self.is_option else _STOCK_TIFS)
+            order.tif = "day" if order.kind in _WAITING_KINDS and order.tif in ("ioc", "fok") else order.tif
             order.expire_at = pick(("12:00:30", "15:58:00", "16:30:00")) if order.tif in ("gtd", "ptd") else None
         self._instruct(order)
         (self._instruct_option if self.is_option else self._instruct_stock)(order)
@@ -86,7 +90,7 @@ class Orders:
             order.mtp_always_decrement = random() < 0.5
 
     def _choose_kind(self, order, sign):
-        order.kind = kind = self.pick(_OPTION_KINDS if self.is_option else _STOCK_KINDS)
+        order.kind = kind = self.pick(self._kinds)
         if kind in ("market", "stop") or (kind.endswith("_peg") and self._random() < 0.6):
             order.price = None
         if kind.startswith("stop"):
@@ -109,7 +113,12 @@ class Orders:
             if random() < 0.4:
                 order.strategy = pick(_OPTION_STRATEGIES if self.is_option else _STOCK_STRATEGIES)
                 order.unfilled = pick((None, None, "cancel", "post", "once_at_limit"))
-            order.reroute = pick((None, "aggressive", "super_aggressive"))
+            elif order.kind == "mid_peg" and order.venue == "BYX":
+                order.strategy = "RMPT"
+            else:
+                order.route_to_fill, order.bypass_book = random() < 0.2, random() < 0.1
+                order.post_away = "ARCA" if random() < 0.1 and order.kind == "limit" and not self.is_option else None
+            order.reroute = pick((None, "aggressive", "super_aggressive", "super_aggressive"))
             order.reroute_odd_lot_only = order.reroute == "super_aggressive" and random() < 0.2
         elif random() < odds["post"] and order.kind not in ("market", "stop"):
             order.handling = pick(("post_only", "post_only", "partial_post_only"))
@@ -141,6 +150,6 @@ class Orders:
         may_reach = order.kind == "limit" and order.tif not in ("ioc", "fok") and "post" not in order.handling
         if may_reach and random() < odds["discretion"]:
             order.discretion = price_text(self.tick * pick((1, 2, 5)))
-        elif may_reach and order.venue == "BYX" and random() < 0.15:
+        elif may_reach and order.venue == "BYX" and random() < 0.25:
             order.member, order.tif, order.retail, order.capacity = "AAAA", "ioc", pick((1, 2)), "agency"
         order.cancel_on_halt = random() < 0.03

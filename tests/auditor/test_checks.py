@@ -115,6 +115,9 @@ CASES = {
         BID, Lie(order("s", "sell", 300, "10.00", tif="fok"), tif="ioc"),
     ]),
     "limit": (("limit", "11.9(a)(1)"), [BID, Lie(OFFER, event_type=e.Trade, price="9.99")]),
+    "Post Only removes": (("limit", "11.9(c)(6)"), [
+        BID, Lie(replace(OFFER, handling="post_only"), handling="book_only"),
+    ]),
     "IOC posts": (("limit", "11.9(b)(1)"), [Lie(replace(BID, tif="ioc"), tif="day")]),
     "trade's shares": (("shares", "11.12(a)(5)"), [BID, Lie(OFFER, event_type=e.Trade, qty=90)]),
     "book": (("shares", "11.12(a)(5)"), [BID, Lie(c.BookQuery(STOCK), event_type=e.Book, bids=[])]),

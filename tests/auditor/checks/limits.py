@@ -1,9 +1,18 @@
 """An order trades within its own price, and rests only if its terms let it: Rule 11.9(a) to (c)."""
 
+from belfry_schemas.prices import ONE_DOLLAR
 from tests.auditor.findings import Finding, dollars
 from tests.auditor.orders import RESTING, price_of
 
 _KIND = "limit"
+_CHARGE_TO_REMOVE = ("BZX", "EDGX", "BZXO", "EDGXO")
+
+
+def would_only_post(order, price):
+    """11.9(c)(6), (c)(7)(A) and 21.1(d)(8), where removing costs a fee. The fees are not filed, so any gain will do."""
+    if not order.would_rather_post or order.terms.max_remove_pct or order.sign * price < order.limit:
+        return False
+    return order.terms.handling == "partial_post_only" or (order.venue in _CHARGE_TO_REMOVE and price >= ONE_DOLLAR)
 
 
 def at_trade(market, execution):
@@ -18,6 +27,8 @@ def at_trade(market, execution):
         yield Finding(_KIND, "11.13(b)(5)", "neither order was on the book", str(execution))
     elif resting.sign * execution.price > resting.ranked and not resting.discretion:
         yield Finding(_KIND, "11.13(a)(4)(A)", "a trade past the resting order's ranked price", str(execution))
+    if execution.remover is incoming and would_only_post(incoming, execution.price):
+        yield Finding(_KIND, "11.9(c)(6)", "a Post Only order removed with no price improvement", str(execution))
     if resting.kind == "supplemental_peg" and not incoming.routable:
         yield Finding(_KIND, "11.9(c)(19)", "a Supplemental Peg met an order that is not routable", str(execution))
     if resting.kind == "rpi" and not incoming.terms.retail:

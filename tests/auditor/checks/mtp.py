@@ -1,6 +1,6 @@
 """Match Trade Prevention applies when two orders would trade, and not before: Rules 11.9(f) and 21.1(g)."""
 
-from tests.auditor.checks import allocation, priority
+from tests.auditor.checks import allocation, limits, priority
 from tests.auditor.eligibility import is_locked_by_a_display, is_protected_against
 from tests.auditor.executions import is_prevention
 from tests.auditor.findings import Finding
@@ -82,6 +82,8 @@ def _would_trade(market, incoming, resting):
     if incoming.state == RESTING or resting.discretion or is_locked_by_a_display(market, resting):
         return True  # The price at which they would meet is not in the events.
     price = abs(resting.ranked)
+    if limits.would_only_post(incoming, price) and (market.is_option or resting.terms.reroute != "super_aggressive"):
+        return False
     return resting.minimum <= incoming.leaves and not is_protected_against(market, incoming, resting, price)
 
 
