@@ -16,6 +16,7 @@ from tests.auditor.checks import (
     minimums,
     mtp,
     priority,
+    sessions,
     shares,
     short_sales,
     trade_throughs,
@@ -26,7 +27,7 @@ from tests.auditor.findings import Finding
 from tests.auditor.orders import AWAY, IDLE, INCOMING, NO_LIMIT, NO_PRICE, QUEUED, RESTING, Order, Time
 
 _PROTECTIONS = (trade_throughs, crossed_market, collars, bands, short_sales)
-_AT_TRADE = (shares, limits, *_PROTECTIONS, minimums, mtp, priority, allocation)
+_AT_TRADE = (shares, limits, sessions, *_PROTECTIONS, minimums, mtp, priority, allocation)
 _NO_NEWS = frozenset((e.AuctionUpdate, e.QuoteObligation, e.AwaySale, e.BandState))
 _LATE_ORDER_RULES = ("11.23(a)(11)", "11.23(a)(12)")
 

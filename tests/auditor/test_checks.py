@@ -118,6 +118,9 @@ CASES = {
     "Post Only removes": (("limit", "11.9(c)(6)"), [
         BID, Lie(replace(OFFER, handling="post_only"), handling="book_only"),
     ]),
+    "RHO after hours": (("session", "11.9(b)(7)"), [
+        Lie(replace(BID, tif="rho"), tif="gtx"), CLOSE, replace(OFFER, tif="ioc"),
+    ]),
     "IOC posts": (("limit", "11.9(b)(1)"), [Lie(replace(BID, tif="ioc"), tif="day")]),
     "trade's shares": (("shares", "11.12(a)(5)"), [BID, Lie(OFFER, event_type=e.Trade, qty=90)]),
     "book": (("shares", "11.12(a)(5)"), [BID, Lie(c.BookQuery(STOCK), event_type=e.Book, bids=[])]),
