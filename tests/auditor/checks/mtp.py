@@ -91,6 +91,8 @@ def _is_early(market, incoming, resting):
     # 11.9(c)(10): a Discretionary Order meets a Post Only order, or one that has posted, out of turn.
     if incoming.state == RESTING or (resting.discretion and (incoming.would_rather_post or not incoming.immediate)):
         return False
+    if incoming.pegged and resting.discretion:
+        return False  # A peg's price on entry is not in the events, so it may have met only the discretion.
     price, rank = resting.ranked, priority.first_class(resting)
     if _furthest(incoming) + price < 0:
         price, rank = -_furthest(incoming), DISCRETION
