@@ -189,7 +189,7 @@ class Auditor:
         if not is_prevention(event):
             if order.immediate:
                 self._found += priority.at_giving_up(market, order)
-        elif not any(event is each for each in self._explained):
+        else:
             events = self._events[self._index : self._index + 2]
             self._found += mtp.at_prevention(market, order, events, self._began, self._explained)
         self._found += shares.at_change(order, event.qty, event.leaves)

@@ -41,7 +41,8 @@ def at_prevention(market, order, events, began, explained):
         else:
             furthest = len(_FAULTS)
             explained += events[1 : len(cuts)]
-    if furthest < len(_FAULTS):
+    # One that could be the second half of a pair is still tried as the first half of the next.
+    if furthest < len(_FAULTS) and not any(events[0] is each for each in explained):
         explained += events[1 : len(said)]
         yield Finding(_KIND, _RULE, _FAULTS[furthest], f"{order} lost {events[0].qty}")
 
