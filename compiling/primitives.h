@@ -70,6 +70,8 @@ QUICK PyObject *quick_part_of(PyObject *data, int64_t start, int64_t end) {
     return PyBytes_FromStringAndSize(bytes_at(data, start), end - start);
 }
 
+QUICK Py_ssize_t quick_PyDict_Size(PyObject *dict) { return PyDict_GET_SIZE(dict); }
+
 QUICK PyObject *quick_CPyList_GetItemInt64(PyObject *list, int64_t index) {
     if (unlikely((uint64_t)index >= (uint64_t)PyList_GET_SIZE(list))) return CPyList_GetItemInt64(list, index);
     return Py_NewRef(PyList_GET_ITEM(list, index));
@@ -204,8 +206,15 @@ QUICK char quick_prefetch_each(PyObject *items, int64_t lines) {
     return CPY_NONE;
 }
 
-QUICK char quick_prefetch_numbers(VecI64 numbers) {
-    for (int half = 0; numbers.items && half <= 2; half++) __builtin_prefetch(numbers.items + numbers.len * half / 2, 1);
+QUICK char quick_prefetch_numbers(VecI64 numbers, int64_t end) {
+    if (!numbers.items) return CPY_NONE;
+    __builtin_prefetch(numbers.items - 4, 1);
+    for (int64_t at = end; at >= 0 && at > end - 40; at -= 8) __builtin_prefetch(numbers.items + at, 1);
+    return CPY_NONE;
+}
+
+QUICK char quick_prefetch_slot(VecT slots, int64_t slot) {
+    __builtin_prefetch(slots.items + slot, 1);
     return CPY_NONE;
 }
 

@@ -18,7 +18,7 @@ def tuned(source: str) -> str:
 def _inlined(source: str) -> str:
     lines = (HERE / "inlined.txt").read_text().splitlines()
     names = [name.replace(".", "___") for line in lines if not line.startswith("#") for name in line.split()]
-    definition = re.compile(rf"^(?=\w.*\bCPyDef_(?:\w+___)?(?:{'|'.join(names)})\(.*\{{$)", re.MULTILINE)
+    definition = re.compile(rf"^(?=\w.*\bCPyDef_(?:\w+___)?(?:{'|'.join(names)})\(.*[{{)]$)", re.MULTILINE)
     return definition.sub("inline __attribute__((always_inline)) ", source)
 
 

@@ -167,7 +167,7 @@ class _Scanner:
         """The index of the field that is named here. It is nearly always the one after the last."""
         count = i64(len(shape.keys))
         index = last
-        for _ in range(count):
+        for _step in range(count):
             index = index + 1 if index + 1 < count else 0
             if self._has(shape.keys[index], at):
                 return index

@@ -66,7 +66,7 @@ def _skipper(name: str, entry: Layout) -> Iterator[str]:
     """For a group of one entry or none."""
     yield f"def past_{name}(data: bytes, at: i64, end: i64) -> i64:"
     yield from ("    if not read_u32_le(data, at + 2):", f"        return at + {GROUP_HEADER_SIZE}")
-    yield from (f"    at += {GROUP_HEADER_SIZE + entry.block_size}", f"    for _ in range({len(entry.texts)}):")
+    yield from (f"    at += {GROUP_HEADER_SIZE + entry.block_size}", f"    for _step in range({len(entry.texts)}):")
     yield from ("        at = text_end(data, at, end)", "    return at")
 
 

@@ -22,7 +22,7 @@ from belfry_schemas.packed.catalogue import layout_at
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
 from belfry_schemas.packed.wire import BadRecord, message_end, template_at
 
-# Bytes: about eight commands. Interpreted, it never is.
+# Bytes: about eight commands. Interpreted, looking ahead never pays.
 _WORTH_LOOKING_AHEAD: Final = 500
 
 

@@ -25,7 +25,7 @@ from belfry_schemas.packed.spans import hash_of
 from belfry_schemas.packed.wire import GROUP_HEADER_SIZE, HEADER_SIZE, stated_length, template_at, text_end
 from belfry_schemas.packed.words import Venue
 
-_AHEAD: Final = 24
+_AHEAD: Final = 32
 # With more listings than this, their books no longer stay in the cache by themselves.
 _FEW_LISTINGS: Final = 8
 _VENUES: Final = len(Venue.WORDS)
@@ -53,45 +53,59 @@ class Lookahead:
         self._replace: Final[i64] = LAYOUTS[Replace].template
         self._quote: Final[i64] = LAYOUTS[AwayQuote].template
         self._venue_at: Final[i64] = HEADER_SIZE + next(f.offset for f in LAYOUTS[NewOrder].block if f.name == "venue")
-        # Kept, and overwritten each time, so that nothing is allocated.
+        # The orders that the cancels and replaces seem to name. They are overwritten, so that nothing is allocated.
+        self._found: i64 = 0
+        self._id_hashes: Final = vec[i64]([0] * _AHEAD)
         self._orders: Final = vec[Order | None]([None] * _AHEAD)
 
     def warm(self, system: System, data: bytes, start: i64) -> i64:
         """Returns where the commands that it has looked at end."""
         end = self._scan(data, start)
-        commands, orders, count = self._commands, self._orders, self._count
+        commands, count = self._commands, self._count
         for place in range(count):
             command = commands[place]
             directory = system.centers if command.template == self._quote else system.directory
             command.owner = directory.likeliest(command.names_hash)
         for place in range(count):
-            owner = commands[place].owner
-            orders[place] = None if owner is None else owner.first_at(commands[place].id_hash)
-            prefetch(orders[place], 4)
-        for place in range(count):
-            order = orders[place]
-            if order is not None and order.id_hash != commands[place].id_hash:
-                orders[place] = order.same_slot
-                prefetch(orders[place], 4)
-        for place in range(count):
-            order = orders[place]
+            command = commands[place]
+            if command.owner is not None:
+                command.owner.prefetch(command.id_hash)
+        self._warm_orders()
+        if len(system.listings) > _FEW_LISTINGS:
+            self._warm_listings()
+        return end
+
+    def _warm_orders(self) -> None:
+        commands, orders = self._commands, self._orders
+        found: i64 = 0
+        for place in range(self._count):
+            command = commands[place]
+            order = None if command.owner is None else command.owner.first_at(command.id_hash)
             if order is not None:
+                prefetch(order, 4)
+                if command.template != self._order:
+                    orders[found], self._id_hashes[found] = order, command.id_hash
+                    found += 1
+        for place in range(found):
+            order = orders[place]
+            if order is not None and order.id_hash != self._id_hashes[place]:
+                order = orders[place] = order.same_slot
+                prefetch(order, 4)
+            elif order is not None:
                 prefetch(order.packed_id, 1)
                 prefetch(order.front, 2)
-        for place in range(count):
+        for place in range(found):
             order = orders[place]
             if order is not None and (front := order.front) is not None:
                 prefetch(front.queue, 2)
                 prefetch(front.before, 2)
                 prefetch(front.after, 2)
-        if len(system.listings) > _FEW_LISTINGS:
-            self._warm_listings()
-        return end
+        self._found = found
 
     def _scan(self, data: bytes, start: i64) -> i64:
         """The messages have not been checked, so it trusts nothing, and stops at any that is odd."""
         self._count = 0
-        for _ in range(_AHEAD):
+        for _step in range(_AHEAD):
             if start > i64(len(data)) - HEADER_SIZE:
                 break
             template, end = template_at(data, start), start + stated_length(data, start)
@@ -122,7 +136,7 @@ class Lookahead:
         nationals: list[NationalSide] = []
         sides: list[Side] = []
         for place in range(count):
-            command, order = commands[place], self._orders[place]
+            command = commands[place]
             owner = command.owner
             if owner is None:
                 continue
@@ -135,7 +149,9 @@ class Lookahead:
                 nationals.append(listing.sellers)
             elif command.template == self._order:
                 _add_sides(listing, command.venue, sides)
-            elif order is not None:
+        for place in range(self._found):
+            order = self._orders[place]
+            if order is not None:
                 prefetch(order.watches, 2)
                 sides.append(order.side)
         _warm_nationals(nationals)

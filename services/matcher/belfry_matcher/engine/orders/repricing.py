@@ -168,7 +168,7 @@ def _give_ground(system: System, order: Order) -> bool:
             order.side.touch(order)
         posting.arm(system, order)
     else:
-        posting.move(system, order, spot, order.stamp if spot.keeps_priority else 0)
+        posting.move(system, order, spot, order.stamp if spot.keeps_priority else i64(0))
     return False
 
 

@@ -190,7 +190,7 @@ class Side:
         part = self.ladder.first()
         best: i64 = NO_PRICE
         # Nothing is shown above its ranked price, so the search ends with the first order that is not slid.
-        for _ in range(PATIENCE):
+        for _step in range(PATIENCE):
             if part is None or part is own or part.queue.price <= max(best, floor - 1):
                 break
             if part.queue.priority_class == DISPLAYED:

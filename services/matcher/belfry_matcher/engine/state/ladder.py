@@ -132,7 +132,7 @@ class Ladder:
 
     def prefetch(self) -> None:
         prefetch(self.queues, 1)
-        prefetch_numbers(self._ranks)
+        prefetch_numbers(self._ranks, len(self._ranks))
 
     def first(self) -> Part | None:
         return self.queues[-1].first if self.queues else None
@@ -158,7 +158,7 @@ class Ladder:
     def seek(self, start: Part | None, last_rank: i64, wanted: Wanted) -> Part | None:
         """The first part that may be wanted, from `start` to the end of the queue at `last_rank`."""
         part = start
-        for _ in range(PATIENCE):
+        for _step in range(PATIENCE):
             if part is None or part.queue.rank < last_rank:
                 return None
             if wanted.may_be_in(Summary().add_part(part)):
@@ -171,7 +171,7 @@ class Ladder:
     def summary(self, last_rank: i64, ahead_of: Part | None) -> Summary:
         """Of the parts to the end of the queue at `last_rank`, or as far as `ahead_of` if that is sooner."""
         part, summary = self.first(), Summary()
-        for _ in range(PATIENCE):
+        for _step in range(PATIENCE):
             if part is None or part is ahead_of or part.queue.rank < last_rank:
                 return summary
             summary.add_part(part)
@@ -184,7 +184,7 @@ class Ladder:
     def _last_ahead_of(self, stamp: i64, last: Part) -> Part | None:
         queue = last.queue
         part: Part | None = last
-        for _ in range(PATIENCE):
+        for _step in range(PATIENCE):
             if part is None or part.order.stamp < stamp:
                 return part
             part = part.before
@@ -235,7 +235,7 @@ class Ladder:
     def _close(self, queue: Queue) -> None:
         queues, index = self.queues, place_of(self._ranks, queue.rank)
         queues.pop(index)
-        self._ranks, _ = pop(self._ranks, index)
+        self._ranks = pop(self._ranks, index)[0]
         if index < len(queues):
             queues[index].worse = queue.worse
         else:

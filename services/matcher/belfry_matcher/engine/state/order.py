@@ -92,7 +92,9 @@ class Order:
 
     def shown_qty(self) -> i64:
         front = self.front
-        return front.qty if front is not None and self.shown != NO_PRICE else 0
+        if front is None or self.shown == NO_PRICE:
+            return 0
+        return front.qty
 
     def is_immediate(self) -> bool:
         return self.tif == TimeInForce.IOC or self.tif == TimeInForce.FOK

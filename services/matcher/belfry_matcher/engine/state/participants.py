@@ -12,6 +12,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.state.order import Order
+from belfry_matcher.engine.state.prefetch import prefetch_slot
 from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, packed_text, text_size
 
@@ -37,6 +38,9 @@ class Participant:
         self.count: i64 = 0
         self._slots = vec[Order | None]([None] * _FEWEST_SLOTS)
 
+    def prefetch(self, id_hash: i64) -> None:
+        prefetch_slot(self._slots, id_hash & len(self._slots) - 1)
+
     def first_at(self, id_hash: i64) -> Order | None:
         return self._slots[id_hash & len(self._slots) - 1]
 
@@ -51,7 +55,7 @@ class Participant:
 
     def add(self, order: Order) -> None:
         self.count += 1
-        if 2 * self.count > len(self._slots):
+        if 3 * self.count > len(self._slots):
             self._resize(2 * len(self._slots))
         order.id_hash = hash_of(order.packed_id, 0, len(order.packed_id))
         self._link(order)

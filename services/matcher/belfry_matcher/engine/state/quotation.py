@@ -1,13 +1,17 @@
 """One side of a venue's Protected Quotation: its best price that shows a round lot. Rule 11.12(b)."""
 
-from typing import final
+from typing import Final, final
 
-from librt.vecs import pop, vec
+from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.prefetch import prefetch_numbers
 from belfry_matcher.engine.state.ticks import NO_PRICE
+
+# A row is a displayed price, the size there, and how much of that is pegged.
+_SIZE: Final = 1
+_PEGGED: Final = 2
+_ROW: Final = 3
 
 
 @final
@@ -17,55 +21,76 @@ class Quotation:
         self.best: i64 = NO_PRICE
         # What a displayed peg may follow without holding itself up.
         self.best_unpegged: i64 = NO_PRICE
-        # Each displayed price, best last, and the size there. Columns, since an object for each would miss the cache.
-        self._prices = vec[i64]()
-        self._sizes = vec[i64]()
-        self._pegged_sizes = vec[i64]()
+        # Rows end to end, best last, since an object for each would miss the cache. Those from `_end` on are spare.
+        self._rows = vec[i64]()
+        self._end: i64 = 0
 
     def change(self, price: i64, qty: i64, pegged: bool) -> bool:
         """Returns whether this may have changed what is protected at that price."""
-        place = place_of(self._prices, price)
-        if place == len(self._prices) or self._prices[place] != price:
-            self._prices = inserted(self._prices, place, price)
-            self._sizes = inserted(self._sizes, place, 0)
-            self._pegged_sizes = inserted(self._pegged_sizes, place, 0)
-        size = self._sizes[place] = self._sizes[place] + qty
+        row = self._row_of(price)
+        if row == self._end or self._rows[row] != price:
+            self._open(row, price)
+        rows = self._rows
+        size = rows[row + _SIZE] = rows[row + _SIZE] + qty
         if pegged:
-            self._pegged_sizes[place] += qty
+            rows[row + _PEGGED] += qty
         crossed_a_lot = (size >= self.round_lot) != (size - qty >= self.round_lot)
-        matters = crossed_a_lot or pegged or self._pegged_sizes[place] != 0
+        matters = crossed_a_lot or pegged or rows[row + _PEGGED] != 0
         if not size:
-            self._prices, _ = pop(self._prices, place)
-            self._sizes, _ = pop(self._sizes, place)
-            self._pegged_sizes, _ = pop(self._pegged_sizes, place)
+            self._end -= _ROW
+            for at in range(row, self._end):
+                rows[at] = rows[at + _ROW]
         if matters and price >= self.best_unpegged:
             self._find_best()
         return matters
 
+    def _row_of(self, price: i64) -> i64:
+        """Where it is, or would go."""
+        low: i64 = 0
+        high = self._end // _ROW
+        while low < high:
+            middle = (low + high) >> 1
+            if self._rows[middle * _ROW] < price:
+                low = middle + 1
+            else:
+                high = middle
+        return low * _ROW
+
+    def _open(self, row: i64, price: i64) -> None:
+        self._end += _ROW
+        while len(self._rows) < self._end:
+            self._rows = append(self._rows, 0)
+        rows = self._rows
+        for at in range(self._end - 1, row + _ROW - 1, -1):
+            rows[at] = rows[at - _ROW]
+        rows[row] = price
+        rows[row + _SIZE] = rows[row + _PEGGED] = 0
+
     def _find_best(self) -> None:
         self.best = self.best_unpegged = NO_PRICE
-        for place in range(i64(len(self._prices)) - 1, -1, -1):
-            if self._sizes[place] >= self.round_lot:
-                self.best = max(self.best, self._prices[place])
-                if self._sizes[place] - self._pegged_sizes[place] >= self.round_lot:
-                    self.best_unpegged = self._prices[place]
+        rows = self._rows
+        for row in range(self._end - _ROW, -1, -_ROW):
+            if rows[row + _SIZE] >= self.round_lot:
+                self.best = max(self.best, rows[row])
+                if rows[row + _SIZE] - rows[row + _PEGGED] >= self.round_lot:
+                    self.best_unpegged = rows[row]
                     return
 
     def best_behind(self, price: i64) -> i64:
         """What would be protected if nothing were shown at this price or better."""
-        for place in range(place_of(self._prices, price) - 1, -1, -1):
-            if self._sizes[place] >= self.round_lot:
-                return self._prices[place]
+        for row in range(self._row_of(price) - _ROW, -1, -_ROW):
+            if self._rows[row + _SIZE] >= self.round_lot:
+                return self._rows[row]
         return NO_PRICE
 
-    def prefetch(self) -> None:
-        prefetch_numbers(self._prices)
-        prefetch_numbers(self._sizes)
-        prefetch_numbers(self._pegged_sizes)
-
     def size_at(self, price: i64) -> i64:
-        place = place_of(self._prices, price)
-        return self._sizes[place] if place < len(self._prices) and self._prices[place] == price else 0
+        row = self._row_of(price)
+        if row == self._end or self._rows[row] != price:
+            return 0
+        return self._rows[row + _SIZE]
 
     def is_round_lot(self, price: i64) -> bool:
         return self.size_at(price) >= self.round_lot
+
+    def prefetch(self) -> None:
+        prefetch_numbers(self._rows, self._end)

@@ -120,7 +120,7 @@ class Report:
         self._ack_end = len(self.out)
 
     def replaced(self, order: Order, packed_previous_id: bytes, kept_priority: bool) -> None:
-        self._acked_id = 0 if kept_priority else order.order_id
+        self._acked_id = i64(0) if kept_priority else order.order_id
         self._ack_start, self._ack_is_replace = len(self.out), True
         writers.write_replaced(
             self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
