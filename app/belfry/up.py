@@ -22,6 +22,7 @@ from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_in_stages, run_together
 from belfry_schemas.commands import BaseCommand, VenueSettings
 from belfry_schemas.editions import LATEST_EDITION
+from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
 from belfry_schemas.records import Credential
 from belfry_schemas.times import eastern_date, time_text
 from belfry_sequencer.access import ROUTER, Denied, digest
@@ -48,6 +49,9 @@ async def _run(
 ) -> None:
     async with open_site(where) as site:
         flags.around_the_clock |= with_demo and flags.clock is None
+        for venue in (*STOCK_VENUES, *OPTIONS_VENUES) if with_demo else ():
+            name = next((each for each in site.config.venues if each.upper() == venue), venue)
+            site.config.venues.setdefault(name, {}).setdefault("profile", "bats-2016")
         # All its services are of this release, so no older one is left to wait for.
         site.config.exchange.edition = site.config.exchange.edition or LATEST_EDITION
         service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)

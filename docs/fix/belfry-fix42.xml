@@ -242,7 +242,7 @@
   <field number="14" name="CumQty" type="QTY"></field>
   <field number="16" name="EndSeqNo" type="INT"></field>
   <field number="17" name="ExecID" type="STRING"></field>
-  <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING"><value enum="f" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="Q" description="V3"/><value enum="U" description="V4"/><value enum="M" description="V5"/><value enum="m" description="V6"/><value enum="L" description="V7"/><value enum="r" description="V8"/><value enum="o" description="V9"/><value enum="c" description="V10"/><value enum="a" description="V11"/></field>
+  <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING"><value enum="f" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="Q" description="V3"/><value enum="U" description="V4"/><value enum="M" description="V5"/><value enum="m" description="V6"/><value enum="L" description="V7"/><value enum="d" description="V8"/><value enum="r" description="V9"/><value enum="o" description="V10"/><value enum="c" description="V11"/><value enum="a" description="V12"/></field>
   <field number="19" name="ExecRefID" type="STRING"></field>
   <field number="20" name="ExecTransType" type="CHAR"><value enum="0" description="V0"/><value enum="1" description="V1"/><value enum="2" description="V2"/><value enum="3" description="V3"/></field>
   <field number="21" name="HandlInst" type="CHAR"><value enum="1" description="V0"/><value enum="2" description="V1"/><value enum="3" description="V2"/></field>

@@ -25,6 +25,8 @@ class ExchangeConfig(Section):
     list_on_first_use: bool | None = None
     admit_on_first_use: bool | None = None
     seed: Annotated[int, Meta(ge=0, le=10**18)] = 0
+    # Whether to work out Price Bands and Rule 201 here, for want of a securities information processor.
+    processor: bool = False
     # Of the rulebook. By default the latest, except that separate services leave an older exchange where it is.
     edition: Annotated[int, Meta(ge=FIRST_EDITION, le=LATEST_EDITION)] | None = None
 
@@ -124,6 +126,7 @@ class Config(Section):
             not self.members if admits is None else admits,
             exchange.seed,
             self.router.timeout_s if with_router else 0,
+            exchange.processor,
         )
         venues: dict[str, dict[str, Any]] = {venue: {} for venue in (*STOCK_VENUES, *OPTIONS_VENUES)}
         venues |= {venue.upper(): fields for venue, fields in self.venues.items()}

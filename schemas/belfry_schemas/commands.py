@@ -1,6 +1,6 @@
 """Every input to the exchange. A type says what is well formed; the engine says what the rules allow.
 
-Commands are stored, so a field is only ever added, with a default.
+Commands are stored, so a field is only ever added, with a default. See docs/packed-format.md before adding one.
 """
 
 from datetime import date
@@ -9,12 +9,14 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from belfry_schemas.fields import (
+    AuctionClass,
     Capacity,
     Count,
     Direction,
     Handling,
     Kind,
     Limit,
+    Liquidity,
     Marking,
     Mtp,
     MtpScope,
@@ -23,6 +25,7 @@ from belfry_schemas.fields import (
     Note,
     OpenOrClose,
     Price,
+    ProfileName,
     Reroute,
     Slide,
     Time,
@@ -92,6 +95,8 @@ class NewOrder(SymbolCommand, tag="order"):
     account: Name | None = None
     # The session that entered it, which is where its reports go.
     origin: Name | None = None
+    # The center that a DIRC order goes to.
+    route_to: Name | None = None
 
 
 class Cancel(SymbolCommand, tag="cancel"):
@@ -217,6 +222,7 @@ class RiskLimits(BaseCommand, tag="risk_limits"):
     restricted: Annotated[list[Name], Meta(max_length=5000)] | None = None
     suspended: bool | None = None
     note: Note | None = None
+    max_option_price_away_pct: Limit | None = None
 
 
 class TakeErrorPosition(BaseCommand, tag="take_error_position"):
@@ -364,6 +370,17 @@ class Member(BaseCommand, tag="member"):
     retail_member: bool = False
 
 
+class Fee(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """A row of a fee schedule: dollars a share, negative for a rebate, for a side that has all the rest."""
+
+    rate: Price
+    liquidity: Liquidity | None = None
+    capacity: Capacity | None = None
+    auction: AuctionClass | None = None
+    tif: TimeInForce | None = None
+    penny: bool | None = None
+
+
 class VenueSettings(BaseCommand, tag="venue"):
     """Restate a venue's rule settings. An absent one takes the venue's default."""
 
@@ -373,6 +390,9 @@ class VenueSettings(BaseCommand, tag="venue"):
     add_rebate: Price | None = None
     sub_dollar_remove_bps: Annotated[int, Meta(ge=0, le=30)] | None = None
     market_maker_peg_drift_bps: Annotated[int, Meta(ge=1, le=800)] | None = None
+    profile: ProfileName | None = None
+    # The first row that fits applies, and failing any, the two fees above.
+    fees: Annotated[list[Fee], Meta(max_length=100)] | None = None
 
 
 class Settings(BaseCommand, tag="settings"):
@@ -383,6 +403,8 @@ class Settings(BaseCommand, tag="settings"):
     seed: Count = 0
     # How long a route may go unanswered before its order is cancelled. Zero is for ever.
     route_timeout_s: Annotated[int, Meta(ge=0, le=3600)] = 0
+    # Whether the exchange works out Price Bands and Rule 201 itself, as the securities information processor would.
+    processor: bool = False
 
 
 class Calendar(BaseCommand, tag="calendar"):

@@ -1,4 +1,4 @@
-"""Everything the exchange says. Events are stored, so a field is only ever added, with a default.
+"""Everything the exchange says. Events are stored, so docs/packed-format.md says how one may change.
 
 `shown_qty` and `shown_price` say what the market can see of an order once the event has happened, so
 the displayed book can be rebuilt from events alone. A field at its default is left out of the JSON.

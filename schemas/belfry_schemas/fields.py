@@ -59,6 +59,7 @@ Kind = Literal[
     "supplemental_peg",
     "rpi",
     "price_improving",
+    "midpoint_discretionary",
 ]
 TimeInForce = Literal[
     "day",
@@ -89,6 +90,8 @@ OpenOrClose = Literal["open", "close"]
 MtpScope = Literal["member", "firm"]
 Direction = Literal["buy", "sell"]
 NewKind = Literal["limit", "market"]
+AuctionClass = Literal["open", "close", "halt"]
+ProfileName = Literal["bats-2016"]
 Liquidity = Literal["A", "AH", "Am", "AE", "R", "C"]
 
 # What events are made of. A client reads them all as plain text, so that a new word does not stop an old client.

@@ -118,7 +118,7 @@ def _fields_of(kind: type[BaseCommand]) -> dict[str, inspect.Field]:
 
 
 def _choose(name: str, value: object, choices: Iterable[Any]) -> Any:
-    by_spelling = {str(choice).lower(): choice for choice in choices}
+    by_spelling = {field_name(str(choice)): choice for choice in choices}
     spelling = field_name(str(value))
     if spelling not in by_spelling:
         hint = suggestion(spelling, by_spelling) or f"; use one of {', '.join(map(str, by_spelling.values()))}"

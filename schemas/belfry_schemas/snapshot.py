@@ -12,7 +12,7 @@ from typing import Final, Literal
 
 from msgspec import Raw, Struct
 
-from belfry_schemas.commands import Cancel, Replace
+from belfry_schemas.commands import Cancel, Fee, Replace
 from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import AuctionUpdate, Incident, RouteFill
 from belfry_schemas.fields import (
@@ -21,6 +21,7 @@ from belfry_schemas.fields import (
     Marking,
     Mtp,
     OpenOrClose,
+    ProfileName,
     Reroute,
     Slide,
     TimeInForce,
@@ -41,13 +42,14 @@ Signal = Literal[
 ]  # fmt: skip
 TimerKind = Literal[
     "auction_due", "auction_update", "listing_quote_stood", "contingent_reopen", "limit_state_lasted",
-    "circuit_breaker_ends", "route_overdue", "wait_over",
+    "circuit_breaker_ends", "route_overdue", "wait_over", "reference_price_due",
 ]  # fmt: skip
 Step = Literal[
     "overnight", "order_entry", "early", "pre_opening", "regular", "after_hours", "closed",
     "opening_cut_off", "contingent_open", "quotes_widen", "closing_cut_off", "index_close", "roll",
+    "closing_information",
 ]  # fmt: skip
-Stage = Literal["best", "sweep", "spread", "dark", "midpoint", "post"]
+Stage = Literal["best", "sweep", "spread", "dark", "midpoint", "post", "directed"]
 
 
 class StoredTerms(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -90,6 +92,9 @@ class StoredTerms(Struct, frozen=True, omit_defaults=True, gc=False):
     account: str | None = None
     clearing_member: str | None = None
     origin: str | None = None
+    route_to: str = ""
+    # Whether it has discretion to the midpoint.
+    to_midpoint: bool = False
 
 
 class StoredLeg(Struct):
@@ -138,6 +143,10 @@ class StoredRarities(Struct, omit_defaults=True):
     shown_at_the_quote: bool = False
     # Whether the market maker that it is directed to was registered when it arrived.
     is_directed: bool = False
+    # How far a MidPoint Discretionary Order reaches.
+    reach: int = _NO_PRICE
+    # The time that a re-pricing would have given it, had it not kept its own.
+    moved: int = 0
 
 
 class StoredOrder(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -231,6 +240,17 @@ class StoredContract(Struct):
     narrow_until_ns: int
 
 
+class StoredReferencePrice(Struct):
+    price: int
+    since_ns: int
+    first: int
+    awaits_opening: bool
+    # Each second that had a sale, the sum of their prices, and how many.
+    sales: list[tuple[int, int, int]]
+    due_ns: int
+    bands: tuple[int, int] | None
+
+
 class StoredListing(Struct):
     symbol: str
     market: str
@@ -274,6 +294,8 @@ class StoredListing(Struct):
     market_moved: bool
     may_be_crossed: bool
     price_test_triggered: bool
+    reference: StoredReferencePrice | None = None
+    awaits_listing_quote: bool = False
 
 
 class StoredTimer(Struct):
@@ -314,6 +336,8 @@ class StoredVenue(Struct):
     add_rebate: int
     sub_dollar_remove_bps: int
     market_maker_peg_drift_bps: int
+    profile: ProfileName | None = None
+    fees: list[Fee] = []
 
 
 class StoredMember(Struct):
@@ -367,6 +391,7 @@ class StoredSystem(Struct):
     route_fills: list[RouteFill]
     incidents: list[Incident]
     edition: int = FIRST_EDITION
+    processor: bool = False
 
 
 class StoredProgress(Struct):

@@ -64,6 +64,7 @@
       <validValue name="SUPPLEMENTAL_PEG">9</validValue>
       <validValue name="RPI">10</validValue>
       <validValue name="PRICE_IMPROVING">11</validValue>
+      <validValue name="MIDPOINT_DISCRETIONARY">12</validValue>
     </enum>
     <enum name="Handling" encodingType="uint8">
       <validValue name="BOOK_ONLY">0</validValue>
@@ -160,6 +161,9 @@
       <validValue name="TRUE">1</validValue>
       <validValue name="GIVEN">2</validValue>
     </enum>
+    <enum name="ProfileName" encodingType="uint8">
+      <validValue name="BATS_2016">0</validValue>
+    </enum>
     <enum name="Liquidity" encodingType="uint8">
       <validValue name="A">0</validValue>
       <validValue name="AH">1</validValue>
@@ -167,6 +171,11 @@
       <validValue name="AE">3</validValue>
       <validValue name="R">4</validValue>
       <validValue name="C">5</validValue>
+    </enum>
+    <enum name="AuctionClass" encodingType="uint8">
+      <validValue name="OPEN">0</validValue>
+      <validValue name="CLOSE">1</validValue>
+      <validValue name="HALT">2</validValue>
     </enum>
     <enum name="ReviewStatus" encodingType="uint8">
       <validValue name="FILED">0</validValue>
@@ -221,6 +230,7 @@
       <data name="clearing_member" id="38" type="Text" />
       <data name="account" id="39" type="Text" />
       <data name="origin" id="40" type="Text" />
+      <data name="route_to" id="41" type="Text" />
     </group>
     <data name="symbol" id="8" type="Text" />
     <data name="member" id="9" type="Text" />
@@ -347,15 +357,16 @@
     <field name="max_duplicates" id="6" type="int64" presence="optional" />
     <field name="credit_limit" id="7" type="int64" presence="optional" />
     <field name="net_limit" id="8" type="int64" presence="optional" />
-    <field name="restricted_form" id="9" type="Presence" />
-    <field name="suspended" id="10" type="Flag" presence="optional" />
-    <field name="note_form" id="11" type="Presence" />
-    <group name="restricted" id="12">
+    <field name="max_option_price_away_pct" id="9" type="int64" presence="optional" />
+    <field name="restricted_form" id="10" type="Presence" />
+    <field name="suspended" id="11" type="Flag" presence="optional" />
+    <field name="note_form" id="12" type="Presence" />
+    <group name="restricted" id="13">
       <data name="value" id="1" type="Text" />
     </group>
-    <data name="member" id="13" type="Text" />
-    <data name="note" id="14" type="Text" />
-    <data name="at_text" id="15" type="Text" />
+    <data name="member" id="14" type="Text" />
+    <data name="note" id="15" type="Text" />
+    <data name="at_text" id="16" type="Text" />
   </sbe:message>
   <sbe:message name="TakeErrorPosition" id="12" semanticType="take_error_position">
     <field name="at" id="1" type="When" presence="optional" />
@@ -520,9 +531,20 @@
     <field name="market_maker_peg_drift_bps" id="5" type="int64" presence="optional" />
     <field name="venue" id="6" type="Venue" />
     <field name="around_the_clock" id="7" type="Flag" />
-    <data name="remove_fee_text" id="8" type="Text" />
-    <data name="add_rebate_text" id="9" type="Text" />
-    <data name="at_text" id="10" type="Text" />
+    <field name="profile" id="8" type="ProfileName" presence="optional" />
+    <field name="fees_form" id="9" type="Presence" />
+    <group name="fees" id="10">
+      <field name="rate" id="1" type="Price" />
+      <field name="liquidity" id="2" type="Liquidity" presence="optional" />
+      <field name="capacity" id="3" type="Capacity" presence="optional" />
+      <field name="auction" id="4" type="AuctionClass" presence="optional" />
+      <field name="tif" id="5" type="TimeInForce" presence="optional" />
+      <field name="penny" id="6" type="Flag" presence="optional" />
+      <data name="rate_text" id="7" type="Text" />
+    </group>
+    <data name="remove_fee_text" id="11" type="Text" />
+    <data name="add_rebate_text" id="12" type="Text" />
+    <data name="at_text" id="13" type="Text" />
   </sbe:message>
   <sbe:message name="Settings" id="31" semanticType="settings">
     <field name="at" id="1" type="When" presence="optional" />
@@ -530,7 +552,8 @@
     <field name="route_timeout_s" id="3" type="int64" />
     <field name="list_on_first_use" id="4" type="Flag" />
     <field name="admit_on_first_use" id="5" type="Flag" />
-    <data name="at_text" id="6" type="Text" />
+    <field name="processor" id="6" type="Flag" />
+    <data name="at_text" id="7" type="Text" />
   </sbe:message>
   <sbe:message name="Calendar" id="32" semanticType="calendar">
     <field name="at" id="1" type="When" presence="optional" />
@@ -831,15 +854,16 @@
       <field name="max_duplicates" id="6" type="int64" presence="optional" />
       <field name="credit_limit" id="7" type="int64" presence="optional" />
       <field name="net_limit" id="8" type="int64" presence="optional" />
-      <field name="restricted_form" id="9" type="Presence" />
-      <field name="suspended" id="10" type="Flag" presence="optional" />
-      <field name="note_form" id="11" type="Presence" />
-      <group name="restricted" id="12">
+      <field name="max_option_price_away_pct" id="9" type="int64" presence="optional" />
+      <field name="restricted_form" id="10" type="Presence" />
+      <field name="suspended" id="11" type="Flag" presence="optional" />
+      <field name="note_form" id="12" type="Presence" />
+      <group name="restricted" id="13">
         <data name="value" id="1" type="Text" />
       </group>
-      <data name="member" id="13" type="Text" />
-      <data name="note" id="14" type="Text" />
-      <data name="at_text" id="15" type="Text" />
+      <data name="member" id="14" type="Text" />
+      <data name="note" id="15" type="Text" />
+      <data name="at_text" id="16" type="Text" />
     </group>
     <data name="rule" id="4" type="Text" />
   </sbe:message>

@@ -27,7 +27,7 @@ def test_it_finds_each_kind_of_fault_in_edition_1():
     assert missing == set()
 
 
-@pytest.mark.parametrize("seed", range(4, 12))
+@pytest.mark.parametrize("seed", range(8))
 def test_it_finds_nothing_in_edition_2(seed):
     assert [finding for _, findings in seeded(seed, 2, 1500) for finding in findings] == []
 

@@ -19,11 +19,15 @@ _WHY_PRICED: Final = {
     "11.9(c)(9)": "because it is pegged to the midpoint of the NBBO",
     "11.9(c)(16)": "because a Market Maker Peg keeps its distance from the quote",
     "11.9(c)(19)": "because a Supplemental Peg follows its side of the NBBO",
+    "EDGA 11.8(e)": "because a MidPoint Discretionary Order follows its side of the NBBO",
     "11.23(a)": "because a late auction order may not be priced through the quote",
     "21.1(h)": "to keep it from locking or crossing another options market",
 }
 _WHY_ROUTED: Final = {
     "11.13(b)(4)": "because that market locked or crossed it, and it asks to be re-routed",
+    "11.13(b)(3)(E)": "because it is directed there, after this book and any dark centers",
+    "11.13(b)(3)(F)": "as a Directed ISO, which passes this book by",
+    "EDGX 11.11(g)": "as its routing strategy directs",
     "11.13(b)(3)(H)": "to rest there, as it asks",
     "11.13(b)(3)(M)": "for the listing market's auction",
     "11.13(b)(3)(N)": "for the listing market's auction",
@@ -79,6 +83,7 @@ def phrase(event: ev.BaseEvent, buying: bool = True) -> str:
             what = f"{event.qty:,} at {event.price} {'from' if buying else 'to'} {other}"
             left = event.buy_leaves if buying else event.sell_leaves
             rest = f"with {left:,} left" if left else "and was filled"
+            role += ", within discretion to the midpoint" if event.rule == "EDGA 11.8(e)" else ""
             return f"{'bought' if buying else 'sold'} {what}, {role}, {rest}"
         case ev.Cancelled():
             what = f"had {event.qty:,} cancelled" if event.leaves else f"was cancelled, with {event.qty:,} unfilled"

@@ -8,7 +8,7 @@ from belfry_protocols.fix.dictionary import Dictionary, Layout
 _FIELDS: Final = """
 1 Account STRING | 6 AvgPx PRICE | 7 BeginSeqNo INT | 8 BeginString STRING | 9 BodyLength INT | 10 CheckSum STRING
 11 ClOrdID STRING | 14 CumQty QTY | 16 EndSeqNo INT | 17 ExecID STRING | 19 ExecRefID STRING
-18 ExecInst MULTIPLEVALUESTRING f P R Q U M m L r o c a | 20 ExecTransType CHAR 0 1 2 3 | 21 HandlInst CHAR 1 2 3
+18 ExecInst MULTIPLEVALUESTRING f P R Q U M m L d r o c a | 20 ExecTransType CHAR 0 1 2 3 | 21 HandlInst CHAR 1 2 3
 31 LastPx PRICE | 32 LastShares QTY | 34 MsgSeqNum INT | 35 MsgType STRING | 36 NewSeqNo INT | 37 OrderID STRING
 38 OrderQty QTY | 39 OrdStatus CHAR 0 1 2 3 4 5 6 8 A C E | 40 OrdType CHAR 1 2 3 4 P | 41 OrigClOrdID STRING
 42 OrigTime UTCTIMESTAMP | 43 PossDupFlag BOOLEAN | 44 Price PRICE | 45 RefSeqNum INT

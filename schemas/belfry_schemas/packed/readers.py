@@ -11,8 +11,8 @@ from librt.strings import read_i64_le, read_u16_le, read_u32_le
 from mypy_extensions import i64, u8
 
 from belfry_schemas.packed.numbers import is_plainly_spelled, is_when
-from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.spans import is_ascii
+from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, text_at, text_end
 
 
@@ -20,7 +20,7 @@ def past_instructions(data: bytes, at: i64, end: i64) -> i64:
     if not read_u32_le(data, at + 2):
         return at + 6
     at += 91
-    for _step in range(11):
+    for _step in range(12):
         at = text_end(data, at, end)
     return at
 

@@ -38,7 +38,8 @@ class Kind:
     SUPPLEMENTAL_PEG: Final = 9
     RPI: Final = 10
     PRICE_IMPROVING: Final = 11
-    WORDS: Final[list[str]] = ["limit", "market", "stop", "stop_limit", "primary_peg", "market_peg", "mid_peg", "alt_mid_peg", "market_maker_peg", "supplemental_peg", "rpi", "price_improving"]
+    MIDPOINT_DISCRETIONARY: Final = 12
+    WORDS: Final[list[str]] = ["limit", "market", "stop", "stop_limit", "primary_peg", "market_peg", "mid_peg", "alt_mid_peg", "market_maker_peg", "supplemental_peg", "rpi", "price_improving", "midpoint_discretionary"]
 
 
 @final
@@ -146,6 +147,20 @@ class NewKind:
     LIMIT: Final = 0
     MARKET: Final = 1
     WORDS: Final[list[str]] = ["limit", "market"]
+
+
+@final
+class AuctionClass:
+    OPEN: Final = 0
+    CLOSE: Final = 1
+    HALT: Final = 2
+    WORDS: Final[list[str]] = ["open", "close", "halt"]
+
+
+@final
+class ProfileName:
+    BATS_2016: Final = 0
+    WORDS: Final[list[str]] = ["bats-2016"]
 
 
 @final

@@ -13,6 +13,7 @@ from belfry_schemas.prices import CENT, ONE_DOLLAR, parse_price
 
 # A cheap security may always move this far, whatever the percentage.
 _LEAST_PRICE_ROOM: Final = 25 * CENT
+_LEAST_OPTION_PRICE_ROOM: Final = ONE_DOLLAR
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Limits:
     max_qty: int = 25_000
     max_notional: int = 5_000_000
     max_price_away_pct: int = 20
+    # A premium moves by far more than its underlying does.
+    max_option_price_away_pct: int = 100
     max_routes_per_second: int = 10_000
     max_duplicates: int = 250
     credit_limit: int = 50_000_000
@@ -134,11 +137,15 @@ class Risk:
             return "regulatory check: trading is halted"
         if route.side == "short" and route.symbol in self._price_tested:
             return "regulatory check: a short sale under Rule 201 must be marked exempt"
-        if route.reference is not None and not parse_osi(route.symbol):
-            reference = parse_price(route.reference)
+        if route.reference is not None:
+            reference, percent, room = parse_price(route.reference), limits.max_price_away_pct, _LEAST_PRICE_ROOM
+            if parse_osi(route.symbol):
+                percent, room = limits.max_option_price_away_pct, _LEAST_OPTION_PRICE_ROOM
+            # In proportion, or no sale could ever be 100% under.
+            base = reference if route.side == "buy" or not parse_osi(route.symbol) else parse_price(route.price)
             through = (parse_price(route.price) - reference) * (1 if route.side == "buy" else -1)
-            if through > max(_LEAST_PRICE_ROOM, reference * limits.max_price_away_pct // 100):
-                return f"price check: more than {limits.max_price_away_pct}% through the last sale"
+            if through > max(room, base * percent // 100):
+                return f"price check: more than {percent}% through the last sale"
         routes, orders = self._second(route)
         if routes[route.member] >= limits.max_routes_per_second:
             return f"burst check: over the limit of {limits.max_routes_per_second:,} routes a second"

@@ -21,4 +21,4 @@ def vocabulary(layout: Layout, field: Field) -> str:
 
 
 def constant(word: object) -> str:
-    return f"N{word}" if isinstance(word, int) else str(word).upper()
+    return f"N{word}" if isinstance(word, int) else str(word).upper().replace("-", "_")

@@ -9,6 +9,7 @@ from typing import Any, Final, get_args
 import msgspec
 from msgspec import Raw, Struct
 
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_runtime.snapshots.image import Layout, Record
 from belfry_schemas import commands, events
 from belfry_schemas import snapshot as stored
@@ -49,8 +50,9 @@ def _word(words: Any, number: int) -> Any:
 
 
 def _same(kind: Any, old: Any, **given: Any) -> Any:
-    """A struct whose other fields have the names that the old attributes had."""
-    return kind(**{name: getattr(old, name) for name in kind.__struct_fields__ if name not in given}, **given)
+    """A struct whose other fields have the names that the old attributes had. Later ones take their defaults."""
+    names = [name for name in kind.__struct_fields__ if name not in given and hasattr(old, name)]
+    return kind(**{name: getattr(old, name) for name in names}, **given)
 
 
 def _is(old: object, name: str) -> bool:
@@ -141,9 +143,8 @@ class _Converter:
         if old.terms != "plain" or watches:
             expires_ns = old.expires_ns if old in self._expiring else 0
             journey = old.journey and _journey(old.journey)
-            later = {"shown_at_the_quote": False, "is_directed": False}
             rarities = _same(
-                stored.StoredRarities, old, expires_ns=expires_ns, watches=watches, journey=journey, **later
+                stored.StoredRarities, old, expires_ns=expires_ns, watches=watches, journey=journey, reach=NO_PRICE
             )
         return stored.StoredOrder(
             old.order_id, old.member, old.id, old.side.book.venue, old.marking, old.kind, old.tif,

@@ -18,6 +18,7 @@ from belfry_matcher.engine.state.order import QUEUED, Order
 from belfry_matcher.engine.state.participants import Participant
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.terms import PLAIN, Terms, number_of
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.venues import VenueRules, venue_number
 from belfry_matcher.snapshots.vocabulary import SIGNALS, STAGES, STEPS, TICKS, TIMER_KINDS, WHEREABOUTS
 from belfry_schemas.packed.wire import packed_text
@@ -67,6 +68,7 @@ def _settings(system: System, stored: StoredSystem) -> None:
     report.last_route_id = stored.last_route_id
     system.list_on_first_use, system.admit_on_first_use = stored.list_on_first_use, stored.admit_on_first_use
     system.seed, system.route_timeout_ns = stored.seed, stored.route_timeout_ns
+    system.has_processor = stored.processor
     system.routing_tables = dict(stored.routing_tables)
     system.killed, system.self_help = dict.fromkeys(stored.killed), dict.fromkeys(stored.self_help)
     system.circuit_breaker_level = stored.circuit_breaker_level
@@ -75,6 +77,7 @@ def _settings(system: System, stored: StoredSystem) -> None:
         rules = VenueRules(venue_number(venue.venue), venue.remove_fee, venue.add_rebate, venue.sub_dollar_remove_bps)
         rules.around_the_clock = venue.around_the_clock
         rules.market_maker_peg_drift_bps = venue.market_maker_peg_drift_bps
+        rules.adopt(venue.profile, venue.fees)
         system.venues[rules.venue] = rules
     for each in stored.members:
         member = system.members[each.member] = Membership(each.member)
@@ -86,6 +89,7 @@ def _day(system: System, stored: StoredDay) -> None:
     day = system.day
     day.holidays, day.half_days = dict(stored.holidays), dict(stored.half_days)
     day.around_the_clock = any(rules.around_the_clock for rules in system.venues)
+    day.early_information = any(rules.profile.early_information for rules in system.venues)
     day.trading, day.session = stored.trading, STEPS.index(stored.session)
     day.open_ns, day.close_ns, day.midnight_ns = stored.open_ns, stored.close_ns, stored.midnight_ns
     day.after_hours_close_ns = stored.after_hours_close_ns
@@ -176,6 +180,13 @@ def _state(listing: Listing, stored: StoredListing) -> None:
     listing.opened, listing.halted, listing.faulted = stored.opened, stored.halted, stored.faulted
     listing.halt_reason, listing.halt_anchor = stored.halt_reason, stored.halt_anchor
     listing.closed_while_halted = stored.closed_while_halted
+    listing.awaits_listing_quote, known = stored.awaits_listing_quote, stored.reference
+    if known is not None:
+        reference = listing.reference_price()
+        reference.price, reference.since_ns, reference.first = known.price, known.since_ns, known.first
+        reference.awaits_opening, reference.due_ns, reference.bands = known.awaits_opening, known.due_ns, known.bands
+        reference.sales = list(known.sales)
+        reference.total, reference.count = sum(each[1] for each in known.sales), sum(each[2] for each in known.sales)
     waiting, gathering = stored.opening, stored.auction
     if waiting is not None:
         opening = listing.opening = Opening(waiting.needs_listing_trade, waiting.nbbo)
@@ -215,7 +226,9 @@ def _rarities(system: System, order: Order, stored: StoredRarities) -> None:
     order.iso, order.max_floor, order.stop_price = stored.iso, stored.max_floor, stored.stop_price
     order.wait_ends_ns, order.sits_out_opening = stored.wait_ends_ns, stored.sits_out_opening
     order.is_market_maker, order.is_directed = stored.is_market_maker, stored.is_directed
-    order.shown_at_the_quote = stored.shown_at_the_quote
+    order.shown_at_the_quote, order.moved = stored.shown_at_the_quote, stored.moved
+    if order.terms.to_midpoint and stored.reach != NO_PRICE:
+        order.side.extend(order, stored.reach)
     if stored.expires_ns:
         system.expire_at(order, stored.expires_ns)
     for signal, rising, threshold in stored.watches:

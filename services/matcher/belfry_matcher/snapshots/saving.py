@@ -11,6 +11,7 @@ from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import DONE, Order, by_time
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.terms import Terms
+from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timers import Timer
 from belfry_matcher.engine.state.venues import VenueRules
 from belfry_matcher.snapshots.vocabulary import (
@@ -42,6 +43,7 @@ from belfry_schemas.snapshot import (
     StoredOpening,
     StoredOrder,
     StoredRarities,
+    StoredReferencePrice,
     StoredSide,
     StoredSystem,
     StoredTape,
@@ -88,12 +90,14 @@ def stored(system: System) -> StoredSystem:
         route_fills=[fill for fills in system.route_fills.values() for fill in fills],
         incidents=list(system.incidents.values()),
         edition=system.edition.number,
+        processor=system.has_processor,
     )  # fmt: skip
 
 
 def _venue(rules: VenueRules) -> StoredVenue:
     fees = (rules.remove_fee, rules.add_rebate, rules.sub_dollar_remove_bps)
-    return StoredVenue(VENUES[rules.venue], rules.around_the_clock, *fees, rules.market_maker_peg_drift_bps)
+    rest = (rules.market_maker_peg_drift_bps, rules.profile_name, [row.given for row in rules.fees])
+    return StoredVenue(VENUES[rules.venue], rules.around_the_clock, *fees, *rest)
 
 
 def _member(name: str, member: Membership) -> StoredMember:
@@ -130,6 +134,7 @@ def _execution(each: Execution) -> StoredExecution:
 
 def _listing(listing: Listing, terms: dict[StoredTerms, int]) -> StoredListing:
     contract, tape, opening, auction = listing.contract, listing.tape, listing.opening, listing.auction
+    reference = listing.reference
     return StoredListing(
         symbol=listing.symbol,
         market=listing.market,
@@ -184,6 +189,11 @@ def _listing(listing: Listing, terms: dict[StoredTerms, int]) -> StoredListing:
         market_moved=listing.market_moved,
         may_be_crossed=listing.may_be_crossed,
         price_test_triggered=listing.price_test_triggered,
+        reference=None if reference is None else StoredReferencePrice(
+            reference.price, reference.since_ns, reference.first, reference.awaits_opening, reference.sales,
+            reference.due_ns, reference.bands,
+        ),
+        awaits_listing_quote=listing.awaits_listing_quote,
     )  # fmt: skip
 
 
@@ -232,7 +242,8 @@ def _rarities(order: Order) -> StoredRarities | None:
     return StoredRarities(
         order.iso, order.max_floor, order.stop_price, expires_ns, order.wait_ends_ns, order.sits_out_opening,
         order.is_market_maker, sorted(watches), None if journey is None else _journey(journey),
-        order.shown_at_the_quote, order.is_directed,
+        order.shown_at_the_quote, order.is_directed, NO_PRICE if order.reach is None else order.reach.queue.price,
+        order.moved,
     )  # fmt: skip
 
 

@@ -20,6 +20,7 @@ _PEGS: Final[dict[str, Terms]] = {
     "P": {"kind": "market_peg"},
     "R": {"kind": "primary_peg", "hidden": True},
     "Q": {"kind": "market_maker_peg"},
+    "d": {"kind": "midpoint_discretionary"},
     "U": {"kind": "supplemental_peg"},
     "M": {"kind": "mid_peg"},
     "m": {"kind": "mid_peg", "idle_when_locked": True},
@@ -127,6 +128,8 @@ def _order_terms(message: Message) -> Terms:
         terms["strategy"] = "ROOC"
     if routing[0] == "A":
         terms["post_away"] = _DESTINATIONS.get(message.get(100), message.get(100))
+    elif terms.get("strategy", "").upper() == "DIRC":
+        terms["route_to"] = _DESTINATIONS.get(message.get(100), message.get(100)) or None
     if mtp:
         if mtp[0] not in _MTP or mtp[1:2] not in ("", "F", "M") or len(mtp) > 3:
             raise ValueError("PreventMemberMatch is one of N O B S D d, then F or M, then a group")

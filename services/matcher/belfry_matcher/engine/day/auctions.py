@@ -52,7 +52,7 @@ def _known(price: int) -> str | None:
 
 
 def announce(system: System, listing: Listing, kind: str, due_ns: int) -> None:
-    """Reach the cut-off for the open or the close. A symbol with no auction orders stays silent."""
+    """Start the information for the open or the close. A symbol with no auction orders stays silent."""
     auction = listing.auction = Auction(kind, due_ns, 0)
     book = listing.book_on(Venue.BZX)
     if book is not None and any(is_entered_in(system, order, kind) for order in book.queued.values()):

@@ -13,7 +13,7 @@ from belfry_matcher.engine.state.order import by_entry
 from belfry_matcher.engine.state.refusal import positive_price, require
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.timers import AUCTION_DUE, CIRCUIT_BREAKER_ENDS, CONTINGENT_REOPEN
-from belfry_matcher.engine.state.timetable import REGULAR
+from belfry_matcher.engine.state.timetable import PRE_OPENING, REGULAR
 from belfry_schemas.commands import Ipo
 from belfry_schemas.events import TradingStatus
 from belfry_schemas.packed.words import Venue
@@ -87,8 +87,9 @@ def _await_reopening(system: System, listing: Listing) -> None:
 
 def begin_ipo(system: System, listing: Listing, command: Ipo) -> None:
     issue_price = positive_price(command.issue_price)
+    in_auction = listing.auction is not None and (listing.halted or not system.day.early_information)
     require(
-        listing.contract is None and listing.tape.last == 0 and listing.auction is None,
+        listing.contract is None and listing.tape.last == 0 and not in_auction,
         "the stock has traded, or is in an auction",
         "11.23(d)(1)",
     )
@@ -151,8 +152,10 @@ def _hold(system: System, listing: Listing, auction: Auction) -> None:
         auction.kind = "halt"
     auctions.run(system, listing, auction)
     opening.complete(system, listing, opening.midpoint(listing))
-    if system.day.session == REGULAR and system.day.closing_cut_off_ns() <= system.now < system.day.close_ns:
+    if system.day.session == REGULAR and system.day.closing_information_ns() <= system.now < system.day.close_ns:
         auctions.announce(system, listing, "close", system.day.close_ns)
+    elif system.day.session == PRE_OPENING and system.day.early_information:
+        auctions.announce(system, listing, "open", system.day.open_ns)
 
 
 def on_index_value(system: System, value: int, prev_close: int) -> None:

@@ -2,18 +2,18 @@
 
 from typing import Final
 
-from belfry_matcher.engine.day import cross, price_bands
+from belfry_matcher.engine.day import cross, price_bands, processor
 from belfry_matcher.engine.day.cross import Interest
 from belfry_matcher.engine.orders import entry, repricing, time_in_force
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.listing import Listing, Opening
-from belfry_matcher.engine.state.order import QUEUED, Order, by_time
+from belfry_matcher.engine.state.order import QUEUED, Order, by_last_move, by_time
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timers import LISTING_QUOTE_STOOD
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, EARLY, REGULAR
 from belfry_schemas.events import AuctionSummary, TradingStatus
-from belfry_schemas.packed.words import TimeInForce
+from belfry_schemas.packed.words import TimeInForce, Venue
 from belfry_schemas.prices import price_text
 from belfry_schemas.times import SECOND
 
@@ -60,11 +60,11 @@ def complete(system: System, listing: Listing, price: int) -> None:
     """Match at `price`, if there is one, and start trading. With none, this is the Contingent Open: 11.24(d)."""
     reopening = listing.halted
     listing.opening = None
-    lower, upper = listing.bands or (0, 0)
-    if price and (not upper or lower <= price <= upper or not system.in_regular_hours()):
-        for book in listing.books:
-            if not time_in_force.holds_auctions(book) and EARLY <= system.session(book) <= AFTER_HOURS:
-                _match(system, book, price, reopening)
+    some_wait = any(rules.profile.opens_on_listing_quote for rules in system.venues)
+    waiting = some_wait and price > 0 and not reopening and not _is_quoted_by_its_market(listing)
+    listing.awaits_listing_quote = waiting
+    books = [book for book in listing.books if not (waiting and book.rules.profile.opens_on_listing_quote)]
+    _match_all(system, listing, books, price)
     listing.opened = listing.opened or system.day.open_ns <= system.now
     if reopening:
         listing.halted = False
@@ -72,6 +72,8 @@ def complete(system: System, listing: Listing, price: int) -> None:
         report = system.report
         rule = "11.23(d)(3)" if listing.market == "BZX" else "11.24(e)(1)"
         report.add(TradingStatus(report.seq, report.at, listing.symbol, "trading", "re-opened", rule))
+        if system.has_processor:
+            processor.update(system, listing)
         price_bands.apply_bands(system, listing)
         # Anything may have changed during the halt.
         repricing.settle(system, listing, listing.live_orders() if listing.watched else None)
@@ -80,6 +82,31 @@ def complete(system: System, listing: Listing, price: int) -> None:
         for book in listing.books:
             for side in book.sides:
                 side.forget_quotation()
+
+
+def on_listing_quote(system: System, listing: Listing) -> None:
+    """By a filing of May 2016, EDGX opens a stock only once its listing market has a two-sided quote."""
+    if not listing.halted and _is_quoted_by_its_market(listing) and midpoint(listing):
+        books = [book for book in listing.books if book.rules.profile.opens_on_listing_quote]
+        _match_all(system, listing, books, midpoint(listing))
+        listing.awaits_listing_quote = False
+        repricing.settle(system, listing)
+        release(system, listing)
+
+
+def _is_quoted_by_its_market(listing: Listing) -> bool:
+    if listing.market != "BZX":
+        return all(national.quote_of(listing.market) is not None for national in (listing.buyers, listing.sellers))
+    book = listing.book_on(Venue.BZX)
+    return book is not None and all(side.quotation().best != NO_PRICE for side in book.sides)
+
+
+def _match_all(system: System, listing: Listing, books: list[Book], price: int) -> None:
+    lower, upper = listing.bands or (0, 0)
+    if price and (not upper or lower <= price <= upper or not system.in_regular_hours()):
+        for book in books:
+            if not time_in_force.holds_auctions(book) and EARLY <= system.session(book) <= AFTER_HOURS:
+                _match(system, book, price, listing.halted)
 
 
 def _match(system: System, book: Book, price: int, reopening: bool) -> None:
@@ -92,7 +119,7 @@ def _match(system: System, book: Book, price: int, reopening: bool) -> None:
         orders = [] if book.rules.options else [order for order in orders if order.tif != TimeInForce.RHO]
     buys: list[Interest] = []
     sells: list[Interest] = []
-    for order in sorted(orders, key=by_time):
+    for order in sorted(orders, key=by_last_move):
         if _takes_part(order):
             (buys if order.side.sign > 0 else sells).extend(cross.interest_of(system, order, False))
     rule = "11.24(e)(1)" if reopening else "11.24(b)"

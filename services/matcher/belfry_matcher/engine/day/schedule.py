@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from mypy_extensions import i64
 
-from belfry_matcher.engine.day import auctions, halts, opening, price_bands, series_opening
+from belfry_matcher.engine.day import auctions, halts, opening, price_bands, processor, series_opening
 from belfry_matcher.engine.matching import tape
 from belfry_matcher.engine.orders import amendment, repricing, returns, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
@@ -23,6 +23,7 @@ from belfry_matcher.engine.state.timetable import (
     AFTER_HOURS,
     CLOSED,
     CLOSING_CUT_OFF,
+    CLOSING_INFORMATION,
     CONTINGENT_OPEN,
     EARLY,
     INDEX_CLOSE,
@@ -91,6 +92,12 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
         repricing.settle(system, listing, disturbed)
     if listing.opening is not None:
         opening.on_market_change(system, listing, listing.opening, "")
+    if listing.awaits_listing_quote:
+        opening.on_listing_quote(system, listing)
+    # New bands may set off trades, but those cannot move the Reference Price again so soon.
+    while system.has_processor and processor.update(system, listing):
+        price_bands.apply_bands(system, listing)
+        repricing.settle(system, listing)
     if listing.has_had_series and listing.series:
         series_opening.follow_underlying(system, listing)
     if listing.contract is not None:
@@ -118,15 +125,20 @@ def join_day(system: System, listing: Listing) -> None:
             listing.opened = True
         else:
             opening.await_price(listing)
-    if day.session == PRE_OPENING and system.now >= day.opening_cut_off_ns():
-        _announce(system, listing, "open", day.open_ns)
-    elif day.session == REGULAR and system.now >= day.closing_cut_off_ns():
-        _announce(system, listing, "close", day.close_ns)
+    announce_auction(system, listing)
 
 
-def _announce(system: System, listing: Listing, kind: str, due_ns: int) -> None:
-    if listing.market == "BZX" and not listing.halted and not system.rules_of(Venue.BZX).around_the_clock:
-        auctions.announce(system, listing, kind, due_ns)
+def announce_auction(system: System, listing: Listing) -> None:
+    """Start gathering for the open or the close, if its information is due."""
+    day, auction = system.day, listing.auction
+    if listing.market != "BZX" or listing.halted or system.rules_of(Venue.BZX).around_the_clock:
+        return
+    if auction is not None and day.early_information:
+        return
+    if day.session == PRE_OPENING and system.now >= day.opening_information_ns():
+        auctions.announce(system, listing, "open", day.open_ns)
+    elif day.session == REGULAR and system.now >= day.closing_information_ns():
+        auctions.announce(system, listing, "close", day.close_ns)
 
 
 def _fire(system: System, listing: Listing, timer: Timer) -> None:
@@ -155,7 +167,7 @@ def _fire(system: System, listing: Listing, timer: Timer) -> None:
     elif kind == timers.CIRCUIT_BREAKER_ENDS:
         if listing.halt_reason == halts.CIRCUIT_BREAKER and timer.subject == system.circuit_breaker_level:
             halts.end_market_halt(system, listing)
-    else:
+    elif kind != timers.REFERENCE_PRICE_DUE:
         return
     after_change(system, listing)
 
@@ -186,20 +198,23 @@ def _take_step(system: System, step: int) -> None:
 
 
 def _step_listing(system: System, listing: Listing, step: int) -> None:
-    day = system.day
     disturbed: list[Order] | None = None
     if step in (EARLY, PRE_OPENING):
         opening.release(system, listing)
-    elif step == OPENING_CUT_OFF:
-        _announce(system, listing, "open", day.open_ns)
+        announce_auction(system, listing)
+    elif step in (OPENING_CUT_OFF, CLOSING_INFORMATION):
+        announce_auction(system, listing)
     elif step == CLOSING_CUT_OFF:
-        _announce(system, listing, "close", day.close_ns)
+        announce_auction(system, listing)
         routes.send_resting_to_auction(system, listing)
     elif step == REGULAR:
         _open(system, listing)
     elif step in (CONTINGENT_OPEN, QUOTES_WIDEN):
         if step == CONTINGENT_OPEN and not listing.halted and not listing.opened:
             opening.complete(system, listing, 0)
+        if listing.awaits_listing_quote:
+            listing.awaits_listing_quote = False
+            opening.release(system, listing)
         # The Designated Percentage changes at both.
         if listing.watched:
             disturbed = [order for order in listing.noted if order.kind == Kind.MARKET_MAKER_PEG]
@@ -280,7 +295,7 @@ def _roll(system: System, listing: Listing) -> None:
     )
     listing.tape = Tape()
     listing.market_moved = True
-    listing.bands = None
+    listing.bands = listing.reference = None
     listing.opened = listing.duties_begun = False
     assign_duties(system, listing)
     for national in (listing.buyers, listing.sellers):

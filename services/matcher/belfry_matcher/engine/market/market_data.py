@@ -105,6 +105,6 @@ def on_bands(system: System, listing: Listing, command: Bands) -> None:
 
 
 def on_restriction(system: System, listing: Listing, command: ShortSaleRestriction) -> list[Order]:
-    # The listing market says when a restriction ends, and for its own stocks that is BZX.
-    listing.restricted_days = 2 if command.on and listing.market == "BZX" else 0
+    # The listing market says when a restriction ends, and that is BZX for its own stocks, or else the stand-in.
+    listing.restricted_days = 2 if command.on and (listing.market == "BZX" or system.has_processor) else 0
     return repricing.set_price_test(system, listing, command.on)

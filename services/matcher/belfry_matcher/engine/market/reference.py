@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from belfry_matcher.engine.day import opening, price_bands, schedule
+from belfry_matcher.engine.day import opening, price_bands, processor, schedule
 from belfry_matcher.engine.options import series
 from belfry_matcher.engine.pricing.market_makers import assign_duties
-from belfry_matcher.engine.routing.strategies import TABLE_NAMES
+from belfry_matcher.engine.routing.strategies import table_names
 from belfry_matcher.engine.state import venues
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.refusal import check_name, positive_price, require
@@ -102,11 +102,18 @@ def on_settings(system: System, command: Settings) -> None:
     system.admit_on_first_use = command.admit_on_first_use
     system.seed = command.seed
     system.route_timeout_ns = command.route_timeout_s * SECOND
+    if command.processor != system.has_processor:
+        system.has_processor = command.processor
+        for listing in [each for each in system.listings.values() if not each.faulted]:
+            processor.withdraw(listing)
+            price_bands.apply_bands(system, listing)
+            schedule.after_change(system, listing)
 
 
 def on_routing_table(system: System, command: RoutingTable) -> None:
     name = command.name.upper()
-    require(name in TABLE_NAMES, f"a routing table is one of {', '.join(TABLE_NAMES)}", "11.13(b)(3)")
+    names = table_names(system.edition.more_strategies)
+    require(name in names, f"a routing table is one of {', '.join(names)}", "11.13(b)(3)")
     require(all(center.isprintable() for center in command.centers), "a center's name is printable", "11.13(b)(3)")
     system.routing_tables[name] = tuple([center.upper() for center in command.centers])
 
@@ -114,7 +121,14 @@ def on_routing_table(system: System, command: RoutingTable) -> None:
 def on_venue(system: System, command: VenueSettings) -> None:
     rules = system.venues[venue_number(command.venue)] = venues.configured(command)
     system.day.around_the_clock = any(each.around_the_clock for each in system.venues)
+    early = any(each.profile.early_information for each in system.venues)
+    changed, system.day.early_information = early != system.day.early_information, early
+    if changed:
+        system.day.plan_information(system.now)
+        system.timers.expect(system.now)
     for listing in system.listings.values():
+        if changed and early and not listing.faulted:
+            schedule.announce_auction(system, listing)
         book = listing.book_on(rules.venue)
         if book is not None and not listing.faulted:
             book.rules = rules

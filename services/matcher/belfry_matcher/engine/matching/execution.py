@@ -15,12 +15,13 @@ from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, MIDPOINT, RETAIL, SUPPLEMENTAL
 from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.state.timetable import REGULAR
+from belfry_matcher.engine.state.venues import VenueRules
 from belfry_schemas.osi import CONTRACT_SIZE
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.wire import LARGEST, NO_TEXT, NO_WORD, packed_text
 from belfry_schemas.packed.words import Capacity, Direction, Kind, Liquidity
-from belfry_schemas.prices import ONE_DOLLAR, price_text
+from belfry_schemas.prices import CENT, ONE_DOLLAR, price_text
 from belfry_schemas.times import SECOND
 
 _BPS: Final = 10_000
@@ -60,21 +61,30 @@ class Fill:
         self.order.side.shrink(part, qty)
         return qty
 
-    def fee(self, price: i64, qty: i64) -> tuple[i64, bytes]:
+    def fee(self, price: i64, qty: i64, rule: str) -> tuple[i64, bytes]:
         """As an event has it: a number, and text only if it is too large for that."""
         rules, removes = self.order.side.book.rules, self.liquidity == Liquidity.R
-        if self.liquidity == Liquidity.C:
-            return 0, NO_TEXT
         if rules.options:
             qty *= CONTRACT_SIZE
         elif price < ONE_DOLLAR:
             return price * qty * rules.sub_dollar_remove_bps // _BPS if removes else 0, NO_TEXT
-        rate = rules.remove_fee if removes else -rules.add_rebate
+        rate = self._rate(rules, rule)
         if abs(rate) <= _MODEST_FEE:
             return qty * rate, NO_TEXT
         amount = price_text(int(qty) * int(rate))
         number = price_number(amount)
         return number, packed_text(amount if abs(number) == LARGEST else None)
+
+    def _rate(self, rules: VenueRules, rule: str) -> i64:
+        order = self.order
+        for row in rules.fees:
+            if row.is_for(
+                self.liquidity, order.terms.capacity, order.tif, order.side.listing.ticks.small == CENT, rule
+            ):
+                return row.rate
+        if self.liquidity == Liquidity.C:
+            return 0
+        return rules.remove_fee if self.liquidity == Liquidity.R else -rules.add_rebate
 
 
 def execute(system: System, plan: Plan, resting_removes: bool) -> None:
@@ -118,8 +128,8 @@ def trade(system: System, one: Fill, other: Fill, price: i64, qty: i64, rule: st
         remover = Direction.BUY
     elif sell.liquidity == Liquidity.R:
         remover = Direction.SELL
-    buy_fee, buy_fee_text = buy.fee(price, qty)
-    sell_fee, sell_fee_text = sell.fee(price, qty)
+    buy_fee, buy_fee_text = buy.fee(price, qty, rule)
+    sell_fee, sell_fee_text = sell.fee(price, qty, rule)
     report.last_exec_id += 1
     writers.write_trade(
         report.out, report.seq, report.at_ns, book.venue, book.listing.packed_symbol, report.last_exec_id, price, qty,

@@ -17,7 +17,7 @@ from belfry_matcher.engine.pricing.protection import ceiling, executable_limit
 from belfry_matcher.engine.state.ladder import PATIENCE, OldestFirst, Part, Queue, lowest_rank
 from belfry_matcher.engine.state.order import RESTING, Order
 from belfry_matcher.engine.state.survey import CUSTOMER, HAS_MTP, TAKER_NOT_SHORT, Wanted
-from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, RETAIL
+from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, RETAIL, rule_of
 from belfry_matcher.engine.state.ticks import NEVER, NO_LIMIT, NO_PRICE, RPI_STEP
 from belfry_schemas.packed.wire import NO_WORD
 from belfry_schemas.packed.words import Kind, TimeInForce
@@ -158,6 +158,8 @@ def _meet_ranked(plan: Plan, start: i64, limit: i64) -> None:
             part = queue.first_behind()
         elif price != -queue.price:
             part = _meet_in_turn(plan, part, price, "11.13(a)(4)(D)", NEVER, limit)
+        elif order.terms.to_midpoint and price > order.side.national.best_unpegged():
+            part = _meet_in_turn(plan, part, price, rule_of(order.kind), NEVER, limit)
         elif order.terms.discretion > 0 and price > order.target:
             part = _meet_in_turn(plan, part, price, "11.9(c)(10)", NEVER, limit)
         else:
@@ -261,7 +263,11 @@ def _meet_discretion(plan: Plan, limit: i64) -> None:
     """11.9(c)(10): an order that will not post is met at its own price, which uses the least discretion."""
     order = plan.order
     contra = order.side.contra()
-    if not plan.left or -contra.discretion.best > limit or not (order.is_immediate() or order.kind == Kind.MARKET):
+    if not plan.left or -contra.discretion.best > limit:
+        return
+    # EDGA 11.8(e): by posting, an order would move the midpoint away, so it meets discretion to there as it comes in.
+    would_post = not (order.is_immediate() or order.kind == Kind.MARKET)
+    if would_post and (order.state == RESTING or not contra.reaches_the_midpoint):
         return
     ticks = order.side.listing.ticks
     price = limit if limit % (ticks.size(limit) // 2) == 0 else ticks.floor(limit)
@@ -270,8 +276,11 @@ def _meet_discretion(plan: Plan, limit: i64) -> None:
     wanted = Wanted(TAKER_NOT_SHORT if ceiling(contra, True, False) < -price else 0, plan.left)
     parts = OldestFirst(contra.discretion.down_to(-price), wanted)
     while plan.left and plan.may_trade_at(price) and (part := parts.next()) is not None:
-        if part.order.ranked < -price <= executable_limit(part.order, -price):
-            plan.meet(part, price, "11.9(c)(10)", NO_LIMIT)
+        resting = part.order
+        if resting.ranked < -price <= executable_limit(resting, -price) and (
+            resting.terms.to_midpoint or not would_post
+        ):
+            plan.meet(part, price, rule_of(resting.kind) if resting.terms.to_midpoint else "11.9(c)(10)", NO_LIMIT)
             wanted.qty = plan.left
 
 

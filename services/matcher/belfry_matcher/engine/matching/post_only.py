@@ -25,7 +25,7 @@ def removing_limit(order: Order, price: i64) -> i64:
             return NO_PRICE
     elif abs(price) < ONE_DOLLAR:
         return price
-    return price - max(0, rules.remove_fee + rules.add_rebate)
+    return price - max(0, rules.cost_of_taking)
 
 
 def partial_plan(order: Order, price: i64, limit: i64) -> Plan:
@@ -56,7 +56,7 @@ def swap_plan(order: Order, price: i64) -> Plan:
     part = ladder.first_from(-price)
     while part is not None and part.queue.price == -price and result.left:
         resting = part.order
-        if resting.terms.discretion:
+        if resting.terms.has_discretion:
             result.meet(part, price, "11.9(c)(10)", NO_LIMIT)
         elif in_turn and _is_super_aggressive(resting):
             result.meet(part, price, "11.13(b)(4)(C)", NO_LIMIT)

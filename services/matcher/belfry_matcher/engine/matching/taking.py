@@ -4,7 +4,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.matching import execution, plans, post_only
 from belfry_matcher.engine.matching.plans import Plan
-from belfry_matcher.engine.pricing import posting
+from belfry_matcher.engine.pricing import pegs, posting
 from belfry_matcher.engine.pricing.protection import executable_limit
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.order import Order
@@ -47,5 +47,9 @@ def _plan(system: System, order: Order, price: i64, least: i64) -> Plan:
 
 def _execute(system: System, plan: Plan, price: i64, moved_by: str, resting_removes: bool) -> None:
     if moved_by:
+        if plan.order.terms.to_midpoint or (
+            plan.order.terms.discretion and system.edition.discretion_reported_as_ranked
+        ):
+            price = pegs.working_price(system, plan.order)
         system.report.repriced(plan.order, min(price, plan.order.side.national.band), moved_by)
     execution.execute(system, plan, resting_removes)

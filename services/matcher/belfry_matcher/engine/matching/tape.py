@@ -37,7 +37,10 @@ def record_sale(system: System, listing: Listing, center: str, price: i64, qty: 
     if listing.buyers.stops.is_tripped(price) or listing.sellers.stops.is_tripped(-price):
         elected = listing.sellers.stops.trip(-price, listing.buyers.stops.trip(price, []))  # 11.9(c)(17), (18)
         listing.elect(elected)
-    if price * 10 <= listing.prev_close * 9 and listing.market == "BZX":
+    processed = system.has_processor and listing.contract is None and not listing.is_index
+    if processed:
+        listing.reference_price().add_sale(price, system.now)
+    if price * 10 <= listing.prev_close * 9 and (processed or listing.market == "BZX"):
         listing.price_test_triggered = listing.watched = True
 
 

@@ -118,7 +118,7 @@ def _takes(system: System, order: Order) -> bool:
     terms = order.terms
     if terms.would_rather_post:
         return False
-    reach = order.limit + terms.discretion if terms.discretion else order.ranked
+    reach = order.ranked if order.reach is None else order.reach.queue.price
     plan = plans.plan(order, executable_limit(order, reach), order.least_fill())
     if not plan.is_worth_doing():
         return False

@@ -103,7 +103,9 @@ def check_order(command: NewOrderReader, told: Instructions, owner: Participant,
     require(not told.min_qty or tif == TimeInForce.IOC, "a Minimum Quantity Order must be IOC", rule)
     require(kind != Kind.PRICE_IMPROVING or command.venue != Venue.EDGXO, "only BZX Options takes these", "21.1(d)(6)")
     if told.has_routing:
-        routes = (told.given.strategy or "ROUT").upper() in _STRATEGIES and told.given.post_away is None
+        strategy = (told.given.strategy or "ROUT").upper()
+        directed = strategy == "DIRC" and owner.listing.edition.more_strategies
+        routes = (strategy in _STRATEGIES or directed) and told.given.post_away is None
         require(routes, "that routing instruction is for stocks only", "21.9(a)")
     # A market maker may open, so that those who must close have someone to trade with.
     exempt = told.capacity == Capacity.MARKET_MAKER or owner.member == ROUTER_MEMBER

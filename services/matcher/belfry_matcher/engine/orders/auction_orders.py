@@ -18,15 +18,20 @@ UPDATE_INTERVAL_NS: Final = 5 * SECOND
 
 def join(system: System, order: Order) -> None:
     """Called for each order that is queued. One that comes after the cut-off is a late order."""
-    if not time_in_force.is_locked_in(system, order):
-        return
-    listing = order.side.listing
-    if listing.auction is not None:
-        start_publishing(system, listing, listing.auction)
-    if order.kind == Kind.LIMIT:
+    listing, is_late = order.side.listing, time_in_force.is_locked_in(system, order)
+    auction = listing.auction
+    if auction is not None and (is_late or (system.day.early_information and _is_for(order, auction.kind))):
+        start_publishing(system, listing, auction)
+    if is_late and order.kind == Kind.LIMIT:
         listing.watched = True
         order.target = NO_PRICE
         follow_inside(system, order)
+
+
+def _is_for(order: Order, auction: str) -> bool:
+    closing = order.tif == TimeInForce.CLOSE
+    opening = order.tif == TimeInForce.OPEN or order.tif == TimeInForce.RHO
+    return time_in_force.holds_auctions(order.side.book) and (closing if auction == "close" else opening)
 
 
 def follow_inside(system: System, order: Order) -> None:

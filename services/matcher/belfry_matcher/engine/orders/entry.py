@@ -83,7 +83,7 @@ def _work(system: System, order: Order, moved_by: str) -> None:
         else:
             posting.idle(system, order)
         return
-    reach = order.limit + terms.discretion if terms.discretion else price
+    reach = pegs.reach_of(order, price) if terms.has_discretion else price
     # 11.13(b)(4): an order that has been on the book leaves it again only if it re-routes.
     may_route = terms.routable and not moved_by
     if may_route and routes.goes_before_the_book(system, order, reach):

@@ -64,6 +64,10 @@ def holds_auctions(book: Book) -> bool:
     return book.venue == Venue.BZX and book.listing.market == "BZX"
 
 
+def has_opened(book: Book) -> bool:
+    return book.listing.opened and not (book.listing.awaits_listing_quote and book.rules.profile.opens_on_listing_quote)
+
+
 def last_session(order: Order) -> i64:
     return REGULAR if _is_regular_only(order) or order.side.book.rules.options else window_of(order).last
 
@@ -88,6 +92,9 @@ def check_entry(system: System, order: Order) -> None:
     require(session != CLOSED, "the market is closed: trading ended at 17:00 Eastern", "11.1(a)")
     require(session <= last_session(order), "Regular Trading Hours are over, and this order needs them", window.rule)
     if book.rules.options:
+        queues_for_ns = book.rules.profile.queues_for_ns
+        too_early = queues_for_ns > 0 and session < REGULAR and system.now < system.day.open_ns - queues_for_ns
+        require(not too_early, "the market is closed: options orders are taken from 07:30 Eastern", "21.2")
         waiting = order.is_immediate() or order.tif == TimeInForce.WAIT
         require(
             not waiting or _series_is_open(system, book), "the series is not open, and this order cannot queue", "21.7"
@@ -188,6 +195,6 @@ def waits_for(system: System, order: Order) -> tuple[str, str]:
             return "session", "11.1(a)"
     elif book.listing.halted:
         return ("halt_auction", "11.23(d)(1)") if holds_auctions(book) else ("reopening", "11.24(e)")
-    elif order.tif != TimeInForce.RHO or book.listing.opened or book.rules.around_the_clock or holds_auctions(book):
+    elif order.tif != TimeInForce.RHO or has_opened(book) or book.rules.around_the_clock or holds_auctions(book):
         return "", ""
     return ("opening_auction", "11.23(b)(1)") if holds_auctions(book) else ("opening", "11.24(a)")

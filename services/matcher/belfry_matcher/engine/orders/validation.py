@@ -3,8 +3,8 @@
 from mypy_extensions import u8
 
 from belfry_matcher.engine.options import series
+from belfry_matcher.engine.orders.offerings import check_offered
 from belfry_matcher.engine.pricing.increments import valid_price, valid_price_text
-from belfry_matcher.engine.routing.strategies import STRATEGIES
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.instructions import Instructions
 from belfry_matcher.engine.state.listing import Listing
@@ -18,7 +18,7 @@ from belfry_matcher.engine.state.venues import VenueRules
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.readers import NewOrderReader
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, packed_text_at
-from belfry_schemas.packed.words import Capacity, Handling, Kind, Marking, Reroute, TimeInForce, Venue
+from belfry_schemas.packed.words import Capacity, Handling, Kind, Marking, TimeInForce
 from belfry_schemas.prices import ONE_DOLLAR
 
 
@@ -106,8 +106,7 @@ def _checked_terms(
         _check_retail(command, told, member)
     require(told.has_mtp or not told.has_mtp_settings, "MTP settings need an MTP modifier", "11.9(f)")
     terms = told.terms(command.venue, command.tif, owner.member, owner.member if member is None else member.firm)
-    if told.has_routing:
-        _check_routing(command, told, terms)
+    check_offered(book, command.tif, told, terms)
     return terms
 
 
@@ -191,25 +190,3 @@ def _check_retail(command: NewOrderReader, told: Instructions, member: Membershi
         "BYX 11.24(a)(2)",
     )
     require(told.capacity != Capacity.PRINCIPAL, "a Retail Order is agency or riskless", "BYX 11.24(a)(2)")
-
-
-def _check_routing(command: NewOrderReader, told: Instructions, terms: Terms) -> None:
-    rule, venue = "11.13(b)(3)", Venue.WORDS[command.venue]
-    require(terms.strategy in STRATEGIES, "there is no such routing strategy", rule)
-    strategy = STRATEGIES[terms.strategy]
-    instructed = told.given.strategy or terms.reroute != NO_WORD or terms.post_away or terms.bypass_book
-    require(
-        told.handling == Handling.ROUTE or not instructed, "routing instructions need `handling` to be `route`", rule
-    )
-    require(not strategy.only_on or venue in strategy.only_on, "this venue has no such strategy", rule)
-    require(terms.strategy != "RMPT" or told.kind == Kind.MID_PEG, "RMPT is for Mid-Point Pegs", rule)
-    require(strategy.takes_route_to_fill or not terms.route_to_fill, "Route to Fill is for ROUT and ROUX", rule)
-    if terms.post_away:
-        check_name(terms.post_away)
-        posts = strategy.posts_away or (venue == "BYX" and terms.strategy in ("IOCM", "ICMT"))
-        require(posts and told.kind == Kind.LIMIT, "this order or strategy cannot post away", "11.13(b)(3)(H)")
-    if strategy.auctions:
-        can_wait = told.kind == Kind.LIMIT and command.tif != TimeInForce.IOC
-        require(can_wait, "only a limit order can wait for an auction", rule)
-    if terms.reroute_odd_lot_only:
-        require(terms.reroute == Reroute.SUPER_AGGRESSIVE, "the odd-lot option is Super Aggressive's", "11.13(b)(4)(B)")

@@ -1,4 +1,4 @@
-"""Pegged, Mid-Point Peg, Market Maker Peg, Supplemental Peg and pegged RPI orders: Rule 11.9(c)."""
+"""Pegged, Mid-Point Peg, Market Maker Peg, Supplemental Peg, pegged RPI and MidPoint Discretionary Orders: 11.9(c)."""
 
 from typing import Final
 
@@ -22,7 +22,7 @@ def _signal(order: Order) -> i64:
     if kind == Kind.MID_PEG or kind == Kind.ALT_MID_PEG:
         signal = signals.MIDPOINT if kind == Kind.MID_PEG else signals.ALTERNATE_MIDPOINT
         return signal + signals.UNLESS_LOCKED if order.terms.idle_when_locked else signal
-    if kind == Kind.PRIMARY_PEG:
+    if kind == Kind.PRIMARY_PEG or kind == Kind.MIDPOINT_DISCRETIONARY:
         return signals.PRIMARY
     if kind == Kind.MARKET_PEG:
         return signals.MARKET
@@ -45,6 +45,23 @@ def working_price(system: System, order: Order) -> i64:
         price = side.listing.ticks.floor(price)
     price = min(price, order.limit)
     return price if (ONE_DOLLAR if retail else 1) <= side.signed(price) < MAX_PRICE else NO_PRICE
+
+
+def reach_of(order: Order, price: i64) -> i64:
+    """How far an order that asks for this price may trade, with its discretion."""
+    if order.terms.to_midpoint:
+        return max(price, min(order.limit, signals.read(order.side, signals.MIDPOINT)))  # EDGA 11.8(e)
+    return order.limit + order.terms.discretion if order.terms.discretion else price
+
+
+def _follow_the_midpoint(order: Order) -> None:
+    """EDGA 11.8(e): its discretion moves with the midpoint, and its display keeps its place meanwhile."""
+    midpoint, reach = signals.read(order.side, signals.MIDPOINT), reach_of(order, order.ranked)
+    order.side.extend(order, reach)
+    if reach < order.limit:
+        signals.wake_above(order, signals.MIDPOINT, max(midpoint, order.ranked))
+    if reach > order.ranked:
+        signals.wake_below(order, signals.MIDPOINT, reach)
 
 
 def _market_maker_price(system: System, order: Order, reference: i64) -> i64:
@@ -71,6 +88,8 @@ def arm(system: System, order: Order, wanted: i64) -> None:
     """Watch the reference, but only in the directions in which it would move the order."""
     signal = _signal(order)
     reference = signals.read(order.side, signal)
+    if order.terms.to_midpoint and wanted != NO_PRICE:
+        _follow_the_midpoint(order)
     if wanted == NO_PRICE:
         signals.wake_above(order, signal, reference)
     elif order.kind == Kind.MARKET_MAKER_PEG:

@@ -55,7 +55,10 @@ def rest(system: System, order: Order, spot: Placement, front_qty: i64) -> None:
 def restamp(system: System, order: Order) -> None:
     """A new price or display brings a new time. But EDGX 21.8(d)(1) ranks Priority Customers by their receipt."""
     by_receipt = order.terms.capacity == Capacity.CUSTOMER and order.side.book.rules.pro_rata
-    if not (by_receipt and system.edition.customers_keep_their_time):
+    if by_receipt and system.edition.customers_keep_their_time:
+        system.last_stamp += 1
+        order.moved = system.last_stamp
+    else:
         system.stamp(order)
 
 

@@ -10,9 +10,12 @@ from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_PRICE
 
 
-def table_of(system: System, name: str) -> tuple[str, ...] | None:
+def table_of(system: System, order: Order, name: str) -> tuple[str, ...] | None:
     """None for a table that holds every center."""
-    return system.routing_tables.get(name, DEFAULT_TABLES.get(name))
+    default = DEFAULT_TABLES.get(name)
+    if default is None or name in system.routing_tables:
+        return system.routing_tables.get(name)
+    return tuple([center for center in default if center not in order.side.book.rules.profile.lacks_centers])
 
 
 def protected_quotes(system: System, order: Order, limit: i64) -> list[Leg]:
@@ -44,7 +47,7 @@ def destinations(system: System, order: Order, limit: i64, table: str = "ALL", d
         limit, side.national.band, max(side.external(), -side.contra().quotation().best) if deep else side.external()
     )
     quotes = protected_quotes(system, order, limit)
-    centers = table_of(system, table)
+    centers = table_of(system, order, table)
     tried = {} if order.journey is None else order.journey.tried
     legs = []
     for leg in quotes:

@@ -5,7 +5,17 @@ from mypy_extensions import i64, u8
 from belfry_matcher.engine.pricing import signals
 from belfry_matcher.engine.pricing.protection import is_restricted_short
 from belfry_matcher.engine.routing.destinations import destinations, protected_quotes, table_of
-from belfry_matcher.engine.routing.strategies import BEST, DARK, MIDPOINT, POST, SPREAD, STRATEGIES, SWEEP, Strategy
+from belfry_matcher.engine.routing.strategies import (
+    BEST,
+    DARK,
+    DIRECTED,
+    MIDPOINT,
+    POST,
+    SPREAD,
+    STRATEGIES,
+    SWEEP,
+    Strategy,
+)
 from belfry_matcher.engine.state.journey import Journey, Leg
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import AWAY, RESTING, Order, by_entry
@@ -47,10 +57,12 @@ def route(system: System, order: Order, limit: i64, first_stage_only: bool = Fal
             journey.went_to_quotes = journey.went_to_quotes or len(legs) > 0
         elif how == DARK and terms.lit_only:
             continue
+        elif how == DIRECTED:
+            legs = _blind_leg(system, order, journey, limit, how, (terms.route_to,))
         elif how == POST and terms.post_away:
             legs = _leg_before_posting_away(system, order, journey, limit, table)
         else:
-            legs = _blind_leg(system, order, journey, limit, how, table_of(system, table) or ())
+            legs = _blind_leg(system, order, journey, limit, how, table_of(system, order, table) or ())
         if legs:
             send(system, order, journey, legs, strategy.rule)
             return True
@@ -66,7 +78,9 @@ def _leg_before_posting_away(system: System, order: Order, journey: Journey, lim
     """11.13(b)(3)(H): it is the remainder that posts away, so the strategy's own center first gets an IOC."""
     if not system.edition.post_away_after_routing or order.side.external() > limit:
         return []
-    centers = [each for each in table_of(system, table) or () if each != order.terms.post_away or order.is_immediate()]
+    centers = [
+        each for each in table_of(system, order, table) or () if each != order.terms.post_away or order.is_immediate()
+    ]
     legs = _blind_leg(system, order, journey, limit, POST, tuple(centers))
     for leg in legs:
         leg.tif = TimeInForce.IOC
@@ -215,11 +229,26 @@ def goes_before_the_book(system: System, order: Order, limit: i64) -> bool:
     if order.terms.strategy in ("SWPA", "SWPB") and order.kind == Kind.LIMIT and limit > order.side.national.band:
         system.cancel(order, "a sweep may not be priced through a Price Band", "11.13(b)(3)(I)")
         return True
+    if order.iso:
+        _send_directed_iso(system, order, limit)
+        return True
     if order.journey is not None:
         return False
     if order.terms.bypass_book:
         return route(system, order, limit)
     return strategy_of(order).book_second and route(system, order, limit, True)
+
+
+def _send_directed_iso(system: System, order: Order, limit: i64) -> None:
+    """It passes this book by, goes once, and never posts."""
+    rule, journey = "11.13(b)(3)(F)", order.journey or Journey()
+    barred = is_restricted_short(order) or limit > order.side.national.band
+    legs = [] if barred else _blind_leg(system, order, journey, limit, DIRECTED, (order.terms.route_to,))
+    if legs:
+        legs[0].iso = True
+        send(system, order, journey, legs, rule)
+    else:
+        system.cancel(order, "it cannot be routed now" if order.journey is None else "routing did not fill it", rule)
 
 
 def goes_after_the_book(system: System, order: Order, limit: i64) -> bool:

@@ -16,6 +16,7 @@ SPREAD: Final = 2  # the same, with the spare shares dealt out among them
 DARK: Final = 3  # centers that show nothing, one at a time
 MIDPOINT: Final = 4  # the same, for the midpoint only
 POST: Final = 5  # the rest, to stay on that center's book
+DIRECTED: Final = 6  # all of it, as an IOC, to the center that the member names
 
 # A table that is not here holds every center with a Protected Quotation.
 DEFAULT_TABLES: Final[dict[str, tuple[str, ...]]] = {
@@ -30,6 +31,11 @@ DEFAULT_TABLES: Final[dict[str, tuple[str, ...]]] = {
     "SLIM": ("BYX", "BX", "EDGA"),
     "IOCM": ("EDGX",),
     "RMPT": ("EDGX", "EDGA", "BZX"),
+    "ROUC": ("BYX", "BX", "EDGA"),
+    "EDGX": ("EDGX",),
+    "ROUD": (),
+    "ROUQ": (),
+    "ROBB": ("BYX", "BX"),
 }
 
 
@@ -52,6 +58,8 @@ _DRT: Final = (DARK, "DRT")
 _ROUT: Final = (_DRT, (BEST, "ROUT"))
 _SLIM: Final = ((BEST, "SLIM"), _DRT, (BEST, "ALL"))
 _OTHER: Final = "11.13(b)(3)(G)"
+_EDGE: Final = ("EDGA", "EDGX")
+_EDGE_RULE: Final = "EDGX 11.11(g)"
 
 STRATEGIES: Final = {
     "ROUT": Strategy("11.13(b)(2)", _ROUT, takes_route_to_fill=True, posts_away=True),
@@ -76,5 +84,18 @@ STRATEGIES: Final = {
     "IOCM": Strategy("11.13(b)(3)(P)", ((MIDPOINT, "IOCM"),)),
     "ICMT": Strategy("11.13(b)(3)(P)", ((BEST, "ICMT"), (MIDPOINT, "IOCM"))),
     "RMPT": Strategy("BYX 11.13(b)(3)(Q)", ((MIDPOINT, "RMPT"),), only_on=("BYX", "EDGA")),
+    "DIRC": Strategy("11.13(b)(3)(E)", (_DRT, (DIRECTED, "ALL"))),
+    "ROUC": Strategy(_EDGE_RULE, (_DRT, (BEST, "ROUC"), (BEST, "ALL"), (POST, "EDGX")), only_on=_EDGE),
+    "ROUD": Strategy(_EDGE_RULE, ((DARK, "ROUD"),), only_on=_EDGE),
+    "ROUE": Strategy(_EDGE_RULE, ((DARK, "ROUD"), (BEST, "ROUT")), takes_route_to_fill=True, only_on=_EDGE),
+    "ROUQ": Strategy(_EDGE_RULE, ((DARK, "ROUQ"),), only_on=_EDGE),
+    "ROBB": Strategy(_EDGE_RULE, ((BEST, "ROBB"),), only_on=("EDGA",)),
+    "ROCO": Strategy(_EDGE_RULE, ((BEST, "ROBB"), _DRT), only_on=("EDGA",)),
 }
-TABLE_NAMES: Final = sorted({table for each in STRATEGIES.values() for _, table in each.stages} - {"ALL"})
+# Edition 1 does not know these.
+LATER_STRATEGIES: Final = ("DIRC", "ROUC", "ROUD", "ROUE", "ROUQ", "ROBB", "ROCO")
+
+
+def table_names(with_later: bool) -> list[str]:
+    known = [each for name, each in STRATEGIES.items() if with_later or name not in LATER_STRATEGIES]
+    return sorted({table for each in known for _, table in each.stages} - {"ALL"})

@@ -50,6 +50,8 @@ class Side:
         self.duties: dict[str, Duty] | None = None
         self.idle: dict[int, Order] = {}
         self.retail_liquidity = False
+        # Whether it has ever had a MidPoint Discretionary Order.
+        self.reaches_the_midpoint = False
 
     @property
     def name(self) -> str:
@@ -100,6 +102,20 @@ class Side:
             listing.market_moved = True
         if terms.discretion or ranked >= -self.contra().furthest_reach():
             listing.may_be_crossed = True
+
+    def extend(self, order: Order, price: i64) -> None:
+        """Give a resting order discretion to this price, or none if it is ranked there already."""
+        reach = order.reach
+        if reach is not None and reach.queue.price == price:
+            return
+        self._stir(order)
+        if reach is not None:
+            self.discretion.remove(reach)
+            order.reach = None
+        if price > order.ranked:
+            order.reach = self._ladder_for(DISCRETION).add(order, 0, price, DISCRETION)
+            self._stir(order)
+            self.listing.may_be_crossed = self.reaches_the_midpoint = True
 
     def _ladder_for(self, priority_class: u8) -> Ladder:
         if priority_class == DISCRETION:

@@ -57,6 +57,10 @@ SWITCHES: Final = [
            "A marketable INET, RDOT or RDOX order tries its own center before it posts away."),
     Switch("sweep_reviewed_as_one", 2, "11.17(c)(1)",
            "All trades of one incoming order, or one auction, are measured from the market before them."),
+    Switch("discretion_reported_as_ranked", 2, "11.9(c)(10)",
+           "A Discretionary Order that is re-priced and then takes is reported at its ranked price."),
+    Switch("more_strategies", 2, "11.13(b)(3)",
+           "DIRC, and EDGA's and EDGX's own routing strategies, are known."),
 ]  # fmt: skip
 
 
@@ -85,6 +89,8 @@ class Edition:
     odd_lot_option_narrowed: bool
     post_away_after_routing: bool
     sweep_reviewed_as_one: bool
+    discretion_reported_as_ranked: bool
+    more_strategies: bool
 
     def __init__(self, number: int) -> None:
         self.number = number

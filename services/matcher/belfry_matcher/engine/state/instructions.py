@@ -17,7 +17,7 @@ from belfry_schemas.packed.words import Capacity, Handling, Kind, TimeInForce, V
 from belfry_schemas.prices import parse_price
 from belfry_schemas.snapshot import Priority, StoredTerms
 
-_PEGS: Final = ("primary_peg", "market_peg", "mid_peg", "alt_mid_peg", "market_maker_peg", "supplemental_peg")
+_PEGS: Final = (*[kind for kind in Kind.WORDS if kind.endswith("_peg")], "midpoint_discretionary")
 _NEVER_SHOWN: Final = ("market_peg", "mid_peg", "alt_mid_peg", "supplemental_peg", "rpi")
 _MOST_REMEMBERED: Final = 4096
 _MOST_VARIANTS: Final = 256
@@ -55,7 +55,7 @@ class Instructions:
         self.has_mtp_settings = given.mtp_group is not None or given.mtp_scope != "member" or given.mtp_always_decrement
         self.has_routing = bool(
             given.strategy or given.reroute or given.post_away or given.bypass_book or given.reroute_odd_lot_only
-        )
+        ) or bool(given.route_to)
         self._variants: dict[object, Terms] = {}
 
     def terms(self, venue: u8, tif: u8, member: str, firm: str) -> Terms:
@@ -76,7 +76,7 @@ class Instructions:
         passive = self.kind == Kind.SUPPLEMENTAL_PEG or self.kind == Kind.RPI
         strategy = (given.strategy or "ROUT").upper().replace(" ", "_")
         # Never routed: 11.9(b)(6), (c)(8), (c)(9), (c)(16), (d); BYX 11.24(f)(1). RMPT is for Mid-Point Pegs.
-        stays = tif == TimeInForce.FOK or self.iso or passive or self.retail == 1
+        stays = tif == TimeInForce.FOK or (self.iso and strategy != "DIRC") or passive or self.retail == 1
         routable = self.handling == Handling.ROUTE and not stays and pegged == (strategy == "RMPT")
         # 11.9(c)(5): a minimum is disregarded on any other order.
         honoured = not routable and (self.hidden or tif == TimeInForce.IOC)
@@ -120,6 +120,8 @@ class Instructions:
             account=given.account,
             clearing_member=given.clearing_member,
             origin=given.origin,
+            route_to=(given.route_to or "").upper(),
+            to_midpoint=self.kind == Kind.MIDPOINT_DISCRETIONARY,
         )
 
     def _priority(self) -> Priority:

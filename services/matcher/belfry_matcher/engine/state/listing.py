@@ -15,6 +15,7 @@ from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import Order, by_entry, by_time
 from belfry_matcher.engine.state.participants import Participant
+from belfry_matcher.engine.state.reference_price import ReferencePrice
 from belfry_matcher.engine.state.ticks import NO_PRICE, STOCK_TICKS
 from belfry_matcher.engine.state.venues import VenueRules
 from belfry_schemas.events import AuctionUpdate
@@ -110,6 +111,8 @@ class Listing:
         self.opened = False
         self.halted = False
         self.faulted = False
+        # Whether it has opened except on a venue that waits for the listing market to quote.
+        self.awaits_listing_quote = False
         self.version: i64 = 0
         self.edition: Final = edition
         self.contract: Contract | None = None
@@ -151,6 +154,12 @@ class Listing:
         self.halt_anchor = 0
         self.closed_while_halted = False
         self.auction: Auction | None = None
+        self.reference: ReferencePrice | None = None
+
+    def reference_price(self) -> ReferencePrice:
+        if self.reference is None:
+            self.reference = ReferencePrice()
+        return self.reference
 
     def add_series(self, series: Listing) -> None:
         self.series[series.symbol] = series

@@ -74,6 +74,8 @@ class Order:
 
         # Time priority: a count, since many orders share a nanosecond. It may not change while the order rests.
         self.stamp: i64 = 0
+        # The time that it would have, if it kept its own through a re-pricing: EDGX 21.8(d)(1).
+        self.moved: i64 = 0
         self.named: i64 = 0
         self.limit = limit
         # The most aggressive price that sliding still lets the order reach. It starts at the limit.
@@ -119,6 +121,10 @@ class Order:
 
 def by_time(order: Order) -> int:
     return order.stamp
+
+
+def by_last_move(order: Order) -> int:
+    return max(order.moved, order.stamp) if order.moved else order.stamp
 
 
 def by_entry(order: Order) -> int:

@@ -64,7 +64,7 @@ class Summary:
         if queue.priority_class == DISPLAYED:
             self.shown = max(self.shown, order.shown)
             self.marks |= SLID if order.shown != queue.price else 0
-        self.marks |= (DISCRETIONARY if terms.discretion else 0) | (HAS_MTP if terms.mtp != NO_WORD else 0)
+        self.marks |= (DISCRETIONARY if terms.has_discretion else 0) | (HAS_MTP if terms.mtp != NO_WORD else 0)
         if terms.capacity == Capacity.CUSTOMER:
             self.marks |= CUSTOMER
         else:
@@ -75,7 +75,7 @@ class Summary:
             self.marks |= TAKER | (HIDDEN_TAKER if terms.hidden else 0)
             self.marks |= MARKET_TAKER if order.kind == Kind.MARKET else 0
             self.marks |= TAKER_NOT_SHORT if order.marking != Marking.SHORT else 0
-            self.newest_taker = NEVER if terms.min_qty or terms.discretion else max(self.newest_taker, order.stamp)
+            self.newest_taker = NEVER if terms.min_qty or terms.has_discretion else max(self.newest_taker, order.stamp)
             self.largest_taker = max(self.largest_taker, order.leaves)
             self.least_taken = min(self.least_taken, order.least_fill())
         return self

@@ -60,6 +60,7 @@ class System:
         self.self_help: dict[str, None] = {}
         self.list_on_first_use = True
         self.admit_on_first_use = True
+        self.has_processor = False
         self.seed = 0
         # Those that the operator has restated.
         self.routing_tables: dict[str, tuple[str, ...]] = {}

@@ -33,6 +33,7 @@ _KIND_RULES: Final = {
     Kind.SUPPLEMENTAL_PEG: "11.9(c)(19)",
     Kind.PRICE_IMPROVING: "21.1(d)(6)",
     Kind.RPI: "BYX 11.24(a)(3)",
+    Kind.MIDPOINT_DISCRETIONARY: "EDGA 11.8(e)",
 }
 _RULES_BY_KIND: Final = [rule for _, rule in sorted(_KIND_RULES.items())]
 _PRIORITIES: Final[list[str]] = list(get_args(Priority))
@@ -57,6 +58,8 @@ class Terms:
         self.idle_when_locked = stored.idle_when_locked
         self.cancel_if_crossed = stored.cancel_if_crossed
         self.cancel_on_halt = stored.cancel_on_halt
+        self.to_midpoint = stored.to_midpoint
+        self.has_discretion = stored.to_midpoint or stored.discretion != 0
         self.post_only = stored.post_only
         self.partial_post_only = stored.partial_post_only
         self.would_rather_post = stored.post_only or stored.partial_post_only
@@ -92,6 +95,7 @@ class Terms:
         self.mtp_owner = f"{scope} {owner}"
         self.has_mtp_group = group != "None"
         self.strategy = stored.strategy
+        self.route_to = stored.route_to
         self.post_away = stored.post_away
         self.directed_to = stored.directed_to
         self.packed_account: Final = packed_text(stored.account)

@@ -24,6 +24,7 @@ QUOTES_WIDEN: Final = 9
 CLOSING_CUT_OFF: Final = 10
 INDEX_CLOSE: Final = 11
 ROLL: Final = 12
+CLOSING_INFORMATION: Final = 13
 
 _SATURDAY: Final = 5
 
@@ -35,6 +36,8 @@ class Day:
         self.half_days: dict[int, tuple[date, ...]] = {}
         # Whether any venue ignores this timetable.
         self.around_the_clock = False
+        # Whether BZX gives auction information from 08:00 and 15:00, and not from the cut-offs.
+        self.early_information = False
         self.trading = False
         self.session: i64 = OVERNIGHT
         self.open_ns: i64 = 0
@@ -72,6 +75,19 @@ class Day:
                 self.steps.append((at_ns, step))
             elif step <= CLOSED:
                 self.session = max(self.session, i64(step))
+        self.plan_information(now)
+
+    def plan_information(self, now: i64) -> None:
+        self.steps = [each for each in self.steps if each[1] != CLOSING_INFORMATION]
+        if self.early_information and self.trading and now < self.closing_information_ns():
+            later = [each for each in self.steps if each[0] > self.closing_information_ns()]
+            self.steps.insert(len(later), (self.closing_information_ns(), CLOSING_INFORMATION))
+
+    def opening_information_ns(self) -> i64:
+        return self.open_ns - 90 * MINUTE if self.early_information else self.opening_cut_off_ns()
+
+    def closing_information_ns(self) -> i64:
+        return self.close_ns - 60 * MINUTE if self.early_information else self.closing_cut_off_ns()
 
     def opening_cut_off_ns(self) -> i64:
         return self.open_ns - 2 * MINUTE
@@ -84,6 +100,10 @@ class Day:
 
     def index_close_ns(self) -> i64:
         return self.close_ns + 15 * MINUTE
+
+    def is_widened(self, now: i64) -> bool:
+        """The rest of Regular Trading Hours, when the Price Bands are twice as wide."""
+        return self.session == REGULAR and not self.is_midday(now)
 
     def is_midday(self, now: i64) -> bool:
         """From 09:45 to 15:35, when market makers must quote most tightly."""

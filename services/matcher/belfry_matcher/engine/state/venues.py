@@ -4,9 +4,13 @@ from typing import Final, final
 
 from mypy_extensions import i64, u8
 
-from belfry_schemas.commands import VenueSettings
+from belfry_matcher.engine.state.fees import FeeRow, possible_rates
+from belfry_matcher.engine.state.profiles import BATS_2016, NO_PROFILE
+from belfry_matcher.engine.state.refusal import require
+from belfry_schemas.commands import Fee, VenueSettings
+from belfry_schemas.fields import ProfileName
 from belfry_schemas.packed.numbers import price_number
-from belfry_schemas.packed.words import Venue
+from belfry_schemas.packed.words import Liquidity, Venue
 
 
 @final
@@ -25,6 +29,18 @@ class VenueRules:
         self.retail_program = venue == Venue.BYX
         # BYX 11.23(a)(2) keeps these out of the Opening Match; BZX 11.24(a)(2) does not.
         self.opens_partial_post_only = venue != Venue.BYX
+        self.profile_name: ProfileName | None = None
+        self.profile = NO_PROFILE
+        self.fees: list[FeeRow] = []
+        # 11.9(c)(6): what taking may cost more than posting, by the highest fee and the highest rebate.
+        self.cost_of_taking = remove_fee + add_rebate
+
+    def adopt(self, profile: ProfileName | None, fees: list[Fee]) -> None:
+        self.profile_name, self.profile = profile, NO_PROFILE if profile is None else BATS_2016[self.name]
+        self.fees = [FeeRow(each) for each in fees]
+        adding = [Liquidity.A, Liquidity.AH, Liquidity.AM]
+        best = min([min(possible_rates(self.fees, u8(each), -self.add_rebate)) for each in adding])
+        self.cost_of_taking = max(possible_rates(self.fees, Liquidity.R, self.remove_fee)) - best
 
 
 # By venue number. They are shared, and never changed.
@@ -55,4 +71,8 @@ def configured(settings: VenueSettings) -> VenueRules:
         rules.sub_dollar_remove_bps = settings.sub_dollar_remove_bps
     if settings.market_maker_peg_drift_bps is not None:
         rules.market_maker_peg_drift_bps = settings.market_maker_peg_drift_bps
+    for row in settings.fees or []:
+        require(not row.auction or row.liquidity in (None, "C"), "an auction's liquidity is `C`", "11.2")
+        require(row.penny is None or rules.options, "only an options fee depends on `penny`", "11.2")
+    rules.adopt(settings.profile, settings.fees or [])
     return rules
