@@ -6,18 +6,19 @@ from belfry_schemas.prices import price_text
 MEMBERS = ("AAAA", "BBBB", "CCCC", "DDDD")
 
 _STOCK_KINDS = (
+    "midpoint_discretionary",
     *("market", "market", "market", "stop", "stop_limit", "primary_peg", "market_peg", "mid_peg", "mid_peg"),
     *("alt_mid_peg", "market_maker_peg", "supplemental_peg", "rpi"),
 )
 _OPTION_KINDS = ("market", "market", "stop", "stop_limit", "price_improving")
-_WAITING_KINDS = ("stop", "stop_limit", "market_maker_peg", "supplemental_peg", "rpi")
+_WAITING_KINDS = ("stop", "stop_limit", "market_maker_peg", "supplemental_peg", "rpi", "midpoint_discretionary")
 _STOCK_TIFS = ("ioc", "ioc", "ioc", "fok", "gtc", "gtx", "gtd", "rho", "rho", "pre", "ptx", "ptd")
 _OPTION_TIFS = ("ioc", "ioc", "fok", "gtd", "wait")
 _STOCK_SIZES = (100, 100, 100, 200, 200, 300, 500, 50, 30, 150)
 _OPTION_SIZES = (1, 3, 5, 10, 10, 20, 37, 50, 100)
 _CAPACITIES = ("customer", "customer", "customer", "professional", "firm", "broker_dealer", *["market_maker"] * 3)
-_OPTION_STRATEGIES = ("ROUT", "ROUT", "PARALLEL_D", "PARALLEL_2D", "PARALLEL_T", "SWPA", "SWPB", "ALLB")
-_STOCK_STRATEGIES = (*_OPTION_STRATEGIES, "ROUX", "TRIM", "SLIM", "INET", "RDOT", "IOCM", "ROOC")
+_OPTION_STRATEGIES = ("ROUT", "ROUT", "PARALLEL_D", "PARALLEL_2D", "PARALLEL_T", "SWPA", "SWPB", "ALLB", "DIRC")
+_STOCK_STRATEGIES = (*_OPTION_STRATEGIES, "ROUX", "TRIM", "SLIM", "INET", "RDOT", "IOCM", "ROOC", "ROUC", "ROCO")
 _SLIDES = ("display_multi", "display_multi", "lock_only", "adjust", "adjust_multi", "cancel")
 _FEATURES = ("kind", "tif", "short", "mtp", "post", "route", "slide", "hidden", "reserve", "minimum", "discretion")
 
@@ -99,6 +100,8 @@ class Orders:
             order.peg_offset = price_text(-sign * self.tick * self.pick((0, 0, 1, 2)))
         elif kind.endswith("mid_peg"):
             order.idle_when_locked = self._random() < 0.3
+        elif kind == "midpoint_discretionary":
+            order.venue = "EDGA"
         elif kind == "market_maker_peg":
             order.member = "DDDD"
         elif kind == "rpi":
@@ -112,6 +115,7 @@ class Orders:
             order.handling = "route"
             if random() < 0.4:
                 order.strategy = pick(_OPTION_STRATEGIES if self.is_option else _STOCK_STRATEGIES)
+                order.route_to = "ARCA" if order.strategy == "DIRC" else None
                 order.unfilled = pick((None, None, "cancel", "post", "once_at_limit"))
             elif order.kind == "mid_peg" and order.venue == "BYX":
                 order.strategy = "RMPT"

@@ -45,7 +45,9 @@ class Order:
         self.qty = self.leaves = terms.qty
         self.limit = self.signed(terms.price, NO_LIMIT)
         self.discretion = price_of(terms.discretion) if terms.discretion else 0
-        self.pegged = terms.kind.endswith("_peg") or terms.peg_offset is not None
+        self.to_midpoint = terms.kind == "midpoint_discretionary"
+        self.has_discretion = self.to_midpoint or self.discretion > 0
+        self.pegged = terms.kind.endswith("_peg") or self.to_midpoint or terms.peg_offset is not None
         self.passive = terms.kind in ("supplemental_peg", "rpi")
         self.hidden = terms.hidden or terms.kind in _HIDDEN_CLASSES
         self.immediate = terms.tif in ("ioc", "fok") or terms.retail > 0
@@ -81,7 +83,7 @@ class Order:
     def routable(self):
         """11.9(b)(6), (c)(8), (c)(9) and (d) keep these at home whatever they ask."""
         terms = self.terms
-        stays = terms.tif == "fok" or terms.iso or self.passive or terms.retail == 1
+        stays = terms.tif == "fok" or (terms.iso and terms.strategy != "DIRC") or self.passive or terms.retail == 1
         return terms.handling == "route" and not stays and self.pegged == (terms.strategy == "RMPT")
 
     @property

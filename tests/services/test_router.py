@@ -15,6 +15,7 @@ from belfry_schemas.commands import AwayQuote, NewOrder, RiskLimits
 from belfry_schemas.prices import ONE_DOLLAR, parse_price
 from belfry_schemas.times import DEFAULT_START_NS
 
+SERIES = "ZVZZT 160617C00010000"
 AT = "2016-06-01T10:00:00.000000000-04:00"
 
 
@@ -44,9 +45,14 @@ def desk_after(*events):
     [
         ([], route(9, 25_001), "size"),
         ([], route(9, 6000, price="1000.00"), "notional"),
-        ([], route(9, 6000, symbol="ZVZZT 160617C00010000"), "notional"),
+        ([], route(9, 6000, symbol=SERIES), "notional"),
         ([], route(9, price="12.01", reference="10.00"), "price"),
         ([], route(9, side="sell", price="12.01", reference="10.00"), None),
+        ([], route(9, price="4.00", reference="2.00", symbol=SERIES), None),
+        ([], route(9, price="4.05", reference="2.00", symbol=SERIES), "price"),
+        ([], route(9, price="1.05", reference="0.05", symbol=SERIES), None),
+        ([], route(9, side="sell", price="1.95", reference="4.00", symbol=SERIES), "price"),
+        ([limits(max_option_price_away_pct=200)], route(9, price="4.05", reference="2.00", symbol=SERIES), None),
         ([limits(max_routes_per_second=2), route(1, 1), route(2, 2)], route(9), "burst"),
         ([limits(max_routes_per_second=2), route(1, 1), route(2, 2)], route(9, at=AT.replace(":00.", ":01.")), None),
         ([limits(max_duplicates=1), route(1), route(2)], route(9), "duplicate"),

@@ -25,7 +25,7 @@ def at_trade(market, execution):
     resting, incoming = execution.resting, execution.incoming
     if resting.state != RESTING:
         yield Finding(_KIND, "11.13(b)(5)", "neither order was on the book", str(execution))
-    elif resting.sign * execution.price > resting.ranked and not resting.discretion:
+    elif resting.sign * execution.price > resting.ranked and not resting.has_discretion:
         yield Finding(_KIND, "11.13(a)(4)(A)", "a trade past the resting order's ranked price", str(execution))
     if execution.remover is incoming and would_only_post(incoming, execution.price):
         yield Finding(_KIND, "11.9(c)(6)", "a Post Only order removed with no price improvement", str(execution))
@@ -43,9 +43,7 @@ def at_route(market, order, route):
 
 
 def at_posting(market, order, ranked):
-    # An order that is re-priced and then takes is first reported at the price it reaches. For one that is not
-    # displayed, that event looks like any other posting.
-    if ranked > order.limit + (order.discretion if order.hidden else 0):
+    if ranked > order.limit:
         yield Finding(_KIND, "11.9(a)(1)", "an order ranked past its limit", f"{order} at {dollars(ranked)}")
     if order.immediate:
         yield Finding(_KIND, "11.9(b)(1)", "an IOC or FOK order posted", str(order))

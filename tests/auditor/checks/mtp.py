@@ -72,7 +72,7 @@ def _cuts(incoming, resting):
 
 
 def _furthest(order):
-    if order.discretion:
+    if order.has_discretion:
         return order.limit + order.discretion
     return order.ranked if order.state == RESTING else min(order.limit, order.collar)
 
@@ -80,7 +80,7 @@ def _furthest(order):
 def _would_trade(market, incoming, resting):
     if _furthest(incoming) + _furthest(resting) < 0 or market.halted:
         return False
-    if incoming.state == RESTING or resting.discretion or is_locked_by_a_display(market, resting):
+    if incoming.state == RESTING or resting.has_discretion or is_locked_by_a_display(market, resting):
         return True  # The price at which they would meet is not in the events.
     price = abs(resting.ranked)
     if limits.would_only_post(incoming, price) and (market.is_option or resting.terms.reroute != "super_aggressive"):
@@ -90,9 +90,9 @@ def _would_trade(market, incoming, resting):
 
 def _is_early(market, incoming, resting):
     # 11.9(c)(10): a Discretionary Order meets a Post Only order, or one that has posted, out of turn.
-    if incoming.state == RESTING or (resting.discretion and (incoming.would_rather_post or not incoming.immediate)):
+    if incoming.state == RESTING or (resting.has_discretion and (incoming.would_rather_post or not incoming.immediate)):
         return False
-    if incoming.pegged and resting.discretion:
+    if incoming.pegged and resting.has_discretion:
         return False  # A peg's price on entry is not in the events, so it may have met only the discretion.
     price, rank = resting.ranked, priority.first_class(resting)
     if _furthest(incoming) + price < 0:

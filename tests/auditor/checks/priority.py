@@ -61,7 +61,7 @@ def at_trade(market, execution):
 def _at_conversion(market, execution, rank):
     """A resting order removes against a Post Only one."""
     resting = execution.resting
-    if resting.discretion:
+    if resting.has_discretion:
         return  # 11.9(c)(10) sets no condition.
     if market.is_option or resting.terms.reroute != "super_aggressive":
         yield Finding(_KIND, "11.13(b)(4)(C)", "a resting order removed without the right to", str(execution))

@@ -57,7 +57,7 @@ def rename(flow, command):
 
 @cache
 def _fields(struct):
-    return [(field.name, field.type) for field in inspect.type_info(struct).fields]
+    return [(field.name, field.type) for field in inspect.type_info(struct).fields if field.name not in LATER]
 
 
 def _is_price(kind):
@@ -83,7 +83,7 @@ def _value(flow, kind, old):
         case inspect.BoolType():
             return not old
         case inspect.LiteralType():
-            return flow.pick(kind.values)
+            return flow.pick([each for each in kind.values if each not in LATER])
         case inspect.IntType():
             return max(kind.ge, min(kind.le, flow.pick(_COUNTS)))
         case inspect.StrType(pattern=None):
