@@ -5,6 +5,8 @@ from functools import cache
 from msgspec import inspect
 from msgspec.structs import replace
 
+# Fields and words that the release does not know.
+LATER = ("route_to", "max_option_price_away_pct", "profile", "fees", "processor", "midpoint_discretionary")
 LARGEST = 10**18
 _TEXTS = (
     "é", "注文-7", "🔔" * 64, "x" * 64, 'a"b', "a\\b", "\\u0041", "a/b", " ", " a ", "a\tb", "a\nb", "\x00", "a\x00",
