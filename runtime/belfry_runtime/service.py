@@ -1,6 +1,7 @@
 """Running a service: its event loop, its logs and its end."""
 
 import asyncio
+import ctypes
 import gc
 import logging
 import os
@@ -16,6 +17,7 @@ from belfry_runtime.errors import Fatal
 from belfry_schemas.records import NewerFormat
 
 Result = TypeVar("Result")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def log_level() -> int:
@@ -43,6 +45,13 @@ def configure_logging() -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[libraries], force=True)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would give a record's buffer back to the kernel, and fault the next one in page by page."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
 def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Result | None:
     """Run to the end. For a service, which runs `until_stopped`, Ctrl-C and SIGTERM are the normal end."""
 
@@ -64,6 +73,7 @@ def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Resul
     gc.set_threshold(3000, 3, 30_000)
     # The embedded log's thread would otherwise wait 5 ms for the interpreter at each step of a commit.
     sys.setswitchinterval(0.0005)
+    _keep_freed_memory()
     try:
         return uvloop.run(guarded())
     except NewerFormat as error:

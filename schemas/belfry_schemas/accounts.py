@@ -25,7 +25,7 @@ class StoredNotice(Struct, array_like=True, gc=False):
     place: int
     event: bytes
     ticket: StoredTicket | None
-    correction: int
+    side: int
 
 
 class AccountPiece(Struct, array_like=True, gc=False):
@@ -34,7 +34,10 @@ class AccountPiece(Struct, array_like=True, gc=False):
     member: str
     open: list[StoredTicket]
     finished: list[StoredTicket]
-    fills: list[StoredNotice]
+    # Blocks of rows, as `belfry_runtime.accounts.fills` describes them.
+    fills: list[bytes]
+    # A fill's execution and order, and -1 if it is broken or else its new price.
+    corrections: list[tuple[int, int, int]]
     # By FIX session: twice the venue's number, plus one for its drop copy.
     owed: dict[int, list[StoredNotice]]
 

@@ -68,7 +68,7 @@ class Echo:
     def position(self):
         return {}
 
-    def attach(self, key, state, link, reported):
+    async def attach(self, key, state, link, reported):
         state.next_in = state.next_out = link.session.next_in = link.session.next_out = 1
         self.link = link
         return self.echo

@@ -210,7 +210,7 @@ class Simulation:
                 each for member in self.running[name].core.members.served.values() for each in member.accounts.values()
             ]
             evidence.open_orders.append(
-                [(each.member, ticket.id) for each in accounts for ticket in each.open.values()]
+                [(each.member, ticket.id) for each in accounts for ticket in each.open.unsorted()]
             )
         streams = {key: [heard[number] for number in sorted(heard)] for key, heard in self.pitch.items()}
         evidence.feeds.append(books_from(streams))

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any, Final
 
 from asyncpg import UndefinedTableError
+from msgspec.structs import asdict
 
 from belfry.console.ladder import live_ladder
 from belfry_marketdata.database import OUTAGES, Connection, connect
@@ -14,7 +15,8 @@ from belfry_marketdata.service import MarketData
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
 from belfry_runtime.accounts import queries
-from belfry_runtime.accounts.account import Account, Notice, Ticket
+from belfry_runtime.accounts.account import Account
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.health import Watch
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.wire import packed_text
@@ -58,14 +60,15 @@ class Live:
 
     def member_view(self, member: str) -> dict[str, Any]:
         accounts = [each.get(packed_text(member)) or Account(member) for each in self._accounts()]
-        tickets = [ticket for each in accounts for ticket in islice(reversed(each.open.values()), _ROWS)]
-        notices = [notice for each in accounts for notice in islice(reversed(each.fills), _ROWS)]
-        orders = [_ticket(each) for each in sorted(tickets, key=Ticket.entered_at, reverse=True)[:_ROWS]]
-        notices = sorted(notices, key=Notice.at_ns, reverse=True)[:_ROWS]
+        tickets = [ticket for each in accounts for ticket in each.open.newest(_ROWS)]
+        rows = [row for each in accounts for row in islice(each.fills.newest_first(), _ROWS)]
+        tickets.sort(key=lambda ticket: (ticket.entered_at(), ticket.order_id), reverse=True)
+        rows.sort(key=lambda row: row.at_ns, reverse=True)
+        corrections = {fill: price for each in accounts for fill, price in each.fills.corrections.items()}
+        orders = [_ticket(each) for each in tickets[:_ROWS]]
         fills = [
-            _ticket(notice.ticket) | {"at": fill.at, "price": fill.price, "qty": fill.qty, "venue": fill.center}
-            for notice, fill in zip(notices, queries.fills(notices), strict=True)
-            if notice.ticket is not None
+            asdict(fill) | {"venue": fill.center, "seq": row.entered, "first_id": row.first_id}
+            for row, fill in zip(rows, queries.fills(rows[:_ROWS], corrections), strict=False)
         ]
         return {"member": member, "orders": orders, "fills": fills} | self._routing(member)
 

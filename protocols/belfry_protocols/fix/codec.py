@@ -21,12 +21,14 @@ _MAX_PREFIX_BYTES: Final = 32
 
 @mypyc_attr(acyclic=True)
 class Message:
-    def __init__(self, begin_string: str, tags: list[int], values: list[str]) -> None:
+    def __init__(self, begin_string: str, tags: list[int], values: list[str], fields: dict[int, str]) -> None:
         self.begin_string = begin_string
         # In the order received, from MsgType on, without the checksum.
         self.tags = tags
         self.values = values
-        self.fields = {tags[index]: values[index] for index in range(len(tags))}
+        self.fields = fields
+        # Whether any value may hold a separator.
+        self.has_data = False
         self.type = values[0]
         self.seq = whole_number(self.fields.get(34, ""))
 
@@ -72,6 +74,8 @@ class Framer:
 
     def __init__(self) -> None:
         self._buffer = b""
+        # The last message, whose tags the next one probably has too.
+        self._last: Message | None = None
 
     def feed(self, data: bytes) -> list[Message | None]:
         buffer = self._buffer + data
@@ -98,12 +102,43 @@ class Framer:
                 break
             sound = trailer == body + length
             if sound and buffer[trailer : trailer + _TRAILER_BYTES] == _TRAILERS[checksum(buffer, start, trailer)]:
-                found.append(_parse(prefix[0][2:].decode("latin-1"), buffer[body : trailer - 1].decode("latin-1")))
+                begin_string, text = prefix[0][2:].decode("latin-1"), buffer[body:trailer].decode("latin-1")
+                alike = None if self._last is None else _parse_like(self._last, begin_string, text)
+                self._last = alike or _parse(begin_string, text[:-1])
+                found.append(self._last)
             else:
                 found.append(None)
             position = trailer + 3
         self._buffer = buffer[position:]
         return found
+
+
+def _parse_like(last: Message, begin_string: str, body: str) -> Message | None:
+    """None unless it has the same tags in the same order. It then shares their list, and the values that repeat."""
+    tags, size = last.tags, i64(len(body))
+    values, fields = last.values.copy(), last.fields.copy()
+    at: i64 = 0
+    if last.has_data or len(fields) < len(tags):
+        return None
+    for index in range(i64(len(tags))):
+        tag: i64 = 0
+        start = at
+        while at < size and at - start < 9 and 48 <= ord(body[at]) <= 57:
+            tag = 10 * tag + i64(ord(body[at])) - 48
+            at += 1
+        if at in (start, size) or ord(body[at]) != 61 or tag != tags[index]:
+            return None
+        start = at = at + 1
+        before = values[index]
+        same = True
+        # The body ends with a separator.
+        while ord(body[at]) != 1:
+            same = same and at - start < len(before) and ord(body[at]) == ord(before[at - start])
+            at += 1
+        if not same or at - start != len(before):
+            values[index] = fields[tags[index]] = body[start:at]
+        at += 1
+    return Message(begin_string, tags, values, fields) if at == size else None
 
 
 def _parse(begin_string: str, body: str) -> Message | None:
@@ -122,7 +157,9 @@ def _parse(begin_string: str, body: str) -> Message | None:
             return None
         tags.append(-tag if negative else tag)
         values.append(field[equals + 1 :])
-    return Message(begin_string, tags, values) if tags[0] == 35 else None
+    message = Message(begin_string, tags, values, dict(zip(tags, values, strict=True)))
+    message.has_data = not _DATA_LENGTHS.isdisjoint(tags)
+    return message if tags[0] == 35 else None
 
 
 def join_fields(fields: list[tuple[int, str]]) -> str:

@@ -97,6 +97,19 @@ class Dictionary:
                 return GROUP_COUNT, counter
         return None
 
+    def is_like(self, message: Message, sound: Message) -> bool:
+        """Whether it differs from a sound message only in values that are sound too. Most of a member's orders do."""
+        if message.tags is not sound.tags or message.type != sound.type or message.type not in self.messages:
+            return False
+        for index in range(len(message.tags)):
+            value = message.values[index]
+            if value != sound.values[index]:
+                tag, layout = message.tags[index], self.messages[message.type]
+                known = tag in layout.allowed or tag in self.header.allowed
+                if not value or tag in layout.groups or (known and self._fault_in_value(tag, value) is not None):
+                    return False
+        return True
+
     def _fault_in_value(self, tag: int, value: str) -> Fault | None:
         kind = self.types[tag]
         if kind == "STRING":

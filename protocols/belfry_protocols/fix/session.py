@@ -55,6 +55,8 @@ class Session:
         self._logout_ms = 0
         self._held: dict[int, Message | None] = {}
         self._resend_until = 0
+        # The last message, if it had no fault.
+        self._sound: Message | None = None
 
     def send(self, kind: str, fields: Fields) -> None:
         """Send an application message."""
@@ -158,7 +160,9 @@ class Session:
         if message.begin_string != BEGIN_STRING or message.seq < 0:
             self.log_out("MsgSeqNum is missing" if message.seq < 0 else "Incorrect BeginString", True)
             return False
-        found = self.rules.fault_in(message)
+        is_like = self._sound is not None and self.rules.is_like(message, self._sound)
+        found = None if is_like else self.rules.fault_in(message)
+        self._sound = message if found is None else None
         if found is not None:
             self._reject(message, found[0], "" if found[0] is dictionary.INVALID_TYPE else str(found[1]))
         elif not self._is_timely(message) or not self._is_ours(message):

@@ -1,10 +1,13 @@
 """Keeps one partition's accounts up from its packed events."""
 
-from typing import final
+from typing import Final, final
 
+from librt.vecs import vec
 from mypy_extensions import i64, u8
 
-from belfry_runtime.accounts.account import BROKEN, PACKED_FIX_ORIGIN, Account, Notice, Ticket, fix_session, ticket_for
+from belfry_runtime.accounts.account import Account, Notice, fix_session
+from belfry_runtime.accounts.fills import BROKEN
+from belfry_runtime.accounts.tickets import PACKED_FIX_ORIGIN, Ticket, ticket_for
 from belfry_schemas.events import RouteBust, TradeAdjusted
 from belfry_schemas.packed.event_readers import (
     AcceptedReader,
@@ -19,9 +22,12 @@ from belfry_schemas.packed.event_readers import (
 )
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.owners import first_owner_at
+from belfry_schemas.packed.spans import hash_of, is_at, part_of
 from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import NO_WORD, message_end, packed_text, packed_text_at, template_at, text_at, text_end
 from belfry_schemas.packed.words import Venue
+
+_RECENT: Final = 256
 
 
 @final
@@ -36,6 +42,7 @@ class Blotter:
         self._accepted, self._replaced, self._cancelled = AcceptedReader(), ReplacedReader(), CancelledReader()
         self._repriced, self._pending, self._rejected = RepricedReader(), PendingReader(), RejectedReader()
         self._trade, self._route_fill = TradeReader(), RouteFillReader()
+        self._recent: Final = vec[Account | None]([None] * _RECENT)
         # The event in hand.
         self._data = b""
         self._n: i64 = 0
@@ -64,7 +71,7 @@ class Blotter:
 
     def _to_owner(self, template: i64, member_at: i64, selling: bool) -> None:
         data, start, end = self._data, self._start, self._end
-        account = self.accounts.get(packed_text_at(data, member_at))
+        account = self._find(member_at)
         if account is None and self._for_everyone and self._opens_an_account(template):
             account = self.account(text_at(data, member_at))
         if account is None or self._n <= account.n:
@@ -76,12 +83,16 @@ class Blotter:
         elif template == EventTemplate.TRADE:
             trade = self._trade
             trade.read(data, start, end)
-            self._fill(account, trade.sell_order_id if selling else trade.buy_order_id, trade.price, trade.qty, selling)
+            order_id = trade.sell_order_id if selling else trade.buy_order_id
+            if ticket := self._fill(account, order_id, trade.price, trade.qty, selling):
+                account.fills.add_trade(trade, ticket)
         elif template == EventTemplate.REPLACED:
             self._replace(account)
         elif template == EventTemplate.ROUTE_FILL:
-            self._route_fill.read(data, start, end)
-            self._fill(account, self._route_fill.order_id, self._route_fill.price, self._route_fill.qty, False)
+            away = self._route_fill
+            away.read(data, start, end)
+            if ticket := self._fill(account, away.order_id, away.price, away.qty, False):
+                account.fills.add_route_fill(away, ticket)
         elif template == EventTemplate.REPRICED and account.has_fix:
             self._repriced.read(data, start, end)
             self._tell(account, account.open.get(self._repriced.order_id))
@@ -93,6 +104,17 @@ class Blotter:
         elif template in (EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED, EventTemplate.ROUTE_BUST):
             self._correct(account, selling)
 
+    def _find(self, member_at: i64) -> Account | None:
+        """Within one answer, an account that has been found is found again without making an object of its name."""
+        data, end = self._data, text_end(self._data, member_at, self._end)
+        slot = hash_of(data, member_at, end) & _RECENT - 1
+        account = self._recent[slot]
+        if account is None or account.found_in != self._n or not is_at(account.packed_member, data, member_at, end):
+            account = self._recent[slot] = self.accounts.get(packed_text_at(data, member_at))
+            if account is not None:
+                account.found_in = self._n
+        return account
+
     def _opens_an_account(self, template: i64) -> bool:
         if template == EventTemplate.REJECTED:
             self._rejected.read(self._data, self._start, self._end)
@@ -101,8 +123,8 @@ class Blotter:
 
     def _accept(self, account: Account) -> None:
         self._accepted.read(self._data, self._start, self._end)
-        ticket = ticket_for(self._accepted, self._data[self._start : self._end])
-        account.open[ticket.order_id] = ticket
+        ticket = ticket_for(self._accepted, part_of(self._data, self._start, self._end))
+        account.open.put(ticket)
         if ticket.has_origin:
             account.named[ticket.name()] = ticket.order_id
         if ticket.by_fix or account.has_fix:
@@ -115,7 +137,7 @@ class Blotter:
         if before is None:
             return  # Only after a fault in the engine, which must not stop the partition.
         if not event.leaves and not (before.has_origin or account.has_fix):
-            del account.open[event.order_id]  # Nobody will ask after it.
+            account.open.remove(event.order_id)  # Nobody will ask after it.
             return
         ticket = before.copy()
         ticket.leaves, ticket.cancelled = event.leaves, event.leaves == 0
@@ -139,19 +161,18 @@ class Blotter:
         account.update(ticket)
         self._tell(account, ticket)
 
-    def _fill(self, account: Account, order_id: i64, price: i64, qty: i64, selling: bool) -> None:
+    def _fill(self, account: Account, order_id: i64, price: i64, qty: i64, selling: bool) -> Ticket | None:
         before = account.open.get(order_id)
         if before is None:
-            return
+            return None
         ticket = before.copy()
         ticket.leaves -= qty
         ticket.filled += qty
         ticket.notional += qty * price
         account.update(ticket)
-        notice = self._notice(ticket, selling)
-        account.fills.append(notice)
         if account.has_fix:
-            self._owe(account, ticket.venue, ticket.by_fix, notice)
+            self._owe(account, ticket.venue, ticket.by_fix, self._notice(ticket, selling))
+        return ticket
 
     def _reject(self, account: Account) -> None:
         event = self._rejected
@@ -166,18 +187,14 @@ class Blotter:
         order_id = (
             event.order_id if isinstance(event, RouteBust) else event.sell_order_id if selling else event.buy_order_id
         )
-        ticket = None
-        for fill in account.fills:
-            if (
-                fill.ticket is not None
-                and fill.ticket.order_id == order_id
-                and unpack(fill.event).exec_id == event.exec_id
-            ):
-                fill.correction = price_number(event.new_price) if isinstance(event, TradeAdjusted) else BROKEN
-                ticket = fill.ticket
+        correction = price_number(event.new_price) if isinstance(event, TradeAdjusted) else BROKEN
+        fill, notice = account.fills.correct(event.exec_id, order_id, correction), self._notice(None, selling)
         venue = u8(Venue.WORDS.index(event.venue))
-        by_fix = fix_session(venue, False) in account.owed if ticket is None else ticket.by_fix
-        self._owe(account, venue, by_fix, self._notice(ticket, selling))
+        if fill is not None:
+            notice.side = u8(fill.side)
+        self._owe(
+            account, venue, fix_session(venue, False) in account.owed if fill is None else fill.by_fix != 0, notice
+        )
 
     def _notice(self, ticket: Ticket | None, selling: bool) -> Notice:
         return Notice(self._n, self._place + (1 if selling else 0), self._data[self._start : self._end], ticket)

@@ -7,7 +7,8 @@ import msgspec
 from msgspec.structs import astuple
 from mypy_extensions import i64
 
-from belfry_runtime.accounts.account import Account, Notice, Ticket, ticket_for
+from belfry_runtime.accounts.account import Account, Notice
+from belfry_runtime.accounts.tickets import Ticket, ticket_for
 from belfry_schemas.accounts import AccountPiece, StoredNotice, StoredTicket
 from belfry_schemas.packed.event_readers import AcceptedReader
 
@@ -25,14 +26,14 @@ class AccountCopy:
 
     def __init__(self, account: Account, sessions: Iterable[int]) -> None:
         self._member = account.member
-        self._open, self._finished = list(account.open.values()), list(account.finished.values())
-        self._fills = list(account.fills)
+        self._open, self._finished = account.open.unsorted(), list(account.finished.values())
+        self._fills, self._corrections = account.fills.blocks(), dict(account.fills.corrections)
         self._owed = {session: list(account.owed_to(session)) for session in sessions}
         self._piece = self._empty_piece()
         self._size: i64 = 0
 
     def _empty_piece(self) -> AccountPiece:
-        return AccountPiece(self._member, [], [], [], {session: [] for session in self._owed})
+        return AccountPiece(self._member, [], [], [], [], {session: [] for session in self._owed})
 
     def pieces(self) -> Iterator[tuple[bytes, bool]]:
         """Each, and whether it is the last."""
@@ -44,9 +45,18 @@ class AccountCopy:
             self._piece.finished.append(self._ticket(ticket))
             if self._size > _PIECE_BYTES:
                 yield self._cut(), False
-        for session, notices in [(-1, self._fills), *self._owed.items()]:
+        for block in self._fills:
+            self._piece.fills.append(block)
+            self._size += len(block)
+            if self._size > _PIECE_BYTES:
+                yield self._cut(), False
+        if self._corrections:
+            yield self._cut(), False
+            self._piece.corrections = [(*fill, price) for fill, price in self._corrections.items()]
+            yield self._cut(), False
+        for session, notices in self._owed.items():
             for notice in notices:
-                (self._piece.fills if session < 0 else self._piece.owed[session]).append(self._notice(notice))
+                self._piece.owed[session].append(self._notice(notice))
                 if self._size > _PIECE_BYTES:
                     yield self._cut(), False
         yield self._cut(), True
@@ -66,7 +76,7 @@ class AccountCopy:
     def _notice(self, each: Notice) -> StoredNotice:
         self._size += len(each.event) + _OVERHEAD
         ticket = None if each.ticket is None else self._ticket(each.ticket)
-        return StoredNotice(each.n, each.place, each.event, ticket, each.correction)
+        return StoredNotice(each.n, each.place, each.event, ticket, each.side)
 
 
 def read_piece(encoded: bytes) -> AccountPiece:
@@ -77,11 +87,14 @@ def read_piece(encoded: bytes) -> AccountPiece:
 def absorb(account: Account, piece: AccountPiece) -> None:
     """After the last piece, the account's orders have still to be named."""
     reader = AcceptedReader()
-    for tickets, stored in ((account.open, piece.open), (account.finished, piece.finished)):
-        for each in stored:
-            ticket = _ticket(reader, each)
-            tickets[ticket.order_id] = ticket
-    account.fills.extend([_notice(reader, notice) for notice in piece.fills])
+    for each in piece.open:
+        account.open.put(_ticket(reader, each))
+    for each in piece.finished:
+        ticket = _ticket(reader, each)
+        account.finished[ticket.order_id] = ticket
+    for block in piece.fills:
+        account.fills.add_block(block)
+    account.fills.corrections.update({(exec_id, order_id): price for exec_id, order_id, price in piece.corrections})
     for session, notices in piece.owed.items():
         account.owed_to(session).extend([_notice(reader, notice) for notice in notices])
 
@@ -96,7 +109,7 @@ def _ticket(reader: AcceptedReader, stored: StoredTicket) -> Ticket:
 
 
 def _notice(reader: AcceptedReader, stored: StoredNotice) -> Notice:
-    n, place, event, ticket, correction = _values_of(stored)
+    n, place, event, ticket, side = _values_of(stored)
     notice = Notice(n, place, event, None if ticket is None else _ticket(reader, ticket))
-    notice.correction = correction
+    notice.side = side
     return notice

@@ -1,11 +1,10 @@
 """An account's orders and fills, as a member is told of them."""
 
-from belfry_runtime.accounts.account import BROKEN, Notice, Ticket
-from belfry_schemas.events import RouteFill
+from belfry_runtime.accounts.fills import BROKEN, Row
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_schemas.packed.event_readers import AcceptedReader
-from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT
-from belfry_schemas.packed.words import Kind, Marking, TimeInForce, Venue
+from belfry_schemas.packed.wire import ABSENT, NO_WORD
+from belfry_schemas.packed.words import Kind, Liquidity, Marking, TimeInForce, Venue
 from belfry_schemas.prices import price_text
 from belfry_schemas.queries import Fill, OpenOrder
 from belfry_schemas.times import time_text
@@ -27,20 +26,15 @@ def open_orders(tickets: list[Ticket]) -> list[OpenOrder]:
     return orders
 
 
-def fills(notices: list[Notice]) -> list[Fill]:
-    return [_fill(notice, notice.ticket) for notice in notices if notice.ticket is not None]
+def fills(rows: list[Row], corrections: dict[tuple[int, int], int]) -> list[Fill]:
+    return [_fill(row, corrections.get((row.exec_id, row.order_id), 0)) for row in rows]
 
 
-def _fill(notice: Notice, ticket: Ticket) -> Fill:
-    event = unpack(notice.event)
-    if isinstance(event, RouteFill):
-        liquidity, fee, center = "X", None, event.center
-    elif notice.is_selling():
-        liquidity, fee, center = event.sell_liquidity, event.sell_fee, event.venue
-    else:
-        liquidity, fee, center = event.buy_liquidity, event.buy_fee, event.venue
-    price = price_text(notice.correction) if notice.correction > 0 else event.price
+def _fill(row: Row, correction: int) -> Fill:
+    venue, is_away = Venue.WORDS[row.venue], row.liquidity == NO_WORD
+    liquidity = "X" if is_away else Liquidity.WORDS[row.liquidity]
     return Fill(
-        event.exec_id, event.at, event.venue, event.symbol, ticket.id, ticket.order_id, Marking.WORDS[ticket.side],
-        price, event.qty, liquidity, fee, center, notice.correction == BROKEN,
+        row.exec_id, time_text(row.at_ns), venue, row.symbol, row.id, row.order_id, Marking.WORDS[row.side],
+        price_text(correction if correction > 0 else row.price), row.qty, liquidity,
+        None if is_away else row.fee_text or price_text(row.fee), row.center or venue, correction == BROKEN,
     )  # fmt: skip

@@ -10,14 +10,16 @@ import msgspec
 from msgspec import Struct
 
 from belfry_matcher.registrar import Registrar
-from belfry_runtime.accounts.account import BROKEN, Account, Notice, Ticket, fix_session, ticket_for
+from belfry_runtime.accounts.account import Account, Notice, fix_session
+from belfry_runtime.accounts.fills import BROKEN
+from belfry_runtime.accounts.tickets import Ticket, ticket_for
 from belfry_runtime.answers import Position, read_answers
 from belfry_runtime.log.interface import EVENTS, SESSIONS
 from belfry_runtime.snapshots.image import Layout, Record
 from belfry_runtime.snapshots.keeper import load
 from belfry_runtime.snapshots.shelf import Shelf
 from belfry_schemas.events import Accepted, RouteFill, Trade
-from belfry_schemas.packed.event_readers import AcceptedReader
+from belfry_schemas.packed.event_readers import AcceptedReader, RouteFillReader, TradeReader
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.packed.wire import ABSENT, packed_text
@@ -91,11 +93,12 @@ async def _last_snapshot(shelf: Shelf) -> Any:
 
 
 def _take(account: Account, old: Any, is_ours: Any) -> None:
-    for tickets, olds in ((account.open, old.open.values()), (account.finished, old.finished)):
-        for each in olds:
-            if is_ours(each.entered.symbol):
-                tickets[each.order_id] = _ticket(account.member, each, each.id)
-    account.fills.extend([_fill(account.member, each) for each in old.fills if is_ours(each.ticket.entered.symbol)])
+    for each in [each for each in old.open.values() if is_ours(each.entered.symbol)]:
+        account.open.put(_ticket(account.member, each, each.id))
+    for each in [each for each in old.finished if is_ours(each.entered.symbol)]:
+        account.finished[each.order_id] = _ticket(account.member, each, each.id)
+    for each in [each for each in old.fills if is_ours(each.ticket.entered.symbol)]:
+        _take_fill(account, each)
     account.name_all()
 
 
@@ -120,30 +123,21 @@ def _ticket(member: str, old: Any, id: str) -> Ticket:
     return ticket
 
 
-def _fill(member: str, old: Any) -> Notice:
-    """With as much of its event as a query needs."""
-    order, selling = old.ticket, old.ticket.side != "buy"
+def _take_fill(account: Account, old: Any) -> None:
+    """By way of as much of its event as a query needs."""
+    order, ticket = old.ticket, _ticket(account.member, old.ticket, old.id)
     where = (0, old.at, order.entered.venue, order.entered.symbol)
-    event: RouteFill | Trade
     if old.liquidity == "X":
-        event = RouteFill(
-            *where,
-            member,
-            old.id,
-            order.order_id,
-            "11.13(b)(2)",
-            0,
-            old.center,
-            order.side,
-            old.price,
-            old.qty,
-            0,
-            old.exec_id,
-        )
+        about, what = (account.member, old.id, order.order_id, "11.13(b)(2)"), (order.side, old.price, old.qty)
+        packed, away = pack(RouteFill(*where, *about, 0, old.center, *what, 0, old.exec_id)), RouteFillReader()
+        away.read(packed, 0, len(packed))
+        account.fills.add_route_fill(away, ticket)
     else:
-        event = Trade(*where, old.exec_id, old.price, old.qty, None, None, None, "11.13(a)")
+        event = Trade(*where, old.exec_id, old.price, old.qty, old.id, old.id, None, "11.13(a)")
         event.buy_liquidity = event.sell_liquidity = old.liquidity
         event.buy_fee = event.sell_fee = old.fee
-    notice = Notice(0, int(selling and old.liquidity != "X"), pack(event), _ticket(member, order, old.id))
-    notice.correction = BROKEN if old.broken else 0
-    return notice
+        packed, trade = pack(event), TradeReader()
+        trade.read(packed, 0, len(packed))
+        account.fills.add_trade(trade, ticket)
+    if old.broken:
+        account.fills.correct(old.exec_id, order.order_id, BROKEN)

@@ -4,6 +4,7 @@ import asyncio
 from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from operator import attrgetter
 from secrets import token_urlsafe
 from typing import Annotated, Any, Final, Literal
@@ -15,7 +16,8 @@ from litestar.params import PathParameter
 
 from belfry_runtime import metrics
 from belfry_runtime.accounts import queries
-from belfry_runtime.accounts.account import HISTORY, Account, Notice
+from belfry_runtime.accounts.account import Account
+from belfry_runtime.accounts.fills import MOST_FILLS, rows_in
 from belfry_runtime.gateway import JSON_LINES, SBE
 from belfry_runtime.listening import MAX_MESSAGE_BYTES, PATIENCE_S
 from belfry_schemas.fields import ROUTER_MEMBER
@@ -126,14 +128,20 @@ def _in_symbol(request: AnyRequest, rows: list[Any]) -> Response[bytes]:
 
 @get("/v1/orders")
 async def open_orders(request: AnyRequest) -> Response[bytes]:
-    tickets = [ticket for account in await _accounts(request) for ticket in account.open.values()]
+    tickets = [ticket for account in await _accounts(request) for ticket in account.open.unsorted()]
+    tickets.sort(key=attrgetter("order_id"))
     return _in_symbol(request, sorted(await _rows(tickets, queries.open_orders), key=attrgetter("accepted_at")))
 
 
 @get("/v1/fills")
 async def fills(request: AnyRequest) -> Response[bytes]:
-    notices = [notice for account in await _accounts(request) for notice in account.fills]
-    return _in_symbol(request, await _rows(sorted(notices, key=Notice.at_ns)[-HISTORY:], queries.fills))
+    accounts, rows = await _accounts(request), []
+    corrections = {fill: price for account in accounts for fill, price in account.fills.corrections.items()}
+    for block in [block for account in accounts for block in account.fills.blocks()]:
+        rows += rows_in(block)
+        await asyncio.sleep(0)
+    latest = sorted(rows, key=attrgetter("at_ns"))[-MOST_FILLS:]
+    return _in_symbol(request, await _rows(latest, partial(queries.fills, corrections=corrections)))
 
 
 @post("/v1/credentials")

@@ -14,9 +14,10 @@ from typing import Final
 import msgspec
 import zstandard
 
-from belfry_runtime.accounts.account import Account, Ticket
+from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.blotter import Blotter
 from belfry_runtime.accounts.pieces import absorb, read_piece
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.answers import Answered
 from belfry_runtime.log.interface import ACCOUNTS, Log
 from belfry_runtime.service import run_together
@@ -52,7 +53,7 @@ class Member:
         self._lanes = lanes
 
     def open_orders(self) -> int:
-        return sum([len(account.open) for account in self.accounts.values()])
+        return sum([int(account.open.count) for account in self.accounts.values()])
 
     def find(self, venue: int, id: str) -> Ticket | None:
         """With one id in two partitions, it is the order that was entered later."""

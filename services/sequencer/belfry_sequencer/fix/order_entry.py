@@ -10,7 +10,8 @@ import structlog
 from belfry_protocols.fix.codec import Message
 from belfry_protocols.fix.instruments import symbol_in
 from belfry_runtime import metrics
-from belfry_runtime.accounts.account import FIX_ORIGIN, fix_session
+from belfry_runtime.accounts.account import fix_session
+from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_runtime.fix_link import Link
 from belfry_schemas.commands import MassCancel
 from belfry_schemas.fields import Venue

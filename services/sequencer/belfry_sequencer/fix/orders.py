@@ -9,7 +9,7 @@ import msgspec
 
 from belfry_protocols.fix.codec import Message, whole_number
 from belfry_protocols.fix.instruments import SIDES, eastern_time, symbol_in
-from belfry_runtime.accounts.account import FIX_ORIGIN
+from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Refused, Replace
 from belfry_schemas.fields import Marking, Venue
 

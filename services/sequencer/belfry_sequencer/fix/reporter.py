@@ -9,7 +9,8 @@ from mypy_extensions import i64
 from belfry_protocols.fix.codec import SOH, Message, join_fields, timestamp
 from belfry_protocols.fix.instruments import SIDE_CODES, symbol_fields
 from belfry_protocols.fix.session import Session
-from belfry_runtime.accounts.account import Notice, Ticket
+from belfry_runtime.accounts.account import Notice
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_schemas.events import Rejected, RouteBust
 from belfry_schemas.packed.event_readers import (
     AcceptedReader,
@@ -22,7 +23,7 @@ from belfry_schemas.packed.event_readers import (
     TradeReader,
 )
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT, is_packed, template_at, time_at
+from belfry_schemas.packed.wire import ABSENT, NO_WORD, is_packed, template_at, time_at
 from belfry_schemas.packed.words import Liquidity, Marking
 from belfry_schemas.prices import price_text
 from belfry_sequencer.fix.reports import (
@@ -179,5 +180,9 @@ def _rare_report(notice: Notice, exec_id: str, find: Callable[[str], Ticket | No
     if not notice.is_selling():
         return break_for(event, event.buy_order_id, event.buy_id, "buy", exec_id)
     return break_for(
-        event, event.sell_order_id, event.sell_id, Marking.WORDS[ticket.side] if ticket else "sell", exec_id
+        event,
+        event.sell_order_id,
+        event.sell_id,
+        "sell" if notice.side == NO_WORD else Marking.WORDS[notice.side],
+        exec_id,
     )

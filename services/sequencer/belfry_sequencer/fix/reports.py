@@ -9,7 +9,7 @@ from mypy_extensions import i64
 from belfry_protocols.fix.codec import Message, join_fields
 from belfry_protocols.fix.instruments import SIDE_CODES, fix_time, symbol_fields, symbol_in
 from belfry_protocols.fix.session import Fields
-from belfry_runtime.accounts.account import Ticket
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_schemas import events
 
 # A message's type and body.

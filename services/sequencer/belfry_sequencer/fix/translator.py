@@ -8,7 +8,7 @@ from mypy_extensions import u8
 
 from belfry_protocols.fix.codec import SOH, Message, whole_number
 from belfry_protocols.fix.instruments import symbol_in
-from belfry_runtime.accounts.account import PACKED_FIX_ORIGIN, Ticket
+from belfry_runtime.accounts.tickets import PACKED_FIX_ORIGIN, Ticket
 from belfry_schemas.commands import NewOrder
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.event_readers import AcceptedReader
@@ -40,6 +40,10 @@ class _Meaning:
 class Translator:
     def __init__(self) -> None:
         self._meanings: dict[str, _Meaning] = {}
+        # The last message's tags, which of them are instructions, and where those stand.
+        self._tags: list[int] = []
+        self._named = ""
+        self._places: list[int] = []
 
     def pack(
         self, messages: list[Message], member: str, venue: str, allowed: int, find: Callable[[str], Ticket | None]
@@ -67,7 +71,7 @@ class Translator:
                 if isinstance(command, NewOrder) and command.price is not None:
                     if len(self._meanings) >= _MOST_REMEMBERED:
                         self._meanings.clear()
-                    self._meanings[_instructions_in(message)] = _Meaning(pack(command))
+                    self._meanings[self._instructions_in(message)] = _Meaning(pack(command))
             symbols[id] = symbol[:_LONGEST_NAME]
         return out.getvalue()
 
@@ -80,7 +84,7 @@ class Translator:
             names = (packed_text(symbol), member, packed_text(message.get(41)))
             writers.write_cancel(out, *names, venue, packed_text(id), PACKED_FIX_ORIGIN, ABSENT, NO_TEXT)
             return True
-        meaning = self._meanings.get(_instructions_in(message)) if message.type == "D" else None
+        meaning = self._meanings.get(self._instructions_in(message)) if message.type == "D" else None
         qty, spelled = whole_number(message.get(38)), message.get(44).encode()
         price = scan_price(spelled, 0, len(spelled))
         # `orders.py` would take a price's leading zeros off.
@@ -93,10 +97,13 @@ class Translator:
         )  # fmt: skip
         return True
 
+    def _instructions_in(self, message: Message) -> str:
+        if message.tags is not self._tags:
+            self._tags = message.tags
+            self._places = [place for place, tag in enumerate(self._tags) if tag in INSTRUCTION_TAGS]
+            self._named = " ".join([str(self._tags[place]) for place in self._places])
+        return self._named + SOH + SOH.join([message.values[place] for place in self._places])
+
 
 def _is_a_name(text: str) -> bool:
     return 0 < len(text) <= _LONGEST_NAME
-
-
-def _instructions_in(message: Message) -> str:
-    return SOH.join([f"{tag}={value}" for tag, value in message.fields.items() if tag in INSTRUCTION_TAGS])
