@@ -92,6 +92,8 @@ class NewOrder(SymbolCommand, tag="order"):
     account: Name | None = None
     # The session that entered it, which is where its reports go.
     origin: Name | None = None
+    # Resets the Risk Monitor in the order's root first.
+    risk_reset: bool = False
 
 
 class Cancel(SymbolCommand, tag="cancel"):
@@ -326,6 +328,8 @@ class ErroneousFiling(SymbolCommand, tag="erroneous_filing"):
     exec_id: Count
     stocks: Count = 1
     catastrophic: bool = False
+    # For an option: it traded on a print in its underlying that has since been broken.
+    underlying_print: bool = False
 
 
 class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
@@ -335,6 +339,8 @@ class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
     decision: Literal["break", "stand"]
     stocks: Count | None = None
     reference_price: Price | None = None
+    # There is no appeal from it.
+    final: bool = False
 
 
 class Instrument(SymbolCommand, tag="instrument"):
@@ -409,6 +415,134 @@ class Edition(BaseCommand, tag="edition"):
     edition: Count
 
 
+class RiskMonitor(BaseCommand, tag="risk_monitor"):
+    """Restate one of a member's options limits: in the root `symbol`, or firm-wide. With no measure, remove it."""
+
+    member: Name
+    symbol: Name | None = None
+    venue: Venue = "BZXO"
+    name: Name = "default"
+    volume: Limit | None = None
+    count: Limit | None = None
+    notional: Limit | None = None
+    percent: Limit | None = None
+    # Without one, the limit is absolute.
+    window_ms: Annotated[int, Meta(ge=100, le=86_400_000)] | None = None
+
+
+class RiskReset(BaseCommand, tag="risk_reset"):
+    """Start a root's counts again and take orders in it; or with no `symbol`, the firm's."""
+
+    member: Name
+    symbol: Name | None = None
+    venue: Venue = "BZXO"
+
+
+class RiskTrip(BaseCommand, tag="risk_trip"):
+    """Trip a member's firm-wide limit. A sequencer sends this to the other partitions when it trips in one."""
+
+    member: Name
+    venue: Venue = "BZXO"
+
+
+class Position(SymbolCommand, tag="position"):
+    """Restate an account's position in a series: contracts long, or negative for short."""
+
+    member: Name
+    qty: Annotated[int, Meta(ge=-(10**9), le=10**9)]
+    account: Name | None = None
+
+
+class PositionsQuery(BaseCommand, tag="positions"):
+    """Ask for positions: all, or those of a member, of an account, or in a class or series."""
+
+    member: Name | None = None
+    account: Name | None = None
+    symbol: Name | None = None
+
+
+class PositionLimit(SymbolCommand, tag="position_limit"):
+    """Restate the limits of the class on `symbol`, or with `member` one account's exemption. No `limit` removes it."""
+
+    limit: Limit | None = None
+    # By default, the same as `limit`.
+    exercise_limit: Limit | None = None
+    refuse: bool = False
+    member: Name | None = None
+    account: Name | None = None
+
+
+class Exercise(SymbolCommand, tag="exercise"):
+    """Exercise long contracts now."""
+
+    member: Name
+    qty: Count
+    account: Name | None = None
+
+
+class ExerciseAdvice(SymbolCommand, tag="exercise_advice"):
+    """A Contrary Exercise Advice: exercise exactly `qty` at expiry, which may be zero. Or an Advice Cancel."""
+
+    member: Name
+    qty: Count | None = None
+    cancel: bool = False
+    account: Name | None = None
+    # The time stamp of the holder's decision, if that was earlier.
+    decided_at: Time | None = None
+
+
+class ExpiryTerms(SymbolCommand, tag="expiry_terms"):
+    """For the next expiry of the class on `symbol`: its closing price, later cut-offs, or no automatic exercise."""
+
+    price: Price | None = None
+    extend_minutes: Annotated[int, Meta(ge=0, le=240)] = 0
+    waived: bool = False
+
+
+class ErroneousAppeal(SymbolCommand, tag="erroneous_appeal"):
+    """Ask the panel to review an Official's ruling."""
+
+    member: Name
+    exec_id: Count
+
+
+class AppealRuling(SymbolCommand, tag="appeal_ruling"):
+    """The panel's decision. `stand` restores the trade as it was made, and `adjust` gives an option's a `price`."""
+
+    exec_id: Count
+    decision: Literal["uphold", "stand", "break", "adjust"]
+    price: Price | None = None
+
+
+class BrokenPrint(SymbolCommand, tag="broken_print"):
+    """Another market has broken its trades in a stock, made at one time or over a period."""
+
+    from_at: Time
+    until_at: Time | None = None
+
+
+class MarketEvent(BaseCommand, tag="market_event"):
+    """Measure a period's erroneous options trades; or, given all exchanges' totals, adjust or break them all."""
+
+    from_at: Time
+    until_at: Time
+    decision: Literal["measure", "adjust", "break"] = "measure"
+    # An underlying, if only its class is concerned.
+    symbol: Name | None = None
+    penalty: Limit = 0
+    contracts: Limit = 0
+    notional: Limit = 0
+    trades: Limit = 0
+
+
+class OptionRoot(SymbolCommand, tag="option_root"):
+    """Say that the root `symbol` is for options on `underlying`. An `instrument` that names one does so too."""
+
+    underlying: Name
+    # Set by a sequencer, for the partition that the root hashes to when its underlying is in another.
+    elsewhere: bool = False
+
+
 # A type's place here is its number on the log, so a new one goes at the end.
 Command = (
     NewOrder
@@ -446,6 +580,20 @@ Command = (
     | Clock
     | BookQuery
     | Edition
+    | RiskMonitor
+    | RiskReset
+    | RiskTrip
+    | Position
+    | PositionsQuery
+    | PositionLimit
+    | Exercise
+    | ExerciseAdvice
+    | ExpiryTerms
+    | ErroneousAppeal
+    | AppealRuling
+    | BrokenPrint
+    | MarketEvent
+    | OptionRoot
 )
 
 

@@ -332,9 +332,10 @@ class TradeBreak(Correction, tag="trade_break"):
 
 
 class TradeAdjusted(Correction, tag="trade_adjusted"):
-    """An options trade stands, at a new price."""
+    """An options trade stands, at a new price. Or any trade that was broken is `reinstated`, at that price."""
 
     new_price: Dollars
+    reinstated: bool = False
 
 
 class SeriesListed(BaseEvent, tag="series_listed"):
@@ -462,6 +463,78 @@ class Book(BaseEvent, tag="book"):
     asks: list[BookEntry]
 
 
+class RiskNotice(BaseEvent, tag="risk_monitor"):
+    """A limit is `set`, `removed`, `deferred` to midnight, `tripped` or `reset`. A firm-wide one has no `symbol`."""
+
+    venue: VenueWord
+    symbol: str | None
+    member: str
+    status: str
+    rule: str
+    name: str | None = None
+    # What tripped it. None if it was a `risk_trip` command.
+    measure: str | None = None
+
+
+class PositionReport(BaseEvent, tag="position"):
+    """An account's contracts in a series. Short is negative."""
+
+    symbol: str
+    member: str
+    account: str | None
+    qty: int
+
+
+class LimitReport(BaseEvent, tag="position_limit"):
+    """An account is `over` or `within` a class's limit: `bullish` or `bearish` held, or `calls` or `puts` exercised."""
+
+    symbol: str
+    member: str
+    account: str | None
+    side: str
+    status: str
+    qty: int
+    limit: int
+    rule: str
+
+
+class ExerciseReport(BaseEvent, tag="exercise"):
+    """Contracts are `advised`, `advice_cancelled`, `exercised`, `expired` or, if short, `open_to_assignment`."""
+
+    symbol: str
+    member: str
+    account: str | None
+    status: str
+    qty: int
+    rule: str
+    # To receive at the strike, or negative to deliver. And at expiry, the underlying's closing price.
+    shares: int = 0
+    price: Dollars | None = None
+
+
+class AppealNotice(BaseEvent, tag="appeal"):
+    """Notice to one party that an appeal is `filed` or has `lapsed`, or that the ruling is `upheld` or `overturned`."""
+
+    venue: VenueWord
+    symbol: str
+    member: str
+    exec_id: int
+    status: str
+    rule: str
+
+
+class MarketEventTotals(BaseEvent, tag="market_event"):
+    """One partition's erroneous options trades in a period. Amounts are whole dollars, rounded down."""
+
+    penalty: int
+    contracts: int
+    notional: int
+    trades: int
+    # Those with no Theoretical Price, which are left to an Official.
+    unpriced: int
+    rule: str
+
+
 # A type's place here gives its number on the log, so a new one goes at the end.
 Event = (
     Accepted
@@ -502,4 +575,10 @@ Event = (
     | RetailLiquidity
     | QuoteObligation
     | Book
+    | RiskNotice
+    | PositionReport
+    | LimitReport
+    | ExerciseReport
+    | AppealNotice
+    | MarketEventTotals
 )

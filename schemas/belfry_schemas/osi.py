@@ -10,6 +10,7 @@ MAX_STOCK_SYMBOL: Final = 14
 # Shares in one contract.
 CONTRACT_SIZE: Final = 100
 
+_ROOT: Final = re.compile(r"[A-Z0-9.]{1,6}")
 _OSI: Final = re.compile(r"([A-Z0-9.]{1,6}) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})", re.ASCII)
 
 
@@ -36,3 +37,12 @@ def canonical(symbol: str) -> str:
     symbol = symbol.strip().upper()
     series = parse_osi(symbol)
     return symbol if series is None else series.root.ljust(6) + symbol[-15:]
+
+
+def root_of(symbol: str) -> str:
+    """Of a series' canonical symbol."""
+    return symbol[:6].rstrip()
+
+
+def is_root(name: str) -> bool:
+    return _ROOT.fullmatch(name) is not None

@@ -45,12 +45,15 @@ def check_version(version: int, latest: int) -> None:
         raise NewerFormat(f"the log has a record of format {version}; this release reads up to {latest}")
 
 
-def partition_of(symbol: str, partitions: int) -> int:
-    """The hash named `crc32-root`. An option's OSI symbol hashes as its root, so it lands with its stock."""
+def partition_of(symbol: str, partitions: int, roots: dict[str, str] | None = None) -> int:
+    """The hash named `crc32-root`. An option's OSI symbol hashes as its root, so it lands with its stock.
+
+    `roots` gives the underlying of each root that differs from it, and that is hashed in its place.
+    """
     root = symbol.strip().upper()
     if len(root) > _OSI_SUFFIX_LENGTH:
         root = root[:-_OSI_SUFFIX_LENGTH].strip()
-    return crc32(root.encode()) % partitions
+    return crc32((roots.get(root, root) if roots else root).encode()) % partitions
 
 
 class Charter(Struct, tag="charter"):
@@ -85,7 +88,14 @@ class Credential(Struct, tag="credential"):
     password_digest: str
 
 
-ExchangeEntry = Charter | ClockMoved | Configured | Credential
+class RootBound(Struct, tag="root_bound"):
+    """From here on, an option root's commands go to its underlying's partition."""
+
+    root: str
+    underlying: str
+
+
+ExchangeEntry = Charter | ClockMoved | Configured | Credential | RootBound
 
 
 class ExchangeRecord(Versioned):

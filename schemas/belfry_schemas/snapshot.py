@@ -10,7 +10,7 @@ price and 2^58 for no limit. Times are nanoseconds since the Unix epoch, and zer
 from datetime import date
 from typing import Final, Literal
 
-from msgspec import Raw, Struct
+from msgspec import Raw, Struct, field
 
 from belfry_schemas.commands import Cancel, Replace
 from belfry_schemas.editions import FIRST_EDITION
@@ -27,6 +27,7 @@ from belfry_schemas.fields import (
     Unfilled,
     Venue,
 )
+from belfry_schemas.snapshot_supervision import StoredSupervision
 
 SNAPSHOT_VERSION: Final = 2
 _NO_PRICE: Final = -(1 << 58)
@@ -303,8 +304,18 @@ class StoredExecution(Struct, array_like=True, gc=False):
     nbbo: tuple[int, int]
     customer_limits: tuple[int, int]
     catastrophic: bool
-    # The last sale just before it, where `reference` may be an earlier one.
+    # The last sale just before it, where `reference` may be an earlier one. If negative, that sale's execution id.
     sale_before: int = 0
+
+
+class StoredRuling(Struct):
+    execution: StoredExecution
+    at_ns: int
+    # Zero if the trade is broken.
+    price: int
+    final: bool
+    # The trading days' ends that an appeal may still wait for, or zero if there is none.
+    appeal_days: int
 
 
 class StoredVenue(Struct):
@@ -367,6 +378,8 @@ class StoredSystem(Struct):
     route_fills: list[RouteFill]
     incidents: list[Incident]
     edition: int = FIRST_EDITION
+    rulings: list[StoredRuling] = []
+    supervision: StoredSupervision = field(default_factory=StoredSupervision)
 
 
 class StoredProgress(Struct):

@@ -160,6 +160,17 @@
       <validValue name="TRUE">1</validValue>
       <validValue name="GIVEN">2</validValue>
     </enum>
+    <enum name="AppealRulingDecision" encodingType="uint8">
+      <validValue name="UPHOLD">0</validValue>
+      <validValue name="STAND">1</validValue>
+      <validValue name="BREAK">2</validValue>
+      <validValue name="ADJUST">3</validValue>
+    </enum>
+    <enum name="MarketEventDecision" encodingType="uint8">
+      <validValue name="MEASURE">0</validValue>
+      <validValue name="ADJUST">1</validValue>
+      <validValue name="BREAK">2</validValue>
+    </enum>
     <enum name="Liquidity" encodingType="uint8">
       <validValue name="A">0</validValue>
       <validValue name="AH">1</validValue>
@@ -210,17 +221,18 @@
       <field name="reroute_odd_lot_only" id="27" type="Flag" />
       <field name="position" id="28" type="OpenOrClose" presence="optional" />
       <field name="attributed" id="29" type="Flag" presence="optional" />
-      <data name="stop_price_text" id="30" type="Text" />
-      <data name="discretion_text" id="31" type="Text" />
-      <data name="peg_offset_text" id="32" type="Text" />
-      <data name="mtp_group" id="33" type="Text" />
-      <data name="strategy" id="34" type="Text" />
-      <data name="post_away" id="35" type="Text" />
-      <data name="expire_at" id="36" type="Text" />
-      <data name="directed_to" id="37" type="Text" />
-      <data name="clearing_member" id="38" type="Text" />
-      <data name="account" id="39" type="Text" />
-      <data name="origin" id="40" type="Text" />
+      <field name="risk_reset" id="30" type="Flag" />
+      <data name="stop_price_text" id="31" type="Text" />
+      <data name="discretion_text" id="32" type="Text" />
+      <data name="peg_offset_text" id="33" type="Text" />
+      <data name="mtp_group" id="34" type="Text" />
+      <data name="strategy" id="35" type="Text" />
+      <data name="post_away" id="36" type="Text" />
+      <data name="expire_at" id="37" type="Text" />
+      <data name="directed_to" id="38" type="Text" />
+      <data name="clearing_member" id="39" type="Text" />
+      <data name="account" id="40" type="Text" />
+      <data name="origin" id="41" type="Text" />
     </group>
     <data name="symbol" id="8" type="Text" />
     <data name="member" id="9" type="Text" />
@@ -469,9 +481,10 @@
     <field name="exec_id" id="2" type="int64" />
     <field name="stocks" id="3" type="int64" />
     <field name="catastrophic" id="4" type="Flag" />
-    <data name="symbol" id="5" type="Text" />
-    <data name="member" id="6" type="Text" />
-    <data name="at_text" id="7" type="Text" />
+    <field name="underlying_print" id="5" type="Flag" />
+    <data name="symbol" id="6" type="Text" />
+    <data name="member" id="7" type="Text" />
+    <data name="at_text" id="8" type="Text" />
   </sbe:message>
   <sbe:message name="ErroneousRuling" id="27" semanticType="erroneous_ruling">
     <field name="at" id="1" type="When" presence="optional" />
@@ -479,9 +492,10 @@
     <field name="stocks" id="3" type="int64" presence="optional" />
     <field name="reference_price" id="4" type="Price" presence="optional" />
     <field name="decision" id="5" type="ErroneousRulingDecision" />
-    <data name="symbol" id="6" type="Text" />
-    <data name="reference_price_text" id="7" type="Text" />
-    <data name="at_text" id="8" type="Text" />
+    <field name="final" id="6" type="Flag" />
+    <data name="symbol" id="7" type="Text" />
+    <data name="reference_price_text" id="8" type="Text" />
+    <data name="at_text" id="9" type="Text" />
   </sbe:message>
   <sbe:message name="Instrument" id="28" semanticType="instrument">
     <field name="at" id="1" type="When" presence="optional" />
@@ -557,6 +571,126 @@
     <field name="at" id="1" type="When" presence="optional" />
     <field name="edition" id="2" type="int64" />
     <data name="at_text" id="3" type="Text" />
+  </sbe:message>
+  <sbe:message name="RiskMonitor" id="36" semanticType="risk_monitor">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="volume" id="2" type="int64" presence="optional" />
+    <field name="count" id="3" type="int64" presence="optional" />
+    <field name="notional" id="4" type="int64" presence="optional" />
+    <field name="percent" id="5" type="int64" presence="optional" />
+    <field name="window_ms" id="6" type="int64" presence="optional" />
+    <field name="venue" id="7" type="Venue" />
+    <data name="member" id="8" type="Text" />
+    <data name="symbol" id="9" type="Text" />
+    <data name="name" id="10" type="Text" />
+    <data name="at_text" id="11" type="Text" />
+  </sbe:message>
+  <sbe:message name="RiskReset" id="37" semanticType="risk_reset">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="venue" id="2" type="Venue" />
+    <data name="member" id="3" type="Text" />
+    <data name="symbol" id="4" type="Text" />
+    <data name="at_text" id="5" type="Text" />
+  </sbe:message>
+  <sbe:message name="RiskTrip" id="38" semanticType="risk_trip">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="venue" id="2" type="Venue" />
+    <data name="member" id="3" type="Text" />
+    <data name="at_text" id="4" type="Text" />
+  </sbe:message>
+  <sbe:message name="Position" id="39" semanticType="position">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="qty" id="2" type="int64" />
+    <data name="symbol" id="3" type="Text" />
+    <data name="member" id="4" type="Text" />
+    <data name="account" id="5" type="Text" />
+    <data name="at_text" id="6" type="Text" />
+  </sbe:message>
+  <sbe:message name="PositionsQuery" id="40" semanticType="positions">
+    <field name="at" id="1" type="When" presence="optional" />
+    <data name="member" id="2" type="Text" />
+    <data name="account" id="3" type="Text" />
+    <data name="symbol" id="4" type="Text" />
+    <data name="at_text" id="5" type="Text" />
+  </sbe:message>
+  <sbe:message name="PositionLimit" id="41" semanticType="position_limit">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="limit_value" id="2" type="int64" presence="optional" />
+    <field name="exercise_limit" id="3" type="int64" presence="optional" />
+    <field name="refuse" id="4" type="Flag" />
+    <data name="symbol" id="5" type="Text" />
+    <data name="member" id="6" type="Text" />
+    <data name="account" id="7" type="Text" />
+    <data name="at_text" id="8" type="Text" />
+  </sbe:message>
+  <sbe:message name="Exercise" id="42" semanticType="exercise">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="qty" id="2" type="int64" />
+    <data name="symbol" id="3" type="Text" />
+    <data name="member" id="4" type="Text" />
+    <data name="account" id="5" type="Text" />
+    <data name="at_text" id="6" type="Text" />
+  </sbe:message>
+  <sbe:message name="ExerciseAdvice" id="43" semanticType="exercise_advice">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="qty" id="2" type="int64" presence="optional" />
+    <field name="cancel" id="3" type="Flag" />
+    <data name="symbol" id="4" type="Text" />
+    <data name="member" id="5" type="Text" />
+    <data name="account" id="6" type="Text" />
+    <data name="decided_at" id="7" type="Text" />
+    <data name="at_text" id="8" type="Text" />
+  </sbe:message>
+  <sbe:message name="ExpiryTerms" id="44" semanticType="expiry_terms">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="price" id="2" type="Price" presence="optional" />
+    <field name="extend_minutes" id="3" type="int64" />
+    <field name="waived" id="4" type="Flag" />
+    <data name="symbol" id="5" type="Text" />
+    <data name="price_text" id="6" type="Text" />
+    <data name="at_text" id="7" type="Text" />
+  </sbe:message>
+  <sbe:message name="ErroneousAppeal" id="45" semanticType="erroneous_appeal">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="exec_id" id="2" type="int64" />
+    <data name="symbol" id="3" type="Text" />
+    <data name="member" id="4" type="Text" />
+    <data name="at_text" id="5" type="Text" />
+  </sbe:message>
+  <sbe:message name="AppealRuling" id="46" semanticType="appeal_ruling">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="exec_id" id="2" type="int64" />
+    <field name="price" id="3" type="Price" presence="optional" />
+    <field name="decision" id="4" type="AppealRulingDecision" />
+    <data name="symbol" id="5" type="Text" />
+    <data name="price_text" id="6" type="Text" />
+    <data name="at_text" id="7" type="Text" />
+  </sbe:message>
+  <sbe:message name="BrokenPrint" id="47" semanticType="broken_print">
+    <field name="at" id="1" type="When" presence="optional" />
+    <data name="symbol" id="2" type="Text" />
+    <data name="from_at" id="3" type="Text" />
+    <data name="until_at" id="4" type="Text" />
+    <data name="at_text" id="5" type="Text" />
+  </sbe:message>
+  <sbe:message name="MarketEvent" id="48" semanticType="market_event">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="penalty" id="2" type="int64" />
+    <field name="contracts" id="3" type="int64" />
+    <field name="notional" id="4" type="int64" />
+    <field name="trades" id="5" type="int64" />
+    <field name="decision" id="6" type="MarketEventDecision" />
+    <data name="from_at" id="7" type="Text" />
+    <data name="until_at" id="8" type="Text" />
+    <data name="symbol" id="9" type="Text" />
+    <data name="at_text" id="10" type="Text" />
+  </sbe:message>
+  <sbe:message name="OptionRoot" id="49" semanticType="option_root">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="elsewhere" id="2" type="Flag" />
+    <data name="symbol" id="3" type="Text" />
+    <data name="underlying" id="4" type="Text" />
+    <data name="at_text" id="5" type="Text" />
   </sbe:message>
   <sbe:message name="Accepted" id="101" semanticType="accepted">
     <field name="seq" id="1" type="int64" />
@@ -945,12 +1079,13 @@
     <field name="sell_order_id" id="8" type="int64" presence="optional" />
     <field name="new_price" id="9" type="Price" />
     <field name="venue" id="10" type="Venue" />
-    <data name="buy_member" id="11" type="Text" />
-    <data name="sell_member" id="12" type="Text" />
-    <data name="symbol" id="13" type="Text" />
-    <data name="buy_id" id="14" type="Text" />
-    <data name="sell_id" id="15" type="Text" />
-    <data name="rule" id="16" type="Text" />
+    <field name="reinstated" id="11" type="Flag" />
+    <data name="buy_member" id="12" type="Text" />
+    <data name="sell_member" id="13" type="Text" />
+    <data name="symbol" id="14" type="Text" />
+    <data name="buy_id" id="15" type="Text" />
+    <data name="sell_id" id="16" type="Text" />
+    <data name="rule" id="17" type="Text" />
   </sbe:message>
   <sbe:message name="SeriesListed" id="127" semanticType="series_listed">
     <field name="seq" id="1" type="int64" />
@@ -1075,6 +1210,69 @@
       <data name="id" id="6" type="Text" />
     </group>
     <data name="symbol" id="6" type="Text" />
+  </sbe:message>
+  <sbe:message name="RiskNotice" id="139" semanticType="risk_monitor">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="venue" id="3" type="Venue" />
+    <data name="member" id="4" type="Text" />
+    <data name="symbol" id="5" type="Text" />
+    <data name="status" id="6" type="Text" />
+    <data name="rule" id="7" type="Text" />
+    <data name="name" id="8" type="Text" />
+    <data name="measure" id="9" type="Text" />
+  </sbe:message>
+  <sbe:message name="PositionReport" id="140" semanticType="position">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="qty" id="3" type="int64" />
+    <data name="member" id="4" type="Text" />
+    <data name="symbol" id="5" type="Text" />
+    <data name="account" id="6" type="Text" />
+  </sbe:message>
+  <sbe:message name="LimitReport" id="141" semanticType="position_limit">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="qty" id="3" type="int64" />
+    <field name="limit_value" id="4" type="int64" />
+    <data name="member" id="5" type="Text" />
+    <data name="symbol" id="6" type="Text" />
+    <data name="account" id="7" type="Text" />
+    <data name="side" id="8" type="Text" />
+    <data name="status" id="9" type="Text" />
+    <data name="rule" id="10" type="Text" />
+  </sbe:message>
+  <sbe:message name="ExerciseReport" id="142" semanticType="exercise">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="qty" id="3" type="int64" />
+    <field name="shares" id="4" type="int64" />
+    <field name="price" id="5" type="Price" presence="optional" />
+    <data name="member" id="6" type="Text" />
+    <data name="symbol" id="7" type="Text" />
+    <data name="account" id="8" type="Text" />
+    <data name="status" id="9" type="Text" />
+    <data name="rule" id="10" type="Text" />
+  </sbe:message>
+  <sbe:message name="AppealNotice" id="143" semanticType="appeal">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="exec_id" id="3" type="int64" />
+    <field name="venue" id="4" type="Venue" />
+    <data name="member" id="5" type="Text" />
+    <data name="symbol" id="6" type="Text" />
+    <data name="status" id="7" type="Text" />
+    <data name="rule" id="8" type="Text" />
+  </sbe:message>
+  <sbe:message name="MarketEventTotals" id="144" semanticType="market_event">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="penalty" id="3" type="int64" />
+    <field name="contracts" id="4" type="int64" />
+    <field name="notional" id="5" type="int64" />
+    <field name="trades" id="6" type="int64" />
+    <field name="unpriced" id="7" type="int64" />
+    <data name="rule" id="8" type="Text" />
   </sbe:message>
   <sbe:message name="Stamp" id="201" semanticType="stamp">
     <field name="at_ns" id="1" type="int64" />

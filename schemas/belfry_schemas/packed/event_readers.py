@@ -53,6 +53,12 @@ class EventTemplate:
     RETAIL_LIQUIDITY: Final = 136
     QUOTE_OBLIGATION: Final = 137
     BOOK: Final = 138
+    RISK_MONITOR: Final = 139
+    POSITION: Final = 140
+    POSITION_LIMIT: Final = 141
+    EXERCISE: Final = 142
+    APPEAL: Final = 143
+    MARKET_EVENT: Final = 144
 
 
 @final

@@ -19,7 +19,7 @@ from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, text_at, text_e
 def past_instructions(data: bytes, at: i64, end: i64) -> i64:
     if not read_u32_le(data, at + 2):
         return at + 6
-    at += 91
+    at += 92
     for _ in range(11):
         at = text_end(data, at, end)
     return at
@@ -79,7 +79,7 @@ class NewOrderReader:
             self.venue < 6 and
             self.tif < 15 and
             entries <= 1 and
-            read_u16_le(data, self.instructions_at) == 85 and
+            read_u16_le(data, self.instructions_at) == 86 and
             at == end and
             3 <= self.member_at - self.symbol_at <= 66 and
             3 <= self.id_at - self.member_at <= 66 and

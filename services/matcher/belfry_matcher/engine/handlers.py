@@ -13,8 +13,16 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import halts, schedule
 from belfry_matcher.engine.market import controls, market_data, raising, reference
+from belfry_matcher.engine.options import exercise, positions, risk_limits, roots
 from belfry_matcher.engine.orders import amendment, entry, quotes, returns
-from belfry_matcher.engine.review import erroneous, error_account, obvious_errors
+from belfry_matcher.engine.review import (
+    appeals,
+    erroneous,
+    error_account,
+    market_events,
+    obvious_errors,
+    underlying_prints,
+)
 from belfry_matcher.engine.state.instructions import NO_INSTRUCTIONS, instructions_of
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import Order
@@ -142,7 +150,7 @@ def _in_symbol(action: _SymbolAction, may_list: bool = False) -> Handler:
 
     def apply(system: System, command: commands.SymbolCommand) -> None:
         if isinstance(command, commands.Instrument):
-            reference.check_underlying(command)
+            reference.check_underlying(system, command)
         listing = reference.listing_for(system, command.symbol, may_list)
         schedule.after_change(system, listing, action(system, listing, command))
 
@@ -174,6 +182,17 @@ def _file(system: System, listing: Listing, command: commands.ErroneousFiling) -
 
 def _decide(system: System, listing: Listing, command: commands.ErroneousRuling) -> None:
     (erroneous.decide if listing.contract is None else obvious_errors.decide)(system, listing, command)
+    appeals.note_finality(system, listing, command)
+
+
+def _trip(system: System, command: commands.RiskTrip) -> None:
+    risk_limits.on_trip(system, command)
+    schedule.follow_risk_monitor(system)
+
+
+def _review_period(system: System, command: commands.MarketEvent) -> None:
+    for listing in market_events.on_market_event(system, command):
+        schedule.after_change(system, listing)
 
 
 def _quote(system: System, command: commands.Quotes) -> None:
@@ -181,7 +200,7 @@ def _quote(system: System, command: commands.Quotes) -> None:
     handlers = {commands.NewOrder: _Orders(), commands.Cancel: _Cancels(), commands.Replace: _Replaces()}
     for quote in command.quotes:
         try:
-            quotes.check_class(command, quote)
+            quotes.check_class(system, command, quote)
             steps = quotes.commands_for(system, reference.listing_for(system, quote.symbol), command, quote)
         except Refusal as refusal:
             system.report.rejected(replace(command, symbol=quote.symbol), refusal.reason, refusal.rule)
@@ -233,6 +252,20 @@ def handlers_by_template() -> list[Handler | None]:
         commands.Clock: Handler(lambda system, _: None),
         commands.BookQuery: Handler(_answer),
         commands.Edition: Handler(raising.on_edition),
+        commands.RiskMonitor: Handler(risk_limits.on_limit),
+        commands.RiskReset: Handler(risk_limits.on_reset),
+        commands.RiskTrip: Handler(_trip),
+        commands.Position: _in_symbol(positions.on_position),
+        commands.PositionsQuery: Handler(positions.answer),
+        commands.PositionLimit: _in_symbol(positions.on_limit),
+        commands.Exercise: _in_symbol(exercise.on_exercise),
+        commands.ExerciseAdvice: _in_symbol(exercise.on_advice),
+        commands.ExpiryTerms: _in_symbol(exercise.on_expiry_terms),
+        commands.ErroneousAppeal: _in_symbol(appeals.file),
+        commands.AppealRuling: _in_symbol(appeals.decide),
+        commands.BrokenPrint: _in_symbol(underlying_prints.on_broken_print),
+        commands.MarketEvent: Handler(_review_period),
+        commands.OptionRoot: Handler(roots.on_option_root),
     }
     by_template = {int(LAYOUTS[kind].template): handler for kind, handler in table.items()}
     return [by_template.get(template) for template in range(max(by_template) + 1)]

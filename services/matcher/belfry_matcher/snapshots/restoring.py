@@ -16,9 +16,11 @@ from belfry_matcher.engine.state.listing import Auction, Contract, Listing, Open
 from belfry_matcher.engine.state.national import Quoted
 from belfry_matcher.engine.state.order import QUEUED, Order
 from belfry_matcher.engine.state.participants import Participant
+from belfry_matcher.engine.state.reviews import Ruling
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.terms import PLAIN, Terms, number_of
 from belfry_matcher.engine.state.venues import VenueRules, venue_number
+from belfry_matcher.snapshots import supervision
 from belfry_matcher.snapshots.vocabulary import SIGNALS, STAGES, STEPS, TICKS, TIMER_KINDS, WHEREABOUTS
 from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.packed.words import Kind, Marking, TimeInForce
@@ -56,6 +58,11 @@ def restored(stored: StoredSystem) -> Engine:
     for fill in stored.route_fills:
         system.route_fills.setdefault(fill.route_id, []).append(fill)
     system.incidents = {incident.name: incident for incident in stored.incidents}
+    for ruled in stored.rulings:
+        ruling = Ruling(_execution(ruled.execution), ruled.at_ns, ruled.price)
+        ruling.final, ruling.appeal_days = ruled.final, ruled.appeal_days
+        system.reviews.rulings[ruled.execution.exec_id] = ruling
+    supervision.restore(system, stored.supervision)
     return engine
 
 

@@ -13,6 +13,7 @@ from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.terms import Terms
 from belfry_matcher.engine.state.timers import Timer
 from belfry_matcher.engine.state.venues import VenueRules
+from belfry_matcher.snapshots import supervision
 from belfry_matcher.snapshots.vocabulary import (
     KINDS,
     MARKINGS,
@@ -42,6 +43,7 @@ from belfry_schemas.snapshot import (
     StoredOpening,
     StoredOrder,
     StoredRarities,
+    StoredRuling,
     StoredSide,
     StoredSystem,
     StoredTape,
@@ -88,6 +90,11 @@ def stored(system: System) -> StoredSystem:
         route_fills=[fill for fills in system.route_fills.values() for fill in fills],
         incidents=list(system.incidents.values()),
         edition=system.edition.number,
+        rulings=[
+            StoredRuling(_execution(each.execution), each.at_ns, each.price, each.final, each.appeal_days)
+            for each in system.reviews.rulings.values()
+        ],
+        supervision=supervision.stored(system),
     )  # fmt: skip
 
 

@@ -2,6 +2,7 @@
 
 from belfry_matcher.engine.matching import execution, reserve
 from belfry_matcher.engine.matching.execution import Fill
+from belfry_matcher.engine.options import risk_monitor
 from belfry_matcher.engine.pricing import pegs
 from belfry_matcher.engine.pricing.protection import is_restricted_short, national_contra
 from belfry_matcher.engine.state.ladder import Part
@@ -73,6 +74,10 @@ def trade_at(system: System, buys: list[Interest], sells: list[Interest], price:
         sell.qty -= qty
         b += buy.qty == 0
         s += sell.qty == 0
+        if system.risk.has_tripped:
+            risk_monitor.cancel_orders(system)
+            buys[b:] = [interest for interest in buys[b:] if interest.order.leaves]
+            sells[s:] = [interest for interest in sells[s:] if interest.order.leaves]
     for interest in buys[: b + 1] + sells[: s + 1] if volume else []:
         if interest.order.state == RESTING:
             reserve.refill(system, interest.order)

@@ -7,10 +7,11 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import auctions, halts, opening, price_bands, series_opening
 from belfry_matcher.engine.matching import tape
+from belfry_matcher.engine.options import exercise, risk_limits
 from belfry_matcher.engine.orders import amendment, repricing, returns, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.pricing.market_makers import assign_duties
-from belfry_matcher.engine.review import erroneous
+from belfry_matcher.engine.review import appeals, erroneous
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state import timers
 from belfry_matcher.engine.state.listing import Listing, Tape
@@ -93,12 +94,22 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
         opening.on_market_change(system, listing, listing.opening, "")
     if listing.has_had_series and listing.series:
         series_opening.follow_underlying(system, listing)
+        follow_risk_monitor(system)
     if listing.contract is not None:
         if listing.opening is not None:
             series_opening.try_to_open(system, listing)
         series_opening.note_nbbo(system, listing, listing.contract)
+        follow_risk_monitor(system)
     if listing.bands is not None and listing.market == "BZX":
         price_bands.watch_band_state(system, listing)
+
+
+def follow_risk_monitor(system: System) -> None:
+    """21.16: a trade in one series may have cancelled orders in others."""
+    while system.risk.stirred:
+        stirred, system.risk.stirred = system.risk.stirred, []
+        for listing in stirred:
+            after_change(system, listing)
 
 
 def join_day(system: System, listing: Listing) -> None:
@@ -173,6 +184,9 @@ def _take_step(system: System, step: int) -> None:
             report.add(Session(report.seq, report.at, SESSION_NAMES[step]))
     if step == REGULAR:
         erroneous.lapse_filings(system)
+    if step == ROLL:
+        appeals.end_day(system)
+        exercise.end_day(system)
     for listing in listings:
         _guarded(system, listing, _step_listing, step)
     if step == ROLL:
@@ -182,6 +196,7 @@ def _take_step(system: System, step: int) -> None:
         system.directory.drop_those_who_have_left()
         system.centers = Directory()
         system.route_fills = {}
+        risk_limits.end_day(system)
         day.plan(system.now)
 
 

@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from belfry_matcher.engine.day import halts, schedule, series_opening
 from belfry_matcher.engine.market import market_data
+from belfry_matcher.engine.options import roots
 from belfry_matcher.engine.orders import amendment, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.state.listing import Listing
@@ -21,7 +22,9 @@ def mass_cancel(system: System, command: MassCancel, kill: bool = False) -> None
     listings = list(system.listings.values())
     if command.symbol is not None:
         found = system.find_listing(command.symbol)
-        listings = [] if found is None else [found, *found.series.values()]
+        listings = (
+            roots.series_in(system, canonical(command.symbol)) if found is None else [found, *found.series.values()]
+        )
     for listing in listings:
         owner = listing.participants.get(command.member)
         if owner is None or not owner.count or listing.faulted:

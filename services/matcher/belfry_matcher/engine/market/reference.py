@@ -3,12 +3,12 @@
 from typing import Final
 
 from belfry_matcher.engine.day import opening, price_bands, schedule
-from belfry_matcher.engine.options import series
+from belfry_matcher.engine.options import roots, series
 from belfry_matcher.engine.pricing.market_makers import assign_duties
 from belfry_matcher.engine.routing.strategies import TABLE_NAMES
 from belfry_matcher.engine.state import venues
 from belfry_matcher.engine.state.listing import Listing
-from belfry_matcher.engine.state.refusal import check_name, positive_price, require
+from belfry_matcher.engine.state.refusal import Refusal, check_name, positive_price, require
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_schemas.commands import Calendar, Instrument, Member, RoutingTable, Settings, VenueSettings
@@ -33,12 +33,13 @@ def listing_for(system: System, symbol: str, by_operator: bool = False) -> Listi
     return known_listing(system, symbol) or list_symbol(system, symbol, by_operator)
 
 
-def check_underlying(command: Instrument) -> None:
-    """A series lives in the partition of its root, and must be able to see its underlying there."""
+def check_underlying(system: System, command: Instrument) -> None:
+    """A series must be able to see its underlying, so its root goes where that is."""
     if command.underlying is not None:
         terms = parse_osi(canonical(command.symbol))
-        is_its_root = terms is not None and terms.root == canonical(command.underlying)
-        require(is_its_root, "an OSI symbol's root is its underlying", "19.6")
+        if terms is None:
+            raise Refusal("an OSI symbol's root is its underlying", "19.6")
+        roots.bind(system, terms.root, canonical(command.underlying))
 
 
 def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
@@ -49,10 +50,12 @@ def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
     if terms is None:
         well_formed = 0 < len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()
         require(well_formed, "a symbol is 1 to 14 ASCII characters, or an option's OSI symbol", "11.2")
+        require(symbol not in system.roots, "the symbol is the root of options on another", "19.6")
         listing = Listing(symbol, system.edition)
     else:
         system.report.has_options = True
-        underlying = system.listings.get(terms.root) or list_symbol(system, terms.root, by_operator)
+        name = roots.underlying_of(system, terms.root)
+        underlying = system.listings.get(name) or list_symbol(system, name, by_operator)
         listing = series.make_series(system, symbol, terms, underlying)
     system.listings[symbol] = listing
     schedule.join_day(system, listing)

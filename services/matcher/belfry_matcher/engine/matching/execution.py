@@ -6,6 +6,7 @@ from mypy_extensions import i64, mypyc_attr, u8
 
 from belfry_matcher.engine.matching import reserve, tape
 from belfry_matcher.engine.matching.plans import Plan
+from belfry_matcher.engine.options import risk_monitor, supervision
 from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.state.executions import Execution
 from belfry_matcher.engine.state.ladder import Part
@@ -88,6 +89,10 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
             mine, theirs = Fill(order, match.qty, None), Fill(resting, match.qty, match.part)
             (theirs if resting_removes else mine).liquidity = Liquidity.R
             trade(system, mine, theirs, abs(match.price), match.qty, match.rule, before)
+            if system.risk.has_tripped:
+                plan.cut_short = True
+                risk_monitor.cancel_orders(system)
+                break
         else:
             _prevent(system, resting, match.resting_cut, match.rule)
             _prevent(system, order, match.incoming_cut, match.rule)
@@ -144,10 +149,13 @@ def _keep_for_review(system: System, bid: Order, offer: Order, price: i64, qty: 
     execution.reference = listing.tape.last or listing.prev_close
     if system.edition.sweep_reviewed_as_one:
         execution.sale_before, execution.reference = execution.reference, before[0]
+    if listing.tape.last_exec_id and system.edition.broken_sales_skipped:
+        execution.sale_before = -listing.tape.last_exec_id
     execution.regular_hours = system.session(book) == REGULAR
     if listing.contract is not None:
         execution.customer_limits = (_customer_limit(bid), _customer_limit(offer))
         execution.nbbo = (before[1], before[2])
+        supervision.on_trade(system, bid, offer, price, qty)
     system.executions.add(execution)
 
 

@@ -4,6 +4,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.matching import execution, plans, post_only
 from belfry_matcher.engine.matching.plans import Plan
+from belfry_matcher.engine.options import risk_monitor
 from belfry_matcher.engine.pricing import posting
 from belfry_matcher.engine.pricing.protection import executable_limit
 from belfry_matcher.engine.routing import routes
@@ -17,8 +18,14 @@ def take(system: System, order: Order, price: i64, moved_by: str) -> None:
     least = order.leaves if order.tif == TimeInForce.FOK else order.least_fill()
     plan = _plan(system, order, price, least)
     plan.least = least
-    if plan.is_worth_doing():
+    if least and plan.filled >= least and _is_stopped_short(system, plan):
+        system.cancel(order, "a risk limit would stop it short of its minimum", risk_monitor.RULE)
+    elif plan.is_worth_doing():
         _execute(system, plan, price, moved_by, False)
+        while plan.cut_short and order.leaves:
+            # 21.16: another member's orders have gone, and it goes on among those that are left.
+            plan = _plan(system, order, price, 0)
+            _execute(system, plan, price, "", False)
         if order.leaves and plan.is_interrupted():
             # 11.13(a)(2)(A): it has uncrossed the market, so what is left through a quote slides before it is met.
             posting.slide_back(system, order.side.contra())
@@ -31,6 +38,13 @@ def take(system: System, order: Order, price: i64, moved_by: str) -> None:
         swap.least = least
         if swap.is_worth_doing():
             _execute(system, swap, price, moved_by, True)
+
+
+def _is_stopped_short(system: System, plan: Plan) -> bool:
+    if plan.order.side.listing.contract is None or not system.risk.scopes:
+        return False
+    trades = [(match.part.order, int(abs(match.price)), int(match.qty)) for match in plan.matches if match.qty]
+    return risk_monitor.fillable(system, plan.order, trades) < plan.least
 
 
 def _plan(system: System, order: Order, price: i64, least: i64) -> Plan:

@@ -5,6 +5,7 @@ from typing import final
 from mypy_extensions import i64, mypyc_attr, u8
 
 from belfry_matcher.engine.matching import tape
+from belfry_matcher.engine.options import positions
 from belfry_matcher.engine.orders import entry, time_in_force
 from belfry_matcher.engine.pricing.increments import valid_price
 from belfry_matcher.engine.routing import routes
@@ -122,6 +123,8 @@ def _replace(system: System, order: Order, command: ReplaceReader) -> list[Order
     if change.kind != order.kind:
         _check_as_market_order(system, order)
     cut = order.qty - change.qty
+    if cut < 0 and order.side.book.rules.options:
+        positions.check_order(system, order, order.leaves - cut)
     if cut >= order.leaves:
         request_id = packed_text_at(command.data, command.new_id_at)
         system.cancel(order, "replaced to no more than its filled size", "11.9(e)", request_id)

@@ -8,7 +8,7 @@ replaced, re-priced or back from another market.
 from mypy_extensions import i64
 
 from belfry_matcher.engine.matching import execution, taking, tape
-from belfry_matcher.engine.options import series
+from belfry_matcher.engine.options import series, supervision
 from belfry_matcher.engine.orders import auction_orders, time_in_force, validation
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.pricing import pegs, posting, signals, sliding
@@ -33,6 +33,8 @@ def accept(system: System, owner: Participant, command: NewOrderReader, told: In
     if not (order.terms.plain and time_in_force.is_trading(system, order)):
         time_in_force.check_entry(system, order)
         expires_ns = time_in_force.read_expiry(system, order, told.expire_at)
+        if owner.listing.contract is not None:
+            supervision.admit(system, order, told.resets_risk)
 
     system.report.last_order_id += 1
     order.order_id = system.report.last_order_id
@@ -124,6 +126,8 @@ def _work(system: System, order: Order, moved_by: str) -> None:
 
 def _waits(system: System, order: Order) -> bool:
     """For its stop price, another market's auction, a session or an opening. One that cannot is cancelled."""
+    if order.side.book.rules.options and supervision.is_barred(system, order):
+        return True
     book = order.side.book
     if order.is_stop():
         tape.await_stop(system, order)

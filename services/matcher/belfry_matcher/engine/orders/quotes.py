@@ -2,9 +2,11 @@
 
 from typing import Literal
 
+from belfry_matcher.engine.options import risk_monitor
 from belfry_matcher.engine.options.series import is_registered
 from belfry_matcher.engine.pricing.increments import valid_price_text
 from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.refusal import check_qty, require
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Quote, Quotes, Replace
@@ -12,10 +14,11 @@ from belfry_schemas.osi import canonical, parse_osi
 from belfry_schemas.packed.words import Kind
 
 
-def check_class(command: Quotes, quote: Quote) -> None:
+def check_class(system: System, command: Quotes, quote: Quote) -> None:
     """Before anything is listed, since another class may live in another partition."""
     terms = parse_osi(canonical(quote.symbol))
-    require(terms is not None and terms.root == canonical(command.symbol), "the series is not in this class", "22.6")
+    names = [] if terms is None else [terms.root, system.roots.get(terms.root)]
+    require(canonical(command.symbol) in names, "the series is not in this class", "22.6")
 
 
 def commands_for(system: System, listing: Listing, command: Quotes, quote: Quote) -> list[BaseCommand]:
@@ -38,7 +41,8 @@ def commands_for(system: System, listing: Listing, command: Quotes, quote: Quote
         standing = listing.find(which[1], which[2])
         if price is not None:
             check_qty(qty)
-        if standing is not None and price is not None and abs(standing.limit) == prices[place]:
+        same_price = standing is not None and price is not None and abs(standing.limit) == prices[place]
+        if standing is not None and same_price and not _starts_afresh(system, standing, qty):
             if qty != standing.leaves:
                 coming.append(Replace(*which, command.venue, qty=standing.qty - standing.leaves + qty))
             continue
@@ -47,3 +51,8 @@ def commands_for(system: System, listing: Listing, command: Quotes, quote: Quote
         if price is not None:
             coming.append(NewOrder(*which, side, qty, price, command.venue, capacity="market_maker"))
     return leaving + coming
+
+
+def _starts_afresh(system: System, standing: Order, qty: int) -> bool:
+    """21.16: a percentage is of the size quoted, which must not grow by what the last quote traded."""
+    return standing.leaves < min(qty, standing.qty) and risk_monitor.counts_percentages(system, standing)

@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from belfry_matcher.engine.options import positions
 from belfry_matcher.engine.orders import amendment, entry
 from belfry_matcher.engine.routing import routes
 from belfry_matcher.engine.state.journey import Journey, Leg
@@ -38,6 +39,8 @@ def on_result(system: System, listing: Listing, command: RouteResult) -> None:
         fill_event = system.report.route_fill(order, leg, parse_price(command.price or ""), command.qty)
         system.route_fills.setdefault(leg.route_id, []).append(fill_event)
         system.route_fills.pop(leg.route_id - BUSTABLE_ROUTES, None)
+        if listing.contract is not None and system.edition.positions_kept:
+            positions.on_route_fill(system, order, fill_event.exec_id, command.qty)
     if not command.more or leg.filled == leg.qty:
         journey.inaccessible = journey.inaccessible or command.inaccessible
         _end_leg(system, order, journey, leg, command.reason or "not filled")
@@ -67,6 +70,7 @@ def on_bust(system: System, listing: Listing, command: BustRouteFill) -> None:
     fills.remove(fill)
     order = (fill.venue, fill.symbol, fill.member, fill.id, fill.order_id, "11.13(b)(5)", fill.route_id, fill.center)
     report.add(RouteBust(report.seq, report.at, *order, fill.side, fill.price, fill.qty, fill.exec_id, fill.at))
+    positions.on_route_bust(system, listing, fill)
 
 
 def on_overdue(system: System, order: Order) -> None:

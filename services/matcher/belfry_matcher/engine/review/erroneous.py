@@ -2,6 +2,8 @@
 
 from typing import Final, Literal
 
+from belfry_matcher.engine.options import positions
+from belfry_matcher.engine.review import last_sale, underlying_prints
 from belfry_matcher.engine.state.executions import Execution
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.refusal import Refusal, positive_price, require
@@ -41,11 +43,14 @@ def find(system: System, listing: Listing, exec_id: int, member: str) -> Executi
         or member not in ("", execution.buy_member, execution.sell_member)
     ):
         raise Refusal("there is no such trade open to review", "11.17(b)")
+    ruling = system.reviews.rulings.get(exec_id)
+    require(ruling is None or not ruling.appeal_days, "the trade is under appeal", "11.17(b)")
     return execution
 
 
 def file(system: System, listing: Listing, command: ErroneousFiling) -> None:
     execution = find(system, listing, command.exec_id, command.member)
+    require(not command.underlying_print, "`underlying_print` is for options", "11.17(b)")
     reference: int = execution.reference
     require(command.exec_id not in system.executions.filed, "the trade is already under review", "11.17(b)")
     excess = int(execution.price) - reference
@@ -86,25 +91,37 @@ def decide(system: System, listing: Listing, command: ErroneousRuling) -> None:
 
 def let_stand(system: System, execution: Execution, rule: str) -> None:
     system.executions.filed.pop(execution.exec_id, None)
+    if system.edition.rulings_kept:
+        system.reviews.note_ruling(execution, system.now, execution.price)
     notify(system, execution, "stands", rule)
 
 
 def correct(system: System, listing: Listing, execution: Execution, new_price: int, rule: str) -> None:
-    """Break a trade or, for an option, give it a new price."""
+    """Break a trade, reinstate one that was broken or, for an option, give it a new price."""
     report, (buyer, buy_id, buy_order_id), (seller, sell_id, sell_order_id) = (
         system.report,
         execution.buyer,
         execution.seller,
     )
     system.executions.remove(execution.exec_id)
-    listing.tape.strike(execution.exec_id, new_price or execution.sale_before or execution.reference)
+    was = system.reviews.price_of(execution)
+    if system.edition.rulings_kept or system.edition.broken_sales_skipped:
+        system.reviews.note_ruling(execution, system.now, new_price)
+    if system.edition.broken_sales_skipped:
+        last_sale.restate(system, listing)
+    else:
+        listing.tape.strike(execution.exec_id, new_price or execution.sale_before or execution.reference)
     listing.market_moved = True
     fields = (
         report.seq, report.at, Venue.WORDS[execution.venue], execution.symbol, execution.exec_id,
-        price_text(execution.price), execution.qty, time_text(execution.at_ns), text_at(buy_id, 0), text_at(sell_id, 0),
-        rule, buyer, buy_order_id, seller, sell_order_id,
+        price_text(was or execution.price), execution.qty, time_text(execution.at_ns), text_at(buy_id, 0),
+        text_at(sell_id, 0), rule, buyer, buy_order_id, seller, sell_order_id,
     )  # fmt: skip
-    report.add(TradeAdjusted(*fields, price_text(new_price)) if new_price else TradeBreak(*fields))
+    report.add(TradeAdjusted(*fields, price_text(new_price), not was) if new_price else TradeBreak(*fields))
+    if listing.contract is None and system.edition.rulings_kept:
+        underlying_prints.on_correction(system, listing, execution, not new_price)
+    elif not (was and new_price):
+        positions.on_correction(system, listing, execution, execution.qty if new_price else -execution.qty)
 
 
 def lapse_filings(system: System) -> None:

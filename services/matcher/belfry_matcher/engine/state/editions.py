@@ -57,6 +57,14 @@ SWITCHES: Final = [
            "A marketable INET, RDOT or RDOX order tries its own center before it posts away."),
     Switch("sweep_reviewed_as_one", 2, "11.17(c)(1)",
            "All trades of one incoming order, or one auction, are measured from the market before them."),
+    Switch("broken_sales_skipped", 2, "11.17(e)",
+           "After any breaks, in any order, the last sale is the latest one that stands."),
+    Switch("rulings_kept", 2, "20.6(l)",
+           "Rulings can be appealed, and 200 Customer trades or a broken underlying print bear on them."),
+    Switch("positions_kept", 2, "23.1(b)",
+           "Options trades move positions, which are exercised or lapse at expiry."),
+    Switch("root_may_differ", 2, "19.6",
+           "An option's root may differ from its underlying."),
 ]  # fmt: skip
 
 
@@ -85,6 +93,10 @@ class Edition:
     odd_lot_option_narrowed: bool
     post_away_after_routing: bool
     sweep_reviewed_as_one: bool
+    broken_sales_skipped: bool
+    rulings_kept: bool
+    positions_kept: bool
+    root_may_differ: bool
 
     def __init__(self, number: int) -> None:
         self.number = number

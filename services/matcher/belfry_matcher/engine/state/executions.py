@@ -27,6 +27,7 @@ class Execution:
         self.buyer: tuple[str, bytes, i64] = ("", NO_TEXT, 0)
         self.seller: tuple[str, bytes, i64] = ("", NO_TEXT, 0)
         # The consolidated last sale that it is measured from, and the one just before it if that may be another.
+        # If that one was made here, `sale_before` is its execution id, negated, since it may yet be broken.
         self.reference: i64 = 0
         self.sale_before: i64 = 0
         self.stocks: i64 = 1

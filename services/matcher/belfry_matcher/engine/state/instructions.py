@@ -47,8 +47,13 @@ class Instructions:
         self.peg_offset = _amount(given.peg_offset)
         self.expire_at = given.expire_at
         self.closes = given.position == "close"
+        self.resets_risk = given.risk_reset
         self.are_for_options = bool(
-            given.kind == "price_improving" or given.keep_on_halt or given.directed_to or given.position
+            given.kind == "price_improving"
+            or given.keep_on_halt
+            or given.directed_to
+            or given.position
+            or given.risk_reset
         )
         self.names_are_printable = ((given.account or "") + (given.clearing_member or "")).isprintable()
         self.has_mtp = given.mtp is not None

@@ -8,6 +8,7 @@ from belfry_matcher.engine.state.ticks import MAX_PRICE
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.spans import is_printable_ascii
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, text_at, text_size
+from belfry_schemas.times import parse_time
 
 MAX_QTY: Final = 999_999
 
@@ -48,3 +49,10 @@ def check_positive(price: i64) -> i64:
 
 def positive_price(text: str) -> i64:
     return check_positive(price_number(text))
+
+
+def valid_time(text: str, now_ns: int, rule: str) -> int:
+    try:
+        return parse_time(text, now_ns)
+    except ValueError as error:
+        raise Refusal(str(error), rule) from None

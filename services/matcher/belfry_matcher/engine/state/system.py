@@ -7,10 +7,13 @@ from mypy_extensions import i64, u8
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.executions import Executions
+from belfry_matcher.engine.state.holdings import Holdings
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import DONE, Order
 from belfry_matcher.engine.state.participants import Directory
 from belfry_matcher.engine.state.report import Report
+from belfry_matcher.engine.state.reviews import Reviews
+from belfry_matcher.engine.state.risk import Risk
 from belfry_matcher.engine.state.timers import Timers
 from belfry_matcher.engine.state.timetable import AFTER_HOURS, REGULAR, Day
 from belfry_matcher.engine.state.tripwire import Tripwire
@@ -74,6 +77,12 @@ class System:
         self.circuit_breaker_level = 0
         self.market_halted_until_ns: i64 = 0
         self.executions: Final = Executions()
+        self.reviews: Final = Reviews()
+        self.risk: Final = Risk()
+        self.holdings: Final = Holdings()
+        # The underlying of each option root that differs from it, and the roots that another partition trades.
+        self.roots: dict[str, str] = {}
+        self.roots_elsewhere: dict[str, None] = {}
 
     def set_time(self, now: i64) -> None:
         self.now = self.report.at_ns = now
