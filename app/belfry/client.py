@@ -80,7 +80,8 @@ class Client:
     async def events(self, cursor: str | None = None) -> AsyncGenerator[BaseEvent]:
         """The member's events, each once, through any reconnection. From a cursor, from `"start"`, or from now."""
         self.cursor = cursor or self.cursor
-        headers = {"Authorization": f"Bearer {self._token}"} | ({"Accept": SBE} if self._packed else {})
+        headers = {"Authorization": f"Bearer {self._token}", "Belfry-Events": "all"}
+        headers |= {"Accept": SBE} if self._packed else {}
         tls = trusting(self._ca) if self._url.startswith("https") else None
         loop = asyncio.get_running_loop()
         heard = loop.time()

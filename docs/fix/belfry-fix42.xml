@@ -91,6 +91,7 @@
    <field name="PegDifference" required="N"/>
    <field name="ClearingFirm" required="N"/>
    <field name="ClearingAccount" required="N"/>
+   <field name="RiskReset" required="N"/>
    <field name="PreventMemberMatch" required="N"/>
    <field name="DisplayRange" required="N"/>
    <field name="RoutingInst" required="N"/>
@@ -320,6 +321,7 @@
   <field number="440" name="ClearingAccount" type="STRING"></field>
   <field number="553" name="Username" type="STRING"></field>
   <field number="554" name="Password" type="STRING"></field>
+  <field number="7692" name="RiskReset" type="STRING"><value enum="S" description="V0"/></field>
   <field number="7928" name="PreventMemberMatch" type="STRING"></field>
   <field number="8013" name="CancelOnDisconnect" type="BOOLEAN"></field>
   <field number="8020" name="DisplayRange" type="QTY"></field>

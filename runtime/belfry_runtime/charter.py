@@ -31,6 +31,7 @@ from belfry_schemas.records import (
     ClockMoved,
     ExchangeEntry,
     ExchangeRecord,
+    RootBound,
     decode_record,
     encoder,
 )
@@ -52,6 +53,8 @@ class ExchangeClock:
 
     def __init__(self, log: Log, charter: Charter) -> None:
         self.charter = charter
+        # For `partition_of`.
+        self.roots: dict[str, str] = {}
         self.watchers: list[Callable[[ExchangeEntry], None]] = []
         self.real_time = GuardedClock(log)
         self._log = log
@@ -72,6 +75,7 @@ class ExchangeClock:
                 for entry in [decode_record(record, ExchangeRecord).entry for _, record in records]:
                     if isinstance(entry, ClockMoved):
                         self._offset_ns = max(self._offset_ns, entry.clock_offset_ns)
+                    _note_root(self.roots, entry)
                     for watcher in self.watchers:
                         watcher(entry)
                 async with self._progress:
@@ -89,6 +93,26 @@ class ExchangeClock:
     async def _reach(self, offset: int) -> None:
         async with self._progress:
             await self._progress.wait_for(lambda: self._next_offset >= offset)
+
+
+def _note_root(roots: dict[str, str], entry: ExchangeEntry) -> None:
+    if isinstance(entry, RootBound):
+        roots.setdefault(entry.root, entry.underlying)
+
+
+async def read_roots(log: Log) -> dict[str, str]:
+    """The option roots that go to their underlying's partition, for `partition_of`."""
+    roots: dict[str, str] = {}
+    async for _, record in log.read(EXCHANGE, 0, 0, await log.end(EXCHANGE, 0)):
+        _note_root(roots, decode_record(record, ExchangeRecord).entry)
+    return roots
+
+
+async def follow_roots(log: Log, roots: dict[str, str]) -> None:
+    async with aclosing(log.follow(EXCHANGE, 0, 0)) as arrivals:
+        async for records in arrivals:
+            for _, record in records:
+                _note_root(roots, decode_record(record, ExchangeRecord).entry)
 
 
 async def read_charter(log: Log) -> Charter | None:

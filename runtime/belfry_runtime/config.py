@@ -10,6 +10,7 @@ from belfry_schemas.commands import BaseCommand, Edition, Settings
 from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION
 from belfry_schemas.events import BaseEvent, Rejected
 from belfry_schemas.fields import OPTIONS_VENUES, ROUTER_MEMBER, STOCK_VENUES
+from belfry_schemas.osi import canonical
 from belfry_schemas.reading import BadCommand, read_fields
 
 
@@ -115,6 +116,9 @@ class Config(Section):
     venues: dict[str, dict[str, Any]] = {}
     members: dict[str, dict[str, Any]] = {}
     instruments: dict[str, dict[str, Any]] = {}
+    # Each entry holds the fields of a `risk_monitor` or `position_limit` command.
+    risk_monitor: list[dict[str, Any]] = []
+    position_limits: list[dict[str, Any]] = []
 
     def commands(self, with_router: bool = True) -> list[BaseCommand]:
         exchange, router = self.exchange, self.router
@@ -134,6 +138,8 @@ class Config(Section):
             *_commands("venues", "venue", "venue", {name: always_open | fields for name, fields in venues.items()}),
             *_commands("members", "member", "member", self.members),
             *_commands("instruments", "instrument", "symbol", self.instruments),
+            *_entries("risk_monitor", "risk_monitor", self.risk_monitor),
+            *_entries("position_limits", "position_limit", self.position_limits),
             *_commands(
                 "router.tables",
                 "routing_table",
@@ -155,6 +161,21 @@ def _commands(section: str, kind: str, key: str, tables: dict[str, dict[str, Any
         except BadCommand as error:
             raise BadInput(f"[{section}.{name}]: {error}") from None
     return commands
+
+
+def _entries(section: str, kind: str, tables: list[dict[str, Any]]) -> list[BaseCommand]:
+    """Those that name no member come first, since an exemption needs its class's limit."""
+    commands: dict[tuple[object, ...], BaseCommand] = {}
+    for place, fields in enumerate(tables, 1):
+        try:
+            command = read_fields(fields | {"type": kind})
+        except BadCommand as error:
+            raise BadInput(f"[[{section}]] number {place}: {error}") from None
+        names = [getattr(command, name, None) for name in ("member", "account", "venue", "name")]
+        subject = (*names, canonical(getattr(command, "symbol", None) or ""))
+        if commands.setdefault(subject, command) is not command:
+            raise BadInput(f"[[{section}]] number {place} restates an earlier one")
+    return [commands[subject] for subject in sorted(commands, key=lambda each: each[0] is not None)]
 
 
 def check_configuration(events: list[BaseEvent]) -> None:

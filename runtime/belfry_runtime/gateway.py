@@ -69,7 +69,7 @@ class Gateway:
         while True:
             try:
                 url, token = self._locate()
-                headers["Authorization"] = f"Bearer {token}"
+                headers["Authorization"], headers["Belfry-Events"] = f"Bearer {token}", "all"
                 response = await self._http.request(method, url.rstrip("/") + path, content=body, headers=headers)
                 if response.is_success:
                     return response.content

@@ -45,7 +45,7 @@ class Live:
 
     def market_view(self, symbol: str) -> dict[str, Any]:
         hub, now_ns = self.market.hub, self.sequencer.registry.now_ns()
-        engine = self.matcher.workers[partition_of(symbol, len(hub.partitions))].partition.engine
+        engine = self.matcher.workers[partition_of(symbol, len(hub.partitions), hub.roots)].partition.engine
         share = _SYMBOLS // len(hub.partitions) + 1
         books = [book for books in hub.partitions for book in islice(books.symbols.values(), share)]
         listed = [
@@ -79,7 +79,7 @@ class Live:
         ]
         services.append({"name": "postgres", "records": sum(self.market.postgres_lag()), "lag_s": None, "trouble": ""})
         workers = self.matcher.workers
-        seq = workers[partition_of(symbol, len(workers))].partition.engine.seq
+        seq = workers[partition_of(symbol, len(workers), self.market.hub.roots)].partition.engine.seq
         members = sorted({account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)})
         return self.member_view(member) | self._routing(None) | {"services": services, "seq": seq, "members": members}
 

@@ -53,7 +53,7 @@ async def answer(history: History, question: Question) -> dict[str, Any]:
     symbol, seq, subject, finder = question.symbol, question.seq, question.subject, _Finder(question)
     story = await story_of(history, subject) if subject and not seq else []
     seq = story[-1].seq if story else seq
-    index = partition_of(symbol, history.partitions)
+    index = partition_of(symbol, history.partitions, history.roots)
     stepper = await history.resume(index, lambda each: each.seq < max(1, seq + question.forward))
     first, last = (seq + 1, seq + _REACH) if question.forward else (seq - _REACH, seq)
     stepper.observer, stepper.first_seq, stepper.last_seq = finder, first, last

@@ -103,9 +103,8 @@ def console_routes(live: Live, historian: Historian, link: Link) -> Router:
         symbol, subject = canonical(_text(request, "symbol")), None
         if order_id := _number(request, "order_id"):
             names = (symbol, _text(request, "member"), _text(request, "id"))
-            subject = Subject(
-                partition_of(symbol, len(live.matcher.workers)), _number(request, "entered"), *names, order_id
-            )
+            partition = partition_of(symbol, len(live.matcher.workers), live.market.hub.roots)
+            subject = Subject(partition, _number(request, "entered"), *names, order_id)
         question = Question(symbol, _number(request, "seq"), bool(_number(request, "forward")), subject)
         return Response(await historian.ask(question), media_type="application/json")
 

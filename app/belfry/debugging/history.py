@@ -10,7 +10,7 @@ from belfry.services import open_site
 from belfry_matcher.snapshots import CODEC
 from belfry_matcher.worker import SERVICE
 from belfry_runtime.answers import Answered, near_answer, read_answers
-from belfry_runtime.charter import read_charter
+from belfry_runtime.charter import read_charter, read_roots
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
 from belfry_runtime.snapshots.keeper import load
@@ -34,18 +34,19 @@ async def open_history(where: Where) -> AsyncIterator["History"]:
         charter = await read_charter(site.log)
         if charter is None:
             raise BadInput("there is no exchange in this log")
-        yield History(site.shelf(charter))
+        yield History(site.shelf(charter), await read_roots(site.log))
 
 
 class History:
-    def __init__(self, shelf: Shelf) -> None:
+    def __init__(self, shelf: Shelf, roots: dict[str, str]) -> None:
+        self.roots = roots
         self.log, self.partitions = shelf.log, shelf.charter.partitions
         self._shelf = shelf
 
     def chosen(self, partition: int | None, symbol: str | None) -> list[int]:
         if partition is not None and not 0 <= partition < self.partitions:
             raise BadInput(f"--partition must be from 0 to {self.partitions - 1}")
-        home = None if symbol is None else partition_of(symbol, self.partitions)
+        home = None if symbol is None else partition_of(symbol, self.partitions, self.roots)
         if None not in (home, partition) and home != partition:
             raise BadInput(f"{symbol} is in partition {home}, not {partition}")
         return [index for index in range(self.partitions) if partition in (None, index) and home in (None, index)]

@@ -30,6 +30,13 @@ _WHY_ROUTED: Final = {
     "11.13(b)(3)": "as its routing strategy directs",
     "": "because it is routable, this book could not fill it, and that market had a price within its limit",
 }
+_WHY_CORRECTED: Final = {
+    "11.17(e)(2)": "because the panel overturned the Official's ruling",
+    "20.6(l)": "because the panel overturned the Official's ruling",
+    "20.6(e)": "because it was part of a Significant Market Event",
+    "20.6(g)": "because it followed a print in the underlying that was later broken",
+    "20.6(c)(4)(C)": "because the member had 200 or more Customer trades under review, and those are not broken",
+}
 _AWAITED: Final = {
     "stop": "a sale at its stop price",
     "wait": "its second to pass",
@@ -82,7 +89,8 @@ def phrase(event: ev.BaseEvent, buying: bool = True) -> str:
             return f"{'bought' if buying else 'sold'} {what}, {role}, {rest}"
         case ev.Cancelled():
             what = f"had {event.qty:,} cancelled" if event.leaves else f"was cancelled, with {event.qty:,} unfilled"
-            return f"{what}: {event.reason}"
+            monitored = ", and the Risk Monitor allows no execution past a limit" if event.rule == "21.16" else ""
+            return f"{what}: {event.reason}{monitored}"
         case ev.Rejected():
             return f"{'was' if event.command == 'order' else f'had a {event.command}'} rejected: {event.reason}"
         case ev.Queued():
@@ -101,9 +109,12 @@ def phrase(event: ev.BaseEvent, buying: bool = True) -> str:
         case ev.RouteCancel():
             return f"was recalled from {event.center}"
         case ev.TradeBreak() | ev.RouteBust():
-            return f"had its trade of {event.qty:,} at {event.price} broken"
+            return f"had its trade of {event.qty:,} at {event.price} broken{_why(_WHY_CORRECTED, event.rule)}"
+        case ev.TradeAdjusted() if event.reinstated:
+            return f"had its broken trade of {event.qty:,} reinstated at {event.new_price}, on appeal"
         case ev.TradeAdjusted():
-            return f"had its trade of {event.qty:,} at {event.price} adjusted to {event.new_price}"
+            why = _why(_WHY_CORRECTED, event.rule)
+            return f"had its trade of {event.qty:,} at {event.price} adjusted to {event.new_price}{why}"
     return ""
 
 

@@ -145,7 +145,7 @@ async def what_if(
         own = [
             each
             for each in changes
-            if "symbol" not in each or partition_of(each["symbol"], history.partitions) == index
+            if "symbol" not in each or partition_of(each["symbol"], history.partitions, history.roots) == index
         ]
         comparison.begin(stepper.engine, own)
         stepper.observer = comparison

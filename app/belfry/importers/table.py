@@ -16,7 +16,20 @@ _TITLE_LINES: Final = 20
 # Either a thousand and more, or one and a bit.
 _AMBIGUOUS: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL_COMMA: Final = re.compile(r"-?\$?\s*(\d+|\d{1,3}([.'\s]\d{3})+),\d+")
-_TEXT_FIELDS: Final = {"id", "new_id", "member", "symbol", "firm", "mtp_group", "reason", "market_maker", "at"}
+_TEXT_FIELDS: Final = {
+    "id",
+    "new_id",
+    "member",
+    "symbol",
+    "firm",
+    "mtp_group",
+    "reason",
+    "market_maker",
+    "at",
+    "account",
+}
+# Without a `type`, the first of these columns that is there says what a row is.
+_IMPLIED: Final = {"side": "order", "id": "order", "qty": "position", "symbol": "instrument"}
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -60,7 +73,7 @@ class _Table:
             raise ValueError("the row has a value under no column name; put quotes around a cell with a separator")
         fields = {name: self._cell(name, cell) for name, cell in zip(self.names, cells, strict=False) if name}
         if "type" not in self.names:
-            fields["type"] = "order" if "side" in self.names else "instrument" if "symbol" in self.names else "member"
+            fields["type"] = next((kind for name, kind in _IMPLIED.items() if name in self.names), "member")
         return [read_fields(fields)]
 
     def _find_header(self, line: str) -> None:
@@ -82,7 +95,7 @@ class _Table:
         if name in _TEXT_FIELDS:
             return cell
         whole_number = name.endswith("qty") or name in ("max_floor", "display_range")
-        if _AMBIGUOUS.fullmatch(cell):
+        if _AMBIGUOUS.fullmatch(cell.lstrip("-+\N{MINUS SIGN}") if whole_number else cell):
             if whole_number and (self.separator != "," or "," in cell):
                 return re.sub(r"[.,]", "", cell)
             if whole_number or "," in cell or self.separator == ";":

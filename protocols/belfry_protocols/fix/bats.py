@@ -30,7 +30,7 @@ _FIELDS: Final = """
 8013 CancelOnDisconnect BOOLEAN | 8020 DisplayRange QTY | 9303 RoutingInst STRING
 9350 RouteDeliveryMethod STRING RTI RTF | 9400 RoutStrategy STRING | 9416 ExtendedExecInst CHAR N R P T
 9479 DisplayIndicator CHAR V S L M P m R r I v N | 9618 MaxRemovePct INT | 9619 CancelOrigOnReject BOOLEAN
-9620 CorrectedPrice PRICE
+9620 CorrectedPrice PRICE | 7692 RiskReset STRING S
 9621 AccessFee AMT | 9622 DiscretionAmount PRICEOFFSET | 9690 WorkingPrice PRICE | 9691 InitialDisplayPrice PRICE
 9730 TradeLiquidityIndicator STRING | 9732 AttributedQuote CHAR N Y R
 """
@@ -46,7 +46,7 @@ _MESSAGES: Final = {
     "5 Logout": "58",
     "A Logon": "98* 108* 95 96 141 383 553 554 8013",
     "D NewOrderSingle": "11* 55* 54* 38* 40* 65 167 200 205 201 202 1 18 21 44 47 58 59 60 77 99 100 110 111 114 126 "
-    "211 439 440 7928 8020 9303 9350 9400 9416 9479 9618 9622 9732",
+    "211 439 440 7692 7928 8020 9303 9350 9400 9416 9479 9618 9622 9732",
     "F OrderCancelRequest": f"11* 41* {_INSTRUMENT} 37 38 54 58 60",
     "G OrderCancelReplaceRequest": f"11* 41* {_INSTRUMENT} 1 18 21 37 38 40 44 47 54 58 59 60 99 111 9619",
     "H OrderStatusRequest": f"11* {_INSTRUMENT} 37 54",

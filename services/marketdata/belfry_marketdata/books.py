@@ -240,6 +240,11 @@ class Books:
     def _correct(self, event: ev.TradeBreak | ev.TradeAdjusted, book: SymbolBook) -> None:
         """PITCH has no message for a new price, so an adjusted trade is broken and printed again."""
         unit, today = self._unit(event.venue, book), event.traded_at[:10] == self.day
+        if isinstance(event, ev.TradeAdjusted) and event.reinstated:
+            unit.trade(book, event.qty, parse_price(event.new_price), event.exec_id)
+            if today:
+                book.restore_sale(event.exec_id, parse_price(event.new_price), event.qty)
+            return
         unit.trade_break(book, event.exec_id)
         if isinstance(event, ev.TradeAdjusted):
             price = parse_price(event.new_price)

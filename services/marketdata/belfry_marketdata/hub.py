@@ -61,6 +61,8 @@ class Product:
 class Hub:
     def __init__(self, partitions: int, shard: Shard = WHOLE) -> None:
         self.shard = shard
+        # The option roots that are in their underlying's partition.
+        self.roots: dict[str, str] = {}
         self.served = shard.partitions(partitions)
         # Another shard's stay empty.
         self.partitions = [Books(partition) for partition in range(partitions)]
@@ -75,11 +77,11 @@ class Hub:
         self.day = ""
 
     def find(self, symbol: str) -> SymbolBook | None:
-        return self.partitions[partition_of(symbol, len(self.partitions))].symbols.get(symbol)
+        return self.partitions[partition_of(symbol, len(self.partitions), self.roots)].symbols.get(symbol)
 
     def elsewhere(self, symbol: str) -> Shard | None:
         """The shard that serves the symbol, unless this one does."""
-        owner = self.shard.owner_of(partition_of(symbol, len(self.partitions)))
+        owner = self.shard.owner_of(partition_of(symbol, len(self.partitions), self.roots))
         return None if owner == self.shard else owner
 
     def units(self, venue: str) -> list[Unit]:

@@ -90,6 +90,11 @@ class SymbolBook:
         self.consolidated_volume -= qty
         self.sales = [sale for sale in self.sales if sale[0] != exec_id]
 
+    def restore_sale(self, exec_id: int, price: int, qty: int) -> None:
+        self.volume += qty
+        self.consolidated_volume += qty
+        insort(self.sales, (exec_id, price))
+
     def retail_code(self) -> bytes:
         buying, selling = self.retail_sides.get("buy", False), self.retail_sides.get("sell", False)
         return b"A" if buying and selling else b"B" if buying else b"S" if selling else b"N"

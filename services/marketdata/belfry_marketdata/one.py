@@ -8,7 +8,7 @@ from belfry_marketdata.unit import wire_price
 from belfry_protocols import bats_one as one
 from belfry_protocols.binary import FINE, text
 from belfry_schemas import events as ev
-from belfry_schemas.times import HOUR, MINUTE
+from belfry_schemas.times import HOUR, MINUTE, time_of_day_ns
 
 _ROUND_LOT: Final = 100
 _OPEN_NS: Final = 9 * HOUR + 30 * MINUTE
@@ -94,6 +94,8 @@ class BatsOne:
             if state.last_sale and state.last_sale[1] == wire_price(event.price):
                 state.last_sale = (state.last_sale[0], state.book.last_price() // FINE) if state.book.sales else None
             return [one.TRADE_BREAK.pack(*about, one.CENTERS[event.venue], event.exec_id, *news.volumes, 0)]
+        if isinstance(event, ev.TradeAdjusted) and event.reinstated:
+            return [self._reinstate(state, event, news)]
         if isinstance(event, ev.OfficialPrice):
             state.listed_here = True
             return [self._set_price(state, event.kind[0].upper().encode(), b"Z", wire_price(event.price))]
@@ -114,6 +116,18 @@ class BatsOne:
             if opens and not sale.rule.startswith("11.23"):
                 messages.append(self._set_price(state, b"O", center, price))
         return messages
+
+    def _reinstate(self, state: Published, event: ev.TradeAdjusted, news: News) -> bytes:
+        """It is printed again, out of sequence, so it is eligible only if no sale has come since."""
+        center, price, sales = one.CENTERS[event.venue], wire_price(event.new_price), state.book.sales
+        is_latest = len(sales) > 0 and sales[-1][0] == event.exec_id
+        in_hours = _OPEN_NS <= time_of_day_ns(event.traded_at) < _CLOSE_NS
+        eligible = is_latest and in_hours and event.qty >= _ROUND_LOT
+        state.consolidated_volume = news.volumes[1]
+        if eligible:
+            state.last_sale = (center, price)
+        terms = (event.exec_id, price, event.qty, *news.volumes)
+        return one.TRADE.pack(self.time_ns, state.name, center, *terms, one.LAST_SALE_ELIGIBLE if eligible else 0)
 
     def _set_price(self, state: Published, kind: bytes, center: bytes, price: int) -> bytes:
         state.prices[kind] = (center, price)

@@ -12,6 +12,7 @@ from belfry_marketdata.projection import Projection
 from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.web import market_routes
 from belfry_runtime import metrics
+from belfry_runtime.charter import follow_roots
 from belfry_runtime.config import MarketDataConfig
 from belfry_runtime.errors import BadInput
 from belfry_runtime.listening import serve_tcp
@@ -62,7 +63,8 @@ class MarketData:
             udp = [send_udp(self.hub, self._config)] if self._config.udp else []
             await run_together(serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls), *udp)
 
-        await run_together(self._follower.run(), self.projection.run(), publish())
+        roots = follow_roots(self._shelf.log, self.hub.roots)
+        await run_together(self._follower.run(), self.projection.run(), publish(), roots)
 
     async def rebuild(self) -> None:
         """Empty Postgres, and return once it again has all that was in the log."""

@@ -23,6 +23,12 @@ _MEMBER_COMMANDS: Final = (
     commands.MassCancel,
     commands.KillSwitch,
     commands.ErroneousFiling,
+    commands.ErroneousAppeal,
+    commands.RiskMonitor,
+    commands.RiskReset,
+    commands.PositionsQuery,
+    commands.Exercise,
+    commands.ExerciseAdvice,
 )
 _PERMITTED: Final[dict[str, tuple[type, ...]]] = {
     "member": _MEMBER_COMMANDS,
@@ -41,6 +47,7 @@ _PERMITTED: Final[dict[str, tuple[type, ...]]] = {
         commands.Halt,
         commands.Resume,
         commands.IndexValue,
+        commands.BrokenPrint,
     ),
 }
 
@@ -99,6 +106,8 @@ def authorize(principal: Principal, request: Request) -> None:
             # In the log, it would stop every matcher.
             if type(command) is commands.Edition and command.edition > LATEST_EDITION:
                 raise Denied(400, no_such_edition(command.edition))
+            if type(command) is commands.OptionRoot and command.elsewhere:
+                raise Denied(400, "only a sequencer sets `elsewhere`")
         return
     for kind in request.kinds():
         if kind not in _PERMITTED.get(principal.role, ()):
@@ -107,3 +116,8 @@ def authorize(principal: Principal, request: Request) -> None:
         raise Denied(403, f"this token acts for {principal.name} only")
     if any(type(command) is commands.KillSwitch and not command.on for command in request.unpacked.values()):
         raise Denied(403, "only the operator may turn a kill switch off")
+    for command in request.unpacked.values():
+        if type(command) is commands.RiskReset and command.symbol is None:
+            raise Denied(403, "only the operator may reset a firm-wide risk limit")
+        if type(command) is commands.PositionsQuery and command.member is None:
+            raise Denied(403, f"this token acts for {principal.name} only, so name it as `member`")

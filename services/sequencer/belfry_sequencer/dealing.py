@@ -24,7 +24,7 @@ from belfry_schemas.packed.wire import (
     text_at,
 )
 from belfry_schemas.packed.words import TimeInForce
-from belfry_schemas.records import MAX_PAYLOAD_BYTES, partition_of
+from belfry_schemas.records import MAX_PAYLOAD_BYTES, ExchangeEntry, RootBound, partition_of
 
 # The home of a command that has no symbol.
 EVERYWHERE: Final = -1
@@ -74,13 +74,18 @@ class Share:
 
 @final
 class Dealer:
-    def __init__(self, partitions: int) -> None:
+    def __init__(self, partitions: int, roots: dict[str, str] | None = None) -> None:
         self._partitions = partitions
+        self._roots = roots
         self._order, self._cancel = NewOrderReader(), CancelReader()
         self._replace, self._quote = ReplaceReader(), AwayQuoteReader()
         # By packed symbol; and the orders' instructions that have been checked.
         self._homes: dict[bytes, int] = {}
         self._sound: dict[bytes, None] = {}
+
+    def on_entry(self, entry: ExchangeEntry) -> None:
+        if isinstance(entry, RootBound):
+            self._homes.clear()
 
     def read(self, data: bytes) -> Request:
         """Raises BadRecord unless all of it is commands."""
@@ -141,7 +146,7 @@ class Dealer:
         if isinstance(command, Quotes):
             for quote in command.quotes:
                 request.largest = max(request.largest, i64(max(quote.bid_qty, quote.ask_qty)))
-        return EVERYWHERE if symbol is None else partition_of(symbol, self._partitions)
+        return EVERYWHERE if symbol is None else partition_of(symbol, self._partitions, self._roots)
 
     def _home(self, data: bytes, symbol_at: i64) -> int:
         if self._partitions == 1:
@@ -151,7 +156,7 @@ class Dealer:
         if home is None:
             if len(self._homes) >= _MOST_REMEMBERED:
                 self._homes.clear()
-            home = self._homes[symbol] = partition_of(text_at(symbol, 0), self._partitions)
+            home = self._homes[symbol] = partition_of(text_at(symbol, 0), self._partitions, self._roots)
         return home
 
     def deal(self, request: Request, start: int, stop: int) -> list[Share]:

@@ -34,6 +34,7 @@ from belfry_sequencer.requests import (
     packed_from,
     request_key,
     sequencer_of,
+    wants_all_types,
 )
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.stream import stream
@@ -82,7 +83,9 @@ async def post_commands(request: AnyRequest) -> Response[bytes]:
         raise Denied(400, f"these are packed commands, which need `Content-Type: {SBE}`")
     else:
         commands = packed_from(body)
-    events = await answer(sequencer_of(request), principal, commands, _key(request, principal, body))
+    events = await answer(
+        sequencer_of(request), principal, commands, _key(request, principal, body), wants_all_types(request)
+    )
     if names_type(request.headers.get("accept", ""), SBE):
         return Response(events, media_type=SBE)
     if request.headers.get("accept") == JSON_LINES:

@@ -16,9 +16,11 @@ from typing import Final, Protocol
 from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, Position, Reassembler
 from belfry_runtime.log.interface import COMMANDS, EVENTS, Log, LogUnavailable
+from belfry_schemas.packed.structs import pack
 from belfry_schemas.records import MAX_PAYLOAD_BYTES
 from belfry_schemas.traffic import PACKED, Batch, as_packed, pack_commands
 from belfry_sequencer.outcomes import trades_and_rejections
+from belfry_sequencer.risk_relay import trips_in
 
 # Unanswered commands, past which new ones are refused: a second or so of a matcher's work.
 MAX_BACKLOG: Final = 200_000
@@ -47,6 +49,8 @@ class Lane:
         self.following = asyncio.Event()
         self.level = asyncio.Event()
         self.readers: list[Reader] = []
+        # The other partitions' lanes.
+        self.others: list[Lane] = []
         self._log = log
         self._now_ns = now_ns
         self._session = session
@@ -178,6 +182,9 @@ class Lane:
             if awaited := self._awaited.pop((answer.session, answer.number, answer.part), None):
                 self.backlog -= awaited[0]
                 _count(answered.payload)
+                for trip in trips_in(answered.payload) if self.others else ():
+                    for lane in self.others:
+                        lane.send_own(pack(trip), 1)
                 for waiting in awaited[1]:
                     if not waiting.done():
                         waiting.set_result(answered)

@@ -77,6 +77,7 @@ def document() -> Json:
                     _parameter("Idempotency-Key", "header", "Any text; a request with the same one takes effect once"),
                     _parameter("Belfry-Session", "header", "With Belfry-Number, makes a retry safe"),
                     _parameter("Belfry-Number", "header", "Higher for each request of a session", "integer"),
+                    _parameter("Belfry-Events", "header", "`all` for the types of event that came after 0.1.0"),
                 ],
             )
         },
@@ -87,6 +88,7 @@ def document() -> Json:
                 parameters=[
                     _parameter("cursor", "query", "The last cursor received, or `start`; else from now"),
                     _parameter("format", "query", "`sbe` for packed events, in binary messages"),
+                    _parameter("events", "query", "`all` for the types of event that came after 0.1.0"),
                 ],
             )
         },

@@ -12,7 +12,7 @@ from belfry_sequencer.access import Credentials
 def subject_of(command: BaseCommand) -> tuple[object, ...]:
     """What a configuration command is about. A later one about the same thing replaces it."""
     return command_type(command), *[
-        getattr(command, name, None) for name in ("symbol", "member", "venue", "name", "year")
+        getattr(command, name, None) for name in ("symbol", "member", "venue", "name", "year", "account")
     ]
 
 

@@ -44,10 +44,20 @@ def request_key(session: str, number: str) -> tuple[str, int]:
     return session, int(number)
 
 
-async def answer(sequencer: Sequencer, principal: Principal, commands: bytes, key: tuple[str, int] | None) -> bytes:
+def wants_all_types(connection: AnyConnection) -> bool:
+    """Whether it asks for the types of event that came after the first release. A browser cannot set a header."""
+    asked = connection.headers.get("belfry-events") or connection.query_params.get("events")
+    if asked not in (None, "all"):
+        raise Denied(400, "`events`, or the header Belfry-Events, can only be `all`")
+    return asked is not None
+
+
+async def answer(
+    sequencer: Sequencer, principal: Principal, commands: bytes, key: tuple[str, int] | None, all_types: bool
+) -> bytes:
     try:
         async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            return await sequencer.submit_packed(principal, commands, key)
+            return await sequencer.submit_packed(principal, commands, key, all_types)
     except TimeoutError:
         raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
 

@@ -15,6 +15,7 @@ from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command, Edition
 from belfry_schemas.packed.owners import seen_by
+from belfry_schemas.packed.released import has_later_commands, without_later_events
 from belfry_schemas.packed.structs import pack, pack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import BadRecord, count_messages
@@ -26,6 +27,7 @@ from belfry_sequencer.dealing import Dealer, Request, Share, gather
 from belfry_sequencer.lane import Lane
 from belfry_sequencer.limits import Limits
 from belfry_sequencer.members import Members
+from belfry_sequencer.option_roots import bind_roots
 from belfry_sequencer.outcomes import trades_and_rejections
 from belfry_sequencer.refusals import RATE_LIMIT
 from belfry_sequencer.registry import Registry, subject_of
@@ -45,9 +47,12 @@ class Sequencer:
         # For requests that bring no session of their own.
         session = f"/{token_hex(6)}"
         self.lanes = [Lane(log, index, registry.now_ns, session) for index in range(registry.charter.partitions)]
+        for lane in self.lanes:
+            lane.others = [each for each in self.lanes if each is not lane]
         self.members = Members(log, self.lanes)
         self.subscriptions = Subscriptions(log, self.lanes)
-        self.dealer = Dealer(len(self.lanes))
+        self.dealer = Dealer(len(self.lanes), registry.roots)
+        registry.watchers.append(self.dealer.on_entry)
         self.limits = Limits(access)
         self.started = asyncio.Event()
         self.stopping = False
@@ -69,7 +74,9 @@ class Sequencer:
         """`submit_packed`, for those in this process that have structs, and want JSON Lines."""
         return to_json(await self.submit_packed(principal, pack_all(commands), key))
 
-    async def submit_packed(self, principal: Principal, commands: bytes, key: tuple[str, int] | None = None) -> bytes:
+    async def submit_packed(
+        self, principal: Principal, commands: bytes, key: tuple[str, int] | None = None, all_types: bool = True
+    ) -> bytes:
         """Sequence commands, and return the events that the sender may see, once they are durable.
 
         A request with the same `key`, a session and a number, as that session's last takes effect only once.
@@ -86,6 +93,8 @@ class Sequencer:
         begun = time.monotonic()
         events = await self._sequence(principal, request, key)
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
+        if not (all_types or has_later_commands(request.templates)):
+            events = without_later_events(events)
         if principal.role == "feed":
             return pack_all([rejected for rejected in trades_and_rejections(events)[1] if not rejected.member])
         return events if principal.role == "operator" else seen_by(principal.name, events)
@@ -125,7 +134,7 @@ class Sequencer:
                 await asyncio.wait([answer], timeout=0.2)
 
     def lane_of(self, symbol: str) -> Lane:
-        return self.lanes[partition_of(symbol, len(self.lanes))]
+        return self.lanes[partition_of(symbol, len(self.lanes), self.registry.roots)]
 
     def _deal(self, request: Request, start: int, stop: int, patient: bool) -> list[Share]:
         shares = self.dealer.deal(request, start, stop)
@@ -136,6 +145,8 @@ class Sequencer:
 
     async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None) -> bytes:
         moves = self._clock_moves(request) if request.unpacked else {}
+        if request.unpacked and await bind_roots(self.registry, self.lanes, request):
+            request.homes = self.dealer.read(b"".join(request.commands)).homes
         key = key and (f"{principal.name}/{key[0]}", key[1])
         parts: dict[int, int] = {}
         payloads = []

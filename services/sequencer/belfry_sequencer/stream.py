@@ -16,11 +16,21 @@ from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
 from belfry_schemas.envelopes import StreamAnswer, StreamEvents, StreamRequest
+from belfry_schemas.packed.released import without_later_events
 from belfry_schemas.packed.structs import pack, unpack
 from belfry_schemas.packed.wire import BadRecord, message_end
 from belfry_schemas.records import encoder
 from belfry_sequencer.access import Denied, Principal
-from belfry_sequencer.requests import answer, as_array, names_type, packed_from, request_key, sequencer_of, token_of
+from belfry_sequencer.requests import (
+    answer,
+    as_array,
+    names_type,
+    packed_from,
+    request_key,
+    sequencer_of,
+    token_of,
+    wants_all_types,
+)
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.subscriptions import Subscription
 
@@ -58,6 +68,7 @@ class _Stream:
         self.sequencer = sequencer
         self.token = token
         self.principal = self.check_token()
+        self.all_types = wants_all_types(socket)
         # A browser cannot set a header.
         self.packed = names_type(socket.headers.get("accept", ""), SBE) or socket.query_params.get("format") == "sbe"
 
@@ -105,7 +116,7 @@ class _Stream:
     async def follow(self, subscription: Subscription) -> None:
         while True:
             events = await self.sequencer.subscriptions.next_events(subscription)
-            await self.send_events(events, subscription.positions)
+            await self.send_events(events if self.all_types else without_later_events(events), subscription.positions)
 
     async def take_requests(self) -> None:
         """Each is answered in its own form: JSON in a text message, or packed in a binary one."""
@@ -118,7 +129,7 @@ class _Stream:
                 session, number, commands = _packed_request(data) if data else _json_request(text)
                 key = None if session is None else request_key(session, str(number))
                 events = await answer(
-                    self.sequencer, self.check_token(), commands if data else packed_from(commands), key
+                    self.sequencer, self.check_token(), commands if data else packed_from(commands), key, self.all_types
                 )
                 await self.send(
                     pack(StreamAnswer(number)) + events if data else {"number": number, "answer": Raw(as_array(events))}

@@ -91,6 +91,7 @@ _ORDER_VALUES: Final[dict[int, tuple[str, Callable[[str], Any]]]] = _VALUES | {
     126: ("expire_at", eastern_time),
     211: ("peg_offset", _price),
     439: ("clearing_member", str),
+    7692: ("risk_reset", "S".__eq__),
     8020: ("display_range", _size),
     9350: ("route_to_fill", "RTF".__eq__),
     9400: ("strategy", str),

@@ -20,7 +20,7 @@ _LETTERS_BY_WORDS: Final = {
     "requested": "U", "mass cancel": "U", "replace": "U", "kill switch": "f", "disconnected": "A", "expired": "X",
     "live order with this id": "D", "no such live order": "O", "already pending": "P", "while it was away": "J",
     "cut-off": "J", "commands a second": "K", "open orders": "o", "size": "M", "halted": "H", "capacity": "C",
-    "check:": "m", "no session": "R",
+    "check:": "m", "no session": "R", "root's risk": "s", "firm's risk": "f",
 }  # fmt: skip
 _LETTERS_BY_RULE: Final = {
     "11.9(f)": "V", "21.1(g)": "V", "11.9(g)(1)(D)": "W", "21.1(h)(4)": "W", "11.9(g)(5)": "S", "11.13(a)(1)": "S",
@@ -73,8 +73,9 @@ def break_for(event: events.Correction | events.RouteBust, order_id: int, id: st
     ids = [(17, exec_id), (19, fill_id(event.exec_id, side == "buy")), (37, base36(order_id)), (11, id)]
     ids += [(20, "2" if new_price else "1"), (9620, new_price)]
     fill = [(54, SIDE_CODES[side]), (32, str(event.qty)), (31, event.price), (42, fix_time(event.traded_at))]
+    why = "Reinstated under " if isinstance(event, events.TradeAdjusted) and event.reinstated else ""
     return "UCC", join_fields(
-        [*ids, *symbol_fields(event.symbol), *fill, (60, fix_time(event.at)), (58, f"Rule {event.rule}")]
+        [*ids, *symbol_fields(event.symbol), *fill, (60, fix_time(event.at)), (58, f"{why}Rule {event.rule}")]
     )
 
 
