@@ -45,6 +45,14 @@ POSITIONAL = {
     "ipo": "issue_price",
     "erroneous_filing": "exec_id",
     "erroneous_ruling": "exec_id decision",
+    "erroneous_appeal": "exec_id",
+    "appeal_ruling": "exec_id decision price",
+    "broken_print": "from_at until_at",
+    "market_event": "from_at until_at decision",
+    "position": "qty",
+    "position_limit": "limit",
+    "exercise": "qty",
+    "exercise_advice": "qty",
 }
 ALIASES = {"quote": "away_quote", "sale": "last_sale", "at": "clock", "restrict": "short_sale_restriction"}
 SHOWN = {
@@ -76,6 +84,12 @@ SHOWN = {
     "official_price": "kind price rule",
     "retail_liquidity": "side on",
     "quote_obligation": "member side met",
+    "risk_monitor": "member symbol status measure",
+    "position": "member account qty",
+    "position_limit": "member side status qty limit rule",
+    "exercise": "member status qty shares rule",
+    "appeal": "member exec_id status rule",
+    "market_event": "penalty contracts notional trades unpriced",
 }
 OPPOSITES = {"buy": "sell", "bids": "asks", "11.13(a)(4)(A)": "11.13(a)(4)(B)"}
 OPPOSITES |= {value: key for key, value in OPPOSITES.items()}
@@ -100,7 +114,19 @@ def load():
                 cases.append(Case(f"{path.stem}:{name}", tags))
             elif line and not line.startswith("#"):
                 cases[-1].lines.append(" ".join(line.split()))
+    for case in cases:
+        case.lines = repeated(case.lines)
     return [variant for case in cases for each in editions(case) for variant in variants(each)]
+
+
+def repeated(lines):
+    """The lines from `repeat 1 200` to `end` stand for 200 copies, with `{n}` counting them."""
+    if not (starts := [place for place, line in enumerate(lines) if line.startswith("repeat ")]):
+        return lines
+    start, end = starts[0], lines.index("end")
+    first, last = map(int, lines[start].split()[1:])
+    copies = [line.replace("{n}", str(n)) for n in range(first, last + 1) for line in lines[start + 1 : end]]
+    return lines[:start] + copies + repeated(lines[end + 1 :])
 
 
 def editions(case):

@@ -94,7 +94,7 @@ class _Table:
         """Read a decimal comma where nothing else could be meant."""
         if name in _TEXT_FIELDS:
             return cell
-        whole_number = name.endswith("qty") or name in ("max_floor", "display_range")
+        whole_number = name.endswith(("qty", "limit")) or name in ("max_floor", "display_range", "volume", "notional")
         if _AMBIGUOUS.fullmatch(cell.lstrip("-+\N{MINUS SIGN}") if whole_number else cell):
             if whole_number and (self.separator != "," or "," in cell):
                 return re.sub(r"[.,]", "", cell)
