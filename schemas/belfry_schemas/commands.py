@@ -421,7 +421,7 @@ class RiskMonitor(BaseCommand, tag="risk_monitor"):
     member: Name
     symbol: Name | None = None
     venue: Venue = "BZXO"
-    name: Name = "default"
+    name: Name | None = None
     volume: Limit | None = None
     count: Limit | None = None
     notional: Limit | None = None

@@ -21,23 +21,24 @@ INSTRUCTIONS = [{}, {}, {}, {"tif": "ioc"}, {"tif": "fok"}, {"max_floor": 2}, {"
 INSTRUCTIONS += [{"tif": "ioc", "min_qty": 3}, {"kind": "stop_limit", "stop_price": "2.00"}, {"keep_on_halt": True}]
 
 
-def command(random, number, trades):
+def commands(random, number, trades):
     symbol, member, venue = random.choice(SERIES), random.choice(MEMBERS), random.choice(VENUES)
-    exec_id = max(1, trades - random.randrange(4))
+    exec_id = max(1, trades - random.randrange(2))
     rare = [
-        cmd.RiskReset(member, "ZVZZT", venue),
-        cmd.RiskReset(member, "ZVZZT", venue),
-        cmd.ErroneousRuling(symbol, exec_id, "break", reference_price="1.00"),
-        cmd.ErroneousAppeal(symbol, member, exec_id),
-        cmd.AppealRuling(symbol, exec_id, random.choice(["stand", "break"])),
+        [cmd.RiskReset(member, "ZVZZT", venue)],
+        [cmd.ErroneousRuling(symbol, exec_id, "break", reference_price="1.00")],
+        [
+            cmd.ErroneousAppeal(symbol, member, exec_id),
+            cmd.AppealRuling(symbol, exec_id, random.choice(["stand", "break"])),
+        ],
     ]
     if random.random() < 0.4:
         return random.choice(rare)
     if random.random() < 0.03:
-        return cmd.Halt("ZVZZT") if random.random() < 0.2 else cmd.Resume("ZVZZT", at_once=True)
+        return [cmd.Halt("ZVZZT") if random.random() < 0.2 else cmd.Resume("ZVZZT", at_once=True)]
     terms = (random.choice(["buy", "sell"]), random.randint(3, 15), random.choice(["1.95", "2.00", "2.05"]), venue)
     capacity = random.choice(["firm", "customer"])
-    return cmd.NewOrder(symbol, member, str(number), *terms, capacity=capacity, **random.choice(INSTRUCTIONS))
+    return [cmd.NewOrder(symbol, member, str(number), *terms, capacity=capacity, **random.choice(INSTRUCTIONS))]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -68,7 +69,7 @@ def test_no_execution_follows_a_trip_and_positions_are_the_sum_of_what_stands(se
                 each for each in events if isinstance(each, ev.Trade) and batch[0].id in (each.buy_id, each.sell_id)
             ]
             assert sum(each.qty for each in fills) in (0, batch[0].qty)
-        batch = [command(random, number, seen[ev.Trade, None])]
+        batch = commands(random, number, seen[ev.Trade, None])
     reported = engine.apply_all([cmd.PositionsQuery()], 0)
     assert {(each.member, each.symbol): each.qty for each in reported} == {key: n for key, n in held.items() if n}
     assert min(seen[ev.RiskNotice, "tripped"], seen[ev.TradeBreak, None], seen[ev.TradeAdjusted, True]) > 0

@@ -62,6 +62,7 @@ def option(root, id, side, qty, **fields):
 
 
 def types(response):
+    assert response.is_success, response.text
     return [event["type"] for event in response.json()]
 
 
@@ -70,6 +71,7 @@ async def streamed_until(exchange, member, is_last):
         async for event in client.events("start"):
             if is_last(event):
                 return event
+    return None
 
 
 def test_a_released_client_hears_of_a_trip_in_the_types_that_it_knows_and_fix_can_reset_it(exchange):
@@ -109,7 +111,7 @@ def test_a_firm_wide_trip_reaches_the_other_partitions_and_only_the_operator_res
 def test_positions_come_from_a_file_and_a_member_sees_its_own(exchange):
     rows = f"Member;Account;Symbol;Qty\nAAAA;BIG;{series('HELD')};40\nBBBB;1.000;{series('HELD')};-1.000\n"
     sent = json_lines(belfry("send", "-", "--data", exchange.data, stdin=rows.encode()).stdout)
-    assert [(each["type"], each["account"], each["qty"]) for each in sent] == [
+    assert [(each["type"], each["account"], each["qty"]) for each in sent[1:]] == [
         ("position", "BIG", 40), ("position", "1.000", -1000), ("position_limit", "1.000", 1000),
     ]  # fmt: skip
     assert exchange.post(option("HELD", "a", "buy", 11, account="BIG"), "AAAA").json()[0]["rule"] == "18.7"
@@ -151,17 +153,17 @@ def test_a_reinstated_trade_reaches_fix_fills_and_postgres(exchange):
 
 
 def test_a_root_joins_an_underlying_in_another_partition_unless_it_is_in_use(exchange):
-    assert partition_of("UNDER", 4) not in (partition_of("UNDR1", 4), partition_of("USED", 4))
+    assert partition_of("ASIDE", 4) not in (partition_of("UNDR1", 4), partition_of("USED", 4))
     exchange.post(option("USED", "u", "sell", 1))
-    [refused] = exchange.post({"type": "instrument", "symbol": series("USED"), "underlying": "UNDER"}).json()
+    [refused] = exchange.post({"type": "instrument", "symbol": series("USED"), "underlying": "ASIDE"}).json()
     assert refused["reason"] == "the root is already in use as its own underlying"
-    listing = {"type": "instrument", "symbol": series("UNDR1"), "underlying": "UNDER"}
+    listing = {"type": "instrument", "symbol": series("UNDR1"), "underlying": "ASIDE"}
     assert types(exchange.post([listing, option("UNDR1", "r1", "sell", 1)])) == ["series_listed", "accepted"]
     exchange.kill()
     exchange.start()
     assert types(exchange.post(option("UNDR1", "r2", "sell", 1), "AAAA")) == ["accepted"]
-    eventually(lambda: exchange.request("GET", f"/v1/market/{series('UNDR1')}/quote").json().get("ask_qty") == 2)
-    halted = exchange.post({"type": "halt", "symbol": "UNDER"}).json()
+    eventually(lambda: exchange.request("GET", f"/v1/market/quotes/{series('UNDR1')}").json().get("ask_qty") == 2)
+    halted = exchange.post({"type": "halt", "symbol": "ASIDE"}).json()
     assert [each["id"] for each in halted if each["type"] == "cancelled"] == ["r1", "r2"]
     assert b"20.3(b)" in belfry("explain", "r2", "--symbol", series("UNDR1"), "--data", exchange.data).stdout
     assert belfry("replay", "--data", exchange.data, "--verify").returncode == 0

@@ -15,6 +15,8 @@ _FIELDS: Final = {"type"} | {name for kind in COMMAND_TYPES.values() for name in
 _TITLE_LINES: Final = 20
 # Either a thousand and more, or one and a bit.
 _AMBIGUOUS: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# As a ledger writes a short position.
+_NEGATIVE: Final = re.compile(r"\((\d.*)\)|(\d.*)-")
 _DECIMAL_COMMA: Final = re.compile(r"-?\$?\s*(\d+|\d{1,3}([.'\s]\d{3})+),\d+")
 _TEXT_FIELDS: Final = {
     "id",
@@ -93,7 +95,9 @@ class _Table:
     def _cell(self, name: str, cell: str) -> str:
         """Read a decimal comma where nothing else could be meant."""
         if name in _TEXT_FIELDS:
-            return cell
+            return cell.replace("\N{NO-BREAK SPACE}", " ") if name == "symbol" else cell
+        if name == "qty" and (short := _NEGATIVE.fullmatch(cell)):
+            cell = f"-{short[1] or short[2]}"
         whole_number = name.endswith(("qty", "limit")) or name in ("max_floor", "display_range", "volume", "notional")
         if _AMBIGUOUS.fullmatch(cell.lstrip("-+\N{MINUS SIGN}") if whole_number else cell):
             if whole_number and (self.separator != "," or "," in cell):

@@ -78,8 +78,9 @@ class Fill:
         return number, packed_text(amount if abs(number) == LARGEST else None)
 
 
-def execute(system: System, plan: Plan, resting_removes: bool) -> None:
-    order = plan.order
+def execute(system: System, plan: Plan, resting_removes: bool) -> bool:
+    """Returns whether the Risk Monitor cut it short."""
+    order, cut_short = plan.order, False
     before, journey = market_before(system, order.side.listing), order.journey
     if journey is not None and journey.market_before is not None:
         before = journey.market_before
@@ -90,7 +91,7 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
             (theirs if resting_removes else mine).liquidity = Liquidity.R
             trade(system, mine, theirs, abs(match.price), match.qty, match.rule, before)
             if system.risk.has_tripped:
-                plan.cut_short = True
+                cut_short = True
                 risk_monitor.cancel_orders(system)
                 break
         else:
@@ -102,6 +103,7 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
             _after_part_fill(system, match.part.order)
     if plan.filled and order.state == RESTING:
         _after_part_fill(system, order)
+    return cut_short
 
 
 def market_before(system: System, listing: Listing) -> Market:

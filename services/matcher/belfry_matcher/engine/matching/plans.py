@@ -47,8 +47,6 @@ class Plan:
         self.least = least
         self.left = order.leaves
         self.filled: i64 = 0
-        # Whether the Risk Monitor stopped it part of the way through.
-        self.cut_short = False
         # What it would have traded but for MTP.
         self._prevented: i64 = 0
         self.matches: Final[list[Match]] = []

@@ -21,11 +21,11 @@ def take(system: System, order: Order, price: i64, moved_by: str) -> None:
     if least and plan.filled >= least and _is_stopped_short(system, plan):
         system.cancel(order, "a risk limit would stop it short of its minimum", risk_monitor.RULE)
     elif plan.is_worth_doing():
-        _execute(system, plan, price, moved_by, False)
-        while plan.cut_short and order.leaves:
+        cut_short = _execute(system, plan, price, moved_by, False)
+        while cut_short and order.leaves:
             # 21.16: another member's orders have gone, and it goes on among those that are left.
             plan = _plan(system, order, price, 0)
-            _execute(system, plan, price, "", False)
+            cut_short = _execute(system, plan, price, "", False)
         if order.leaves and plan.is_interrupted():
             # 11.13(a)(2)(A): it has uncrossed the market, so what is left through a quote slides before it is met.
             posting.slide_back(system, order.side.contra())
@@ -59,7 +59,7 @@ def _plan(system: System, order: Order, price: i64, least: i64) -> Plan:
     return plans.plan(order, limit, least)
 
 
-def _execute(system: System, plan: Plan, price: i64, moved_by: str, resting_removes: bool) -> None:
+def _execute(system: System, plan: Plan, price: i64, moved_by: str, resting_removes: bool) -> bool:
     if moved_by:
         system.report.repriced(plan.order, min(price, plan.order.side.national.band), moved_by)
-    execution.execute(system, plan, resting_removes)
+    return execution.execute(system, plan, resting_removes)

@@ -20,7 +20,7 @@ MAX_LIMITS: Final = 8
 
 def on_limit(system: System, command: RiskMonitor) -> None:
     root = _checked_root(system, command.member, command.symbol, command.venue)
-    check_name(command.name)
+    check_name(command.name or "")
     measures = [command.volume, command.count, command.notional, command.percent]
     require(0 not in measures, "a limit is at least 1; leave a measure out to have none", RULE)
     require(command.percent is None or command.window_ms is not None, "a percentage of quote needs a window", RULE)

@@ -68,8 +68,8 @@ class RiskScope:
         self.root: Final = root
         self.tripped = False
         # Both by name.
-        self.limits: dict[str, RiskLimit] = {}
-        self.deferred: dict[str, RiskMonitor] = {}
+        self.limits: dict[str | None, RiskLimit] = {}
+        self.deferred: dict[str | None, RiskMonitor] = {}
 
 
 @final
