@@ -4,6 +4,7 @@ from belfry.debugging.stepper import Stepper
 from belfry.debugging.story import Narrator, Subject
 from belfry_matcher.engine.core import Engine
 from belfry_schemas.events import Accepted, Trade
+from belfry_schemas.packed.structs import pack, unpack_all
 from tests.engine.flows import Flow, OptionsFlow
 from tests.support import belfry, json_lines
 
@@ -70,7 +71,7 @@ def test_every_event_of_any_order_is_told_and_watching_changes_nothing(seed):
         narrator = Narrator(Subject(0, first.seq, first.symbol, first.member, first.id, first.order_id))
         stepper.observer, stepper.first_seq = narrator, first.seq
         for command, now, caused in run:
-            assert narrator.finished or stepper.run([command], now) == caused
+            assert narrator.finished or unpack_all(stepper.run(pack(command), now)) == caused
         told = narrator.conclude(stepper.engine)
         trades = [each for each in events if isinstance(each, Trade)]
         own = [each for each in trades if first.order_id in (each.buy_order_id, each.sell_order_id)]

@@ -52,7 +52,8 @@ def _restated(system: System, change: dict[str, str]) -> BaseCommand:
         if isinstance(command, VenueSettings):
             rules = system.rules_of(venue_number(command.venue))
             now = {name: getattr(rules, name) for name in command.__struct_fields__ if hasattr(rules, name)}
-            now["venue"] = rules.name
+            now |= {"venue": rules.name, "profile": rules.profile_name}
+            now["fees"] = [msgspec.to_builtins(row.given) for row in rules.fees]
             now |= {"remove_fee": price_text(rules.remove_fee), "add_rebate": price_text(rules.add_rebate)}
         elif isinstance(command, Member):
             member = system.members.get(command.member) or Membership(command.member)
@@ -64,7 +65,7 @@ def _restated(system: System, change: dict[str, str]) -> BaseCommand:
             now["market_maker"] = list(member.markets) or member.makes_all_markets
         elif isinstance(command, Settings):
             now = {name: getattr(system, name) for name in ("list_on_first_use", "admit_on_first_use", "seed")}
-            now["route_timeout_s"] = system.route_timeout_ns // SECOND
+            now |= {"route_timeout_s": system.route_timeout_ns // SECOND, "processor": system.has_processor}
         return read_fields(now | change)
     except BadCommand as error:
         raise BadInput(f"--set: {error}") from None
@@ -145,7 +146,7 @@ async def what_if(
         own = [
             each
             for each in changes
-            if "symbol" not in each or partition_of(each["symbol"], history.partitions) == index
+            if "symbol" not in each or partition_of(each["symbol"], history.partitions, history.roots) == index
         ]
         comparison.begin(stepper.engine, own)
         stepper.observer = comparison

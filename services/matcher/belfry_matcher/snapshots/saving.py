@@ -14,6 +14,7 @@ from belfry_matcher.engine.state.terms import Terms
 from belfry_matcher.engine.state.ticks import NO_PRICE
 from belfry_matcher.engine.state.timers import Timer
 from belfry_matcher.engine.state.venues import VenueRules
+from belfry_matcher.snapshots import supervision
 from belfry_matcher.snapshots.vocabulary import (
     KINDS,
     MARKINGS,
@@ -44,6 +45,7 @@ from belfry_schemas.snapshot import (
     StoredOrder,
     StoredRarities,
     StoredReferencePrice,
+    StoredRuling,
     StoredSide,
     StoredSystem,
     StoredTape,
@@ -91,6 +93,11 @@ def stored(system: System) -> StoredSystem:
         incidents=list(system.incidents.values()),
         edition=system.edition.number,
         processor=system.has_processor,
+        rulings=[
+            StoredRuling(_execution(each.execution), each.at_ns, each.price, each.final, each.appeal_days)
+            for each in system.reviews.rulings.values()
+        ],
+        supervision=supervision.stored(system),
     )  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from mypy_extensions import i64, mypyc_attr, u8
 
 from belfry_matcher.engine.matching import reserve, tape
 from belfry_matcher.engine.matching.plans import Plan
+from belfry_matcher.engine.options import risk_monitor, supervision
 from belfry_matcher.engine.options.amounts import is_wide
 from belfry_matcher.engine.state.executions import Execution
 from belfry_matcher.engine.state.ladder import Part
@@ -87,8 +88,9 @@ class Fill:
         return rules.remove_fee if self.liquidity == Liquidity.R else -rules.add_rebate
 
 
-def execute(system: System, plan: Plan, resting_removes: bool) -> None:
-    order = plan.order
+def execute(system: System, plan: Plan, resting_removes: bool) -> bool:
+    """Returns whether the Risk Monitor cut it short."""
+    order, cut_short = plan.order, False
     before, journey = market_before(system, order.side.listing), order.journey
     if journey is not None and journey.market_before is not None:
         before = journey.market_before
@@ -98,6 +100,10 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
             mine, theirs = Fill(order, match.qty, None), Fill(resting, match.qty, match.part)
             (theirs if resting_removes else mine).liquidity = Liquidity.R
             trade(system, mine, theirs, abs(match.price), match.qty, match.rule, before)
+            if system.risk.has_tripped:
+                cut_short = True
+                risk_monitor.cancel_orders(system)
+                break
         else:
             _prevent(system, resting, match.resting_cut, match.rule)
             _prevent(system, order, match.incoming_cut, match.rule)
@@ -107,6 +113,7 @@ def execute(system: System, plan: Plan, resting_removes: bool) -> None:
             _after_part_fill(system, match.part.order)
     if plan.filled and order.state == RESTING:
         _after_part_fill(system, order)
+    return cut_short
 
 
 def market_before(system: System, listing: Listing) -> Market:
@@ -154,10 +161,13 @@ def _keep_for_review(system: System, bid: Order, offer: Order, price: i64, qty: 
     execution.reference = listing.tape.last or listing.prev_close
     if system.edition.sweep_reviewed_as_one:
         execution.sale_before, execution.reference = execution.reference, before[0]
+    if listing.tape.last_exec_id and system.edition.broken_sales_skipped:
+        execution.sale_before = -listing.tape.last_exec_id
     execution.regular_hours = system.session(book) == REGULAR
     if listing.contract is not None:
         execution.customer_limits = (_customer_limit(bid), _customer_limit(offer))
         execution.nbbo = (before[1], before[2])
+        supervision.on_trade(system, bid, offer, price, qty)
     system.executions.add(execution)
 
 

@@ -61,6 +61,14 @@ SWITCHES: Final = [
            "A Discretionary Order that is re-priced and then takes is reported at its ranked price."),
     Switch("more_strategies", 2, "11.13(b)(3)",
            "DIRC, and EDGA's and EDGX's own routing strategies, are known."),
+    Switch("broken_sales_skipped", 2, "11.17(e)",
+           "After any breaks, in any order, the last sale is the latest one that stands."),
+    Switch("rulings_kept", 2, "20.6(l)",
+           "Rulings can be appealed, and 200 Customer trades or a broken underlying print bear on them."),
+    Switch("positions_kept", 2, "23.1(b)",
+           "Options trades move positions, which are exercised or lapse at expiry."),
+    Switch("root_may_differ", 2, "19.6",
+           "An option's root may differ from its underlying."),
 ]  # fmt: skip
 
 
@@ -91,6 +99,10 @@ class Edition:
     sweep_reviewed_as_one: bool
     discretion_reported_as_ranked: bool
     more_strategies: bool
+    broken_sales_skipped: bool
+    rulings_kept: bool
+    positions_kept: bool
+    root_may_differ: bool
 
     def __init__(self, number: int) -> None:
         self.number = number
