@@ -1,6 +1,7 @@
 """The release's sequencer and matcher give way to today's, while FIX sessions are owed reports."""
 
 import json
+from operator import itemgetter
 
 import pytest
 from websockets.sync.client import connect
@@ -17,6 +18,12 @@ def hit(door, id):
 def stream(door, query=""):
     url = f"ws{door.endpoints['http'].removeprefix('http')}/v1/stream{query}"
     return connect(url, additional_headers={"Authorization": f"Bearer {door.token('AAAA')}"}, proxy=None)
+
+
+def accounts(door):
+    """Sorted, since the release listed two partitions' rows in whichever order it read them."""
+    lists = [door.get(what, who) for what in ("orders", "fills") for who in ("AAAA", "BBBB")]
+    return [sorted((row for row in rows if row["id"] != "between"), key=itemgetter("id", "symbol")) for rows in lists]
 
 
 def all_stopped(site, door, matcher):
@@ -52,9 +59,13 @@ def sequencer_first(site, door, matcher):
     return new.ready()
 
 
-@pytest.mark.parametrize("upgrade", [all_stopped, all_killed, matcher_first, sequencer_first])
-def test_nothing_is_lost_or_doubled(tmp_path, upgrade):
-    with Separate(tmp_path) as site:
+# The release cannot write to an embedded log that today's code has opened, so only Kafka has mixed releases.
+@pytest.mark.parametrize(
+    ("upgrade", "log"),
+    [(all_stopped, "embedded"), (all_killed, "embedded"), (matcher_first, "kafka"), (sequencer_first, "kafka")],
+)
+def test_nothing_is_lost_or_doubled(tmp_path, request, upgrade, log):
+    with Separate(tmp_path, kafka=request.getfixturevalue("kafka") if log == "kafka" else None) as site:
         door, matcher = site.sequencer(old=True), site.matcher(old=True)
         leave(copy := door.ready().log_on(header=DROP))
         entry = door.log_on()
@@ -63,11 +74,10 @@ def test_nothing_is_lost_or_doubled(tmp_path, upgrade):
         with stream(door) as socket:
             cursor = json.loads(socket.recv(60))["cursor"]
         hit(door, "before")
-        known = [door.get(what, who) for what in ("orders", "fills") for who in ("AAAA", "BBBB")]
+        known = accounts(door)
 
         door = upgrade(site, door, matcher)
-        now = [door.get(what, who) for what in ("orders", "fills") for who in ("AAAA", "BBBB")]
-        assert [[row for row in rows if row["id"] != "between"] for rows in now] == known
+        assert accounts(door) == known
         hit(door, "after")
         with door.log_on(entry) as entry, door.log_on(copy) as copy:
             fills = owed(entry, 4)
@@ -81,4 +91,4 @@ def test_nothing_is_lost_or_doubled(tmp_path, upgrade):
             while len(events) < 5:
                 events += json.loads(socket.recv(60))["events"]
         assert sorted(each["type"] for each in events) == ["cancelled"] + ["trade"] * 4
-        belfry("replay", "--data", site.data, "--verify")
+        belfry("replay", "--data", site.data, "--config", site.config, *site.log, "--verify")

@@ -1,9 +1,10 @@
-"""Sequencers and matchers as separate processes on the embedded log. Each may be today's or the release's."""
+"""Sequencers and matchers as separate processes on either log. Each may be today's or the release's."""
 
 import json
 import os
 import sys
 from itertools import count
+from secrets import token_hex
 
 import httpx
 
@@ -35,7 +36,7 @@ class Door(Process):
         self.file, self.members = folder / "endpoints.json", site.members
         self.http = httpx.Client(timeout=60, trust_env=False)
         flags = ["--data", folder, "--config", site.config, "--clock", CLOCK, "--http-port", 0, "--fix-port", 0]
-        super().__init__(folder / "sequencer.log", *command_of(old), "sequencer", *flags)
+        super().__init__(folder / "sequencer.log", *command_of(old), "sequencer", *flags, *site.log)
 
     def ready(self):
         self.wait_until(self.file.exists)
@@ -66,10 +67,11 @@ class Door(Process):
 
 
 class Separate:
-    def __init__(self, folder, config=""):
+    def __init__(self, folder, config="", kafka=None):
         self.folder, self.data, self.config = folder, folder / "data", folder / "belfry.toml"
         self.data.mkdir(0o700, parents=True)
-        self.config.write_text(f"[exchange]\npartitions = 2\n{config}")
+        self.config.write_text(f'[exchange]\nname = "test-{token_hex(4)}"\npartitions = 2\n{config}')
+        self.log = ["--kafka", kafka] if kafka else []
         self.members, self.started, self.numbers = {}, [], count()
 
     def __enter__(self):
@@ -88,7 +90,7 @@ class Separate:
     def matcher(self, *flags, old=False):
         output, where = (
             self.folder / f"matcher-{next(self.numbers)}.log",
-            ["--data", self.data, "--config", self.config],
+            ["--data", self.data, "--config", self.config, *self.log],
         )
         self.started.append(Process(output, *command_of(old), "matcher", *where, *flags))
         return self.started[-1]

@@ -59,8 +59,12 @@ class Sequencer:
         self._configuration = configuration
 
     async def run(self) -> None:
-        lanes = [work for lane in self.lanes for work in (lane.read(), lane.write())]
-        await run_together(self.registry.follow(), self.members.run(), self._keep_time(), *lanes)
+        await run_together(self.registry.follow(), self.members.run(), self._start())
+
+    async def _start(self) -> None:
+        # A lane stamps its first batch at once, and until now the time is not known.
+        await self.registry.catch_up()
+        await run_together(self._keep_time(), *[work for lane in self.lanes for work in (lane.read(), lane.write())])
 
     def trouble(self) -> str:
         """Why it is not ready for commands, or empty text."""
@@ -214,7 +218,6 @@ class Sequencer:
             await self.registry.record(Configured(cast(list[Command], chunk)))
 
     async def _keep_time(self) -> None:
-        await self.registry.catch_up()
         await self.members.listening.wait()
         await self._configure()
         await run_together(*[self._tick(lane) for lane in self.lanes])
