@@ -345,8 +345,7 @@ class ErroneousRuling(SymbolCommand, tag="erroneous_ruling"):
     decision: Literal["break", "stand"]
     stocks: Count | None = None
     reference_price: Price | None = None
-    # There is no appeal from it.
-    final: bool = False
+    no_appeal: bool = False
 
 
 class Instrument(SymbolCommand, tag="instrument"):

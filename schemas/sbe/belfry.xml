@@ -503,7 +503,7 @@
     <field name="stocks" id="3" type="int64" presence="optional" />
     <field name="reference_price" id="4" type="Price" presence="optional" />
     <field name="decision" id="5" type="ErroneousRulingDecision" />
-    <field name="final" id="6" type="Flag" />
+    <field name="no_appeal" id="6" type="Flag" />
     <data name="symbol" id="7" type="Text" />
     <data name="reference_price_text" id="8" type="Text" />
     <data name="at_text" id="9" type="Text" />

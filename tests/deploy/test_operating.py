@@ -79,7 +79,8 @@ def test_metrics_logs_and_a_clean_stop(start, monkeypatch):
     lines = json_lines("\n".join(line for line in exchange.said().splitlines() if line.startswith("{")))
     assert [line["partition"] for line in lines if line.get("id") == "b" and "offset" in line][:1] == [0]
     taken = sorted(line["service"] for line in lines if line["event"] == "snapshot_taken")
-    assert taken == ["marketdata", *["matcher"] * 4, "router", "sequencer"]
+    # A sequencer has nothing to keep until it has had a FIX session.
+    assert taken == ["marketdata", *["matcher"] * 4, "router"]
     exchange.start()
     assert exchange.said().count("snapshot_restored") >= 6
     assert len(exchange.request("GET", "/v1/fills", "AAAA").json()) == 1

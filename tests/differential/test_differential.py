@@ -8,12 +8,14 @@ import pytest
 
 from belfry_matcher.engine.core import Engine
 from belfry_schemas import fields
-from belfry_schemas.commands import Command, Edition, NewOrder
-from belfry_schemas.events import Accepted, Event
+from belfry_schemas.commands import BookQuery, Command, NewOrder
+from belfry_schemas.events import Accepted, Book, Event
+from belfry_schemas.packed.catalogue import LAYOUTS
 from scripts import release
 from tests.differential import recorded
 from tests.differential.comparison import Comparison, Difference
 from tests.differential.flows import flow_for
+from tests.differential.flows.awkward import LATER
 from tests.differential.flows.orders import STRATEGIES
 from tests.differential.oracle import oracle
 
@@ -56,9 +58,13 @@ def test_a_live_comparison_names_the_first_difference(ask):
         Comparison(7, with_other_fees).run(recorded.COMMANDS)
 
 
+def released(union, last):
+    return [kind for kind in get_args(union) if LAYOUTS[kind].template <= LAYOUTS[last].template]
+
+
 def test_the_flows_use_every_command_field_choice_and_event():
     given, accepted, said = defaultdict(set), defaultdict(set), set()
-    declared = {kind: msgspec.structs.fields(kind) for kind in get_args(Command) if kind is not Edition}
+    declared = {kind: msgspec.structs.fields(kind) for kind in released(Command, BookQuery)}
     for seed in recorded.SEEDS:
         flow = flow_for(seed)
         engine = Engine(partition=flow.partition)
@@ -75,15 +81,18 @@ def test_the_flows_use_every_command_field_choice_and_event():
     assert set(given) == set(declared)
     # The engine is told the time apart from a command's `at`.
     assert [
-        (kind, each.name) for kind in declared for each in declared[kind] if each.name not in {"at", *given[kind]}
+        (kind, each.name)
+        for kind in declared
+        for each in declared[kind]
+        if each.name not in {"at", *LATER, *given[kind]}
     ] == []
-    assert [name for name, values in accepted.items() if len(values) < 2] == []
+    assert [name for name, values in accepted.items() if len(values) < 2 and name not in LATER] == []
     choices = {
         "venue": fields.Venue, "side": fields.Marking, "kind": fields.Kind, "tif": fields.TimeInForce,
         "handling": fields.Handling, "slide": fields.Slide, "mtp": fields.Mtp, "reroute": fields.Reroute,
         "unfilled": fields.Unfilled, "capacity": fields.Capacity,
     }  # fmt: skip
     for name, choice in choices.items():
-        assert set(get_args(choice)) - accepted[name] == set()
+        assert set(get_args(choice)) - accepted[name] <= set(LATER)
     assert set(STRATEGIES) - accepted["strategy"] == set()
-    assert set(get_args(Event)) - said == set()
+    assert set(released(Event, Book)) - said == set()

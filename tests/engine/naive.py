@@ -66,24 +66,36 @@ class NaiveExchange:
             each[sign] for each in self.away.values()
         ]
 
-    def work(self, order, tif):
-        sign = order.sign
-        external = self.quotes(-sign, leaving_out=order.venue)
-        limits = [order.price, *external]
+    def may_trade_at(self, sign, venue, price):
         bids, offers = self.quotes(1), self.quotes(-1)
+        limits = self.quotes(-sign, leaving_out=venue)
         if bids and offers and max(bids) > min(offers):
-            limits = [order.price, (min(offers) if sign > 0 else max(bids)) + sign * Decimal("0.05")]
-        others = [each for each in self.resting if each.venue == order.venue and each.sign != sign]
-        reachable = [each for each in others if all(sign * (limit - each.price) >= 0 for limit in limits)]
-        if tif == "fok" and sum(each.leaves for each in reachable) < order.leaves:
-            reachable = []
-        events = []
-        for other in sorted(reachable, key=lambda each: sign * each.price):
-            if qty := min(order.leaves, other.leaves):
+            limits = [(min(offers) if sign > 0 else max(bids)) + sign * Decimal("0.05")]
+        return all(sign * (limit - price) >= 0 for limit in limits)
+
+    def match(self, order, others):
+        """Each trade is judged, for both orders, against the market as it then is."""
+        sign, events = order.sign, []
+        for other in sorted(others, key=lambda each: sign * each.price):
+            if sign * (order.price - other.price) < 0 or not self.may_trade_at(sign, order.venue, other.price):
+                break
+            if (qty := min(order.leaves, other.leaves)) and self.may_trade_at(-sign, order.venue, other.price):
                 order.leaves -= qty
                 other.leaves -= qty
                 buy, sell = (order, other) if sign > 0 else (other, order)
                 events.append(("trade", buy.id, sell.id, qty, other.price, "buy" if sign > 0 else "sell"))
+        return events
+
+    def work(self, order, tif):
+        sign = order.sign
+        external = self.quotes(-sign, leaving_out=order.venue)
+        others = [each for each in self.resting if each.venue == order.venue and each.sign != sign]
+        before = [(each, each.leaves) for each in (order, *others)]
+        events = self.match(order, others)
+        if tif == "fok" and order.leaves:
+            events = []
+            for each, leaves in before:
+                each.leaves = leaves
         self.resting = [each for each in self.resting if each.leaves]
         opposite = external + [each.price for each in others if each.leaves]
         if order.leaves and (tif != "day" or any(sign * (order.price - price) >= 0 for price in opposite)):

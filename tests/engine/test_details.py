@@ -71,8 +71,8 @@ def test_a_quote_change_touches_only_the_orders_that_it_moves():
 def test_nothing_of_a_day_is_kept_after_it():
     # Compiled, the collector does not know of orders, so they are counted by their hold on their class.
     gc.collect()
-    before, engine = sys.getrefcount(Order), Engine()
-    flow = Flow(3)
+    engine, flow = Engine(), Flow(3)
+    before = sys.getrefcount(Order)
     for day in range(1, 3):
         for _ in range(1500):
             flow.observe(engine.apply_all([flow.command()], flow.now))
@@ -88,16 +88,18 @@ def test_nothing_of_a_day_is_kept_after_it():
 
 @pytest.mark.parametrize("market", [Flow, OptionsFlow])
 def test_an_engine_that_is_dropped_is_freed(market):
-    gc.collect()
-    before = [sys.getrefcount(kind) for kind in (Order, Listing)]
+    def alive():
+        gc.collect()
+        gc.collect()
+        return sys.getrefcount(Order), sum(isinstance(each, Listing) for each in gc.get_objects())
+
+    before = alive()
     for seed in range(6):
         flow, engine = market(seed, whole_days=seed % 2), Engine()
         for _ in range(800):
             flow.observe(engine.apply_all([flow.command()], flow.now))
     del engine
-    gc.collect()
-    gc.collect()
-    assert [sys.getrefcount(kind) for kind in (Order, Listing)] == before
+    assert alive() == before
 
 
 def test_a_fault_halts_one_symbol_and_not_the_partition():

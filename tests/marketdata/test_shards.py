@@ -4,11 +4,12 @@ import asyncio
 import json
 import os
 import pickle
+import sqlite3
 import struct
 import subprocess
 import sys
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -154,6 +155,8 @@ class Stage:
         asyncio.run(write())
 
     def the_release(self, *words):
+        with closing(sqlite3.connect(self.data / "log.sqlite")) as log:
+            log.executescript("ALTER TABLE records DROP COLUMN crc; PRAGMA user_version = 1")
         variables = [f"{name}={value}" for name, value in release.environment().items()]
         return ["env", *variables, sys.executable, "-P", "-c", "from belfry.cli import main; main()", *words]
 

@@ -82,7 +82,7 @@ def _part(element, values, entry):
 
 
 def _word(value):
-    return f"N{value}" if type(value) is int else str(value).upper()
+    return f"N{value}" if type(value) is int else str(value).upper().replace("-", "_")
 
 
 def _price(text):

@@ -93,7 +93,9 @@ def test_from_json_gives_the_bytes_that_pack_does(kind):
 @pytest.mark.parametrize("kind", COMMANDS, ids=name)
 def test_from_json_and_msgspec_agree_on_any_value_in_any_field(kind):
     # Tidy otherwise, so that it is the odd value that decides which way the line is read.
-    pairs = [(key, re.sub(r"(\\u....|\\.)+", "1", value)) for key, value in pairs_of(samples(kind)[0])]
+    pairs = [
+        (key, re.sub(r"(\\u....|\\.)+", "1", value.replace('0\\n"', '0"'))) for key, value in pairs_of(samples(kind)[0])
+    ]
     assert by_msgspec(line_of(pairs)) is not None
     for field in ("type", "unknown", *kind.__struct_fields__):
         others = [pair for pair in pairs if pair[0] != field]

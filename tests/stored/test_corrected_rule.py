@@ -45,7 +45,7 @@ async def test_each_command_keeps_the_edition_that_it_ran_under(site, capfd, cra
             assert type((await site.send(*commands))[-1]) is outcome
         if crashes:
             site.sql("UPDATE records SET record = x'ff' WHERE topic = 'manifests'")
-    await replay(History(site.shelf), Range(), Filters(), Printer("jsonl"), verify=True, step=False)
+    await replay(History(site.shelf, {}), Range(), Filters(), Printer("jsonl"), verify=True, step=False)
     assert "verified: 9 replayed" in capfd.readouterr().err
 
 

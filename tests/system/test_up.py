@@ -48,8 +48,8 @@ def test_verify_finds_a_changed_event_and_a_matcher_will_not_build_on_a_changed_
     assert belfry("replay", "--data", exchange.data, "--verify").stdout == sent
     assert belfry("replay", "--data", exchange.data, "--to-offset", 0).stdout == b""
     with closing(sqlite3.connect(exchange.data / "log.sqlite")) as log, log:
-        change = "CAST(replace(CAST(record AS TEXT), '\"qty\":300', '\"qty\":400') AS BLOB)"
-        log.execute(f"UPDATE records SET record = {change}, crc = NULL WHERE topic = 'commands'")
+        log.create_function("changed", 1, lambda record: record.replace(*[n.to_bytes(8, "little") for n in (300, 400)]))
+        log.execute("UPDATE records SET record = changed(record), crc = NULL WHERE topic = 'commands'")
         # A snapshot would spare the matcher that command.
         log.execute("DELETE FROM records WHERE topic = 'manifests'")
     done = belfry("replay", "--data", exchange.data, "--verify", check=False)

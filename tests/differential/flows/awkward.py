@@ -15,7 +15,7 @@ LATER = (
     "midpoint_discretionary",
     "risk_reset",
     "underlying_print",
-    "final",
+    "no_appeal",
 )
 LARGEST = 10**18
 _TEXTS = (

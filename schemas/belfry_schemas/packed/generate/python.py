@@ -54,8 +54,8 @@ from librt.strings import read_i64_le, read_u16_le, read_u32_le
 from mypy_extensions import i64, u8
 
 from belfry_schemas.packed.numbers import is_plainly_spelled, is_when
-from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.spans import is_ascii
+from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, text_at, text_end
 '''
     skippers = [_skipper(group.name, group.entry) for kind in _READ for group in LAYOUTS[kind].groups if group.entry]

@@ -32,7 +32,7 @@ class Engine:
 
     def __init__(self, partition: int = 0, edition: int = FIRST_EDITION) -> None:
         """A log starts in the first edition, and its own commands raise that."""
-        self.system: Final = System(partition, edition)
+        self.system = System(partition, edition)
         self._handlers: Final = vec[Handler | None](handlers_by_template())
         self._lookahead: Final = Lookahead()
         self._least_ahead: i64 = NEVER if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD

@@ -62,9 +62,10 @@ def _is(old: object, name: str) -> bool:
 def read(image: bytes) -> stored.Snapshot:
     root = _LAYOUT.thaw(image)
     # An export holds the engine's state alone.
-    if not isinstance(root, dict):
-        return stored.Snapshot(1, _Converter(root).system(), stored.StoredProgress())
-    return stored.Snapshot(1, _Converter(root.pop("system")).system(), stored.StoredProgress(**root))
+    parts = root if isinstance(root, dict) else {"system": root}
+    snapshot = stored.Snapshot(1, _Converter(parts.pop("system")).system(), stored.StoredProgress(**parts))
+    # A struct does not check what it is given, and the compiled code that restores one does.
+    return msgspec.json.decode(msgspec.json.encode(snapshot), type=stored.Snapshot)
 
 
 class _Converter:
@@ -87,8 +88,13 @@ class _Converter:
             now_ns=old.now,
             last_named=next(self._named),
             has_options=report.has_options,
+            killed=list(old.killed),
+            self_help=list(old.self_help),
             venues=[_same(stored.StoredVenue, rules, venue=name) for name, rules in old.venues.items()],
-            members=[_same(stored.StoredMember, each, member=name) for name, each in old.members.items()],
+            members=[
+                _same(stored.StoredMember, each, member=name, markets=list(each.markets))
+                for name, each in old.members.items()
+            ],
             day=_same(stored.StoredDay, day, session=_word(stored.Step, day.session), steps_to_come=steps),
             terms=list(self._terms),
             listings=listings,

@@ -26,12 +26,12 @@ def update(system: System, listing: Listing) -> bool:
         listing.buyers.band = listing.sellers.band = NO_LIMIT
         return False
     if not reference.price and listing.prev_close and now >= system.day.contingent_open_ns():
-        reference.set(listing.prev_close, now)
+        reference.move_to(listing.prev_close, now)
     if not reference.price:
         return False
     mean = reference.mean(now)
     if mean and now - reference.since_ns >= _STANDS_NS and 100 * abs(mean - reference.price) >= reference.price:
-        reference.set(mean, now)
+        reference.move_to(mean, now)
     if mean and reference.due_ns <= now:
         reference.due_ns = now + _STANDS_NS - (now - reference.since_ns) % _STANDS_NS
         system.timers.start(reference.due_ns, REFERENCE_PRICE_DUE, listing, None)

@@ -25,7 +25,7 @@ def note_finality(system: System, listing: Listing, command: ErroneousRuling) ->
     ruling = system.reviews.rulings.get(command.exec_id)
     if ruling is not None:
         joint = listing.contract is None and (command.stocks or ruling.execution.stocks) >= _JOINT_STOCKS
-        ruling.final = command.final or joint
+        ruling.final = command.no_appeal or joint
 
 
 def file(system: System, listing: Listing, command: ErroneousAppeal) -> None:

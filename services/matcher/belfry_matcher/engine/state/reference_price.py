@@ -26,14 +26,14 @@ class ReferencePrice:
         # The last that it gave. Bands from a command stand until these change.
         self.bands: tuple[int, int] | None = None
 
-    def set(self, price: i64, now: i64) -> None:
+    def move_to(self, price: i64, now: i64) -> None:
         self.price, self.since_ns, self.first = price, now, self.first or price
 
     def add_sale(self, price: i64, now: i64) -> None:
         if self.awaits_opening:
             self.awaits_opening = False
             self.sales, self.total, self.count = [], 0, 0
-            self.set(price, now)
+            self.move_to(price, now)
         second, total, count = int(now // SECOND), 0, 0
         if self.sales and self.sales[-1][0] == second:
             second, total, count = self.sales.pop()
