@@ -28,7 +28,8 @@ HOT_PATH = [
     "schemas/belfry_schemas/prices.py",
     "schemas/belfry_schemas/times.py",
 ]
-C_FLAGS = ["-fno-plt"]
+# Vector loads of fields that were just written one by one would wait for the writes.
+C_FLAGS = ["-fno-plt", "-fno-tree-vectorize"]
 BUILDING = {"bdist_wheel", "build", "build_ext", "install"}
 
 

@@ -17,7 +17,7 @@ from benchmarks.usage import broker_cpu_s, cpu_s
 
 MOST_COMMANDS = 1_000_000
 TURNS = 5
-WARM_UP_ROUNDS = 3
+WARM_UP_TRIPS, WARM_UP_ROUNDS = 12_000, 3
 MEMBERS = [f"M{number:03}" for number in range(load.IN_FLIGHT)]
 _OWNER = re.compile(rb'"member":"\w+","id":"o(\d+)"')
 _REJECTED = re.compile(r"^belfry_reject\w*_total\S*(?:.*\})? (\S+)$", re.MULTILINE)
@@ -71,7 +71,8 @@ async def race(hosts, flow, contenders):
     size, seconds = -(-len(flow) // TURNS), 0.0
     async with bare_relay(hosts) as relay:
         sends, requests = [relay] * load.IN_FLIGHT, load.packed_requests(flow)
-        # For the broker's JIT compiler.
+        # For the broker's JIT compiler, which counts requests and not bytes.
+        await load.push(sends[:1], [[bytes(100)] * WARM_UP_TRIPS])
         await load.push(sends, load.shared(requests * WARM_UP_ROUNDS))
         for turn in [flow[start : start + size] for start in range(0, len(flow), size)]:
             seconds += await load.push(sends, as_packed(turn))

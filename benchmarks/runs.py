@@ -42,8 +42,11 @@ def running(build, flow, folder, in_sbe=False):
 
 
 def check_trades(flow, file):
+    """By the release's edition of the rules, since the latest corrects a few of the mix's trades."""
+    config = file.with_suffix(".toml")
+    config.write_text("[exchange]\nedition = 1\n")
     with tempfile.TemporaryFile() as events:
-        today().belfry("run", file, stdout=events)
+        today().belfry("run", file, "--config", config, stdout=events)
         events.seek(0)
         sizes = [json.loads(line)["qty"] for line in events if b'"type":"trade"' in line]
     flow.check("today's Belfry", len(sizes), sum(sizes))

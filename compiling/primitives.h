@@ -1,6 +1,6 @@
 /* Quicker ways to do a few things to bytes. `tuning.py` puts them into the C that mypyc wrote.
 
-Each `quick_NAME` is the twin of the function NAME, which is one of mypyc's own or one in `belfry_schemas.packed`. That
+Each `quick_NAME` is the twin of the function NAME, which is one of mypyc's own or one of Belfry's. That
 function is the definition: a twin does the usual case, and calls it for any other, so every error stays the same.
 No rule of the exchange belongs here. tests/packed/test_primitives.py compares the twins with their Python.
 */
@@ -77,6 +77,36 @@ QUICK PyObject *quick_CPyList_GetItemInt64(PyObject *list, int64_t index) {
     return Py_NewRef(PyList_GET_ITEM(list, index));
 }
 
+/* These two leave it to Python's own to grow or shrink the list's memory. */
+
+QUICK int quick_CPyList_Insert(PyObject *list, CPyTagged tagged, PyObject *item) {
+    size_t index = tagged >> 1, size = PyList_GET_SIZE(list);
+    PyObject **items = ((PyListObject *)list)->ob_item;
+    if (unlikely(tagged & 1 || index > size || (Py_ssize_t)size >= ((PyListObject *)list)->allocated))
+        return CPyList_Insert(list, tagged, item);
+    memmove(items + index + 1, items + index, (size - index) * sizeof *items);
+    items[index] = Py_NewRef(item);
+    Py_SET_SIZE(list, size + 1);
+    return 0;
+}
+
+QUICK PyObject *quick_CPyList_Pop(PyObject *list, CPyTagged tagged) {
+    size_t index = tagged >> 1, size = PyList_GET_SIZE(list);
+    PyObject **items = ((PyListObject *)list)->ob_item;
+    if (unlikely(tagged & 1 || index >= size || ((PyListObject *)list)->allocated > 2 * (Py_ssize_t)size + 16))
+        return CPyList_Pop(list, tagged);
+    PyObject *item = items[index];
+    memmove(items + index, items + index + 1, (size - index - 1) * sizeof *items);
+    Py_SET_SIZE(list, size - 1);
+    return item;
+}
+
+QUICK char quick_make_room(VecI64 numbers, int64_t place) {
+    if (unlikely(place < 0 || place >= numbers.len)) return CPyDef_ascending___make_room(numbers, place);
+    memmove(numbers.items + place + 1, numbers.items + place, (numbers.len - place - 1) * sizeof *numbers.items);
+    return CPY_NONE;
+}
+
 QUICK char quick_is_ascii(PyObject *data, int64_t start, int64_t end) {
     if (!holds(data, start, end)) return CPyDef_spans___is_ascii(data, start, end);
     uint64_t seen = 0;
@@ -99,9 +129,10 @@ QUICK char quick_is_at(PyObject *name, PyObject *data, int64_t start, int64_t en
     const char *one = bytes_at(name, 0), *other = bytes_at(data, start);
     int64_t size = end - start;
     if (size != PyBytes_GET_SIZE(name)) return 0;
-    for (; size > 8; size -= 8, one += 8, other += 8)
+    if (size < 8) return load_few(one, size) == load_few(other, size);
+    for (; unlikely(size > 16); size -= 8, one += 8, other += 8)
         if (load(one) != load(other)) return 0;
-    return load_few(one, size) == load_few(other, size);
+    return !((load(one) ^ load(other)) | (load(one + size - 8) ^ load(other + size - 8)));
 }
 
 QUICK uint64_t mix(uint64_t one, uint64_t other) {
@@ -112,9 +143,11 @@ QUICK uint64_t mix(uint64_t one, uint64_t other) {
 /* Not the number that Python gives, but as well mixed, and from the same secret. */
 QUICK int64_t quick_hash_of(PyObject *data, int64_t start, int64_t end) {
     if (!holds(data, start, end)) return CPyDef_spans___hash_of(data, start, end);
-    uint64_t secret = (uint64_t)CPyStatic_spans___SECRET | 1, mixed = secret + (end - start);
-    for (; start < end - 8; start += 8) mixed = mix(mixed ^ load(bytes_at(data, start)), secret);
-    return mix(mix(mixed ^ load_few(bytes_at(data, start), end - start), secret), 0x9E3779B97F4A7C15ULL) >> 1;
+    const char *from = bytes_at(data, start);
+    uint64_t secret = CPyStatic_spans___SECRET, size = end - start, mixed = secret * 0x9E3779B97F4A7C15ULL;
+    for (; unlikely(size > 16); size -= 8, from += 8) mixed = mix(load(from) ^ secret, mixed);
+    uint64_t first = size < 8 ? load_few(from, size) : load(from), last = size < 8 ? 0 : load(from + size - 8);
+    return mix(mix(first ^ secret, last ^ mixed) ^ size, 0x9E3779B97F4A7C15ULL) >> 1;
 }
 
 /* Writing. Every store is a whole word, so there must be room for one past the end. */
@@ -213,6 +246,11 @@ QUICK char quick_prefetch_numbers(VecI64 numbers, int64_t end) {
     return CPY_NONE;
 }
 
+QUICK char quick_prefetch_number(VecI64 numbers, int64_t place) {
+    __builtin_prefetch(numbers.items + place, 1);
+    return CPY_NONE;
+}
+
 QUICK char quick_prefetch_slot(VecT slots, int64_t slot) {
     __builtin_prefetch(slots.items + slot, 1);
     return CPY_NONE;
@@ -227,8 +265,9 @@ static struct { int64_t count; PyObject *spare[POOL_DEPTH]; } pools[POOLED_BYTES
 QUICK PyObject *from_pool(PyTypeObject *type, size_t size) {
     if (size > POOLED_BYTES || unlikely(!pools[size / 8].count)) return type->tp_alloc(type, 0);
     PyObject *object = pools[size / 8].spare[--pools[size / 8].count];
-    CPY_UNROLL_LOOP(32)
-    for (size_t at = sizeof *object; at < size; at += 8) memset((char *)object + at, 0, 8);
+    CPY_UNROLL_LOOP(16)
+    for (size_t at = sizeof *object; at + 16 <= size; at += 16) memset((char *)object + at, 0, 16);
+    memset((char *)object + size - 8, 0, 8);
     Py_SET_REFCNT(object, 1);
     Py_SET_TYPE(object, (PyTypeObject *)Py_NewRef(type));
     return object;

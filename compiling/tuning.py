@@ -6,11 +6,12 @@ import sysconfig
 from pathlib import Path
 
 HERE = Path(__file__).parent
+MODULES_WITH_TWINS = "ascending|participants|prefetch|spans|tickets|wire"
 LAST_INCLUDE = '#include "__native_internal_belfry.h"\n'
 
 
 def tuned(source: str) -> str:
-    source = _inlined(_set_up_without_optimising(source))
+    source = _inlined(_untagged(_set_up_without_optimising(source)))
     is_usual = sys.byteorder == "little" and sys.maxsize > 2**32 and not sysconfig.get_config_var("Py_GIL_DISABLED")
     return _with_twins(_pooled(source)) if is_usual else source
 
@@ -20,6 +21,11 @@ def _inlined(source: str) -> str:
     names = [name.replace(".", "___") for line in lines if not line.startswith("#") for name in line.split()]
     definition = re.compile(rf"^(?=\w.*\bCPyDef_(?:\w+___)?(?:{'|'.join(names)})\(.*[{{)]$)", re.MULTILINE)
     return definition.sub("inline __attribute__((always_inline)) ", source)
+
+
+def _untagged(source: str) -> str:
+    """A length is made a tagged `int`, and on the next line an `i64` again."""
+    return re.sub(r"(    (\w+) = (\w+) << 1;\n    \w+ = )\(Py_ssize_t\)\2 >> 1;", r"\1\3;", source)
 
 
 def _set_up_without_optimising(source: str) -> str:
@@ -54,4 +60,4 @@ def _with_twins(source: str) -> str:
 
 def _calling(prefix: str, header: str, source: str) -> str:
     names = "|".join(re.findall(rf"^QUICK [\w *]+\b{prefix}_(\w+)\(", header, re.MULTILINE))
-    return re.sub(rf"= (?:CPyDef_(?:prefetch|spans|wire)___)?({names})\(", rf"= {prefix}_\1(", source)
+    return re.sub(rf"= (?:CPyDef_(?:{MODULES_WITH_TWINS})___)?({names})\(", rf"= {prefix}_\1(", source)

@@ -41,6 +41,7 @@ def run_file(file: str, reading: Reading, config: Config, output: RunOutput) -> 
             raise BadInput(f"{name}: {block.explain(error)}") from None
         finally:
             printer.show(exchange.engine.take())
+    exchange.engine.lasts_until_exit = True
     if exchange.engine.faults:
         seq, fault = exchange.engine.faults[0]
         traceback.print_exception(fault)

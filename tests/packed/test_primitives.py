@@ -5,7 +5,10 @@ import runpy
 from hypothesis import given
 from hypothesis import strategies as st
 from librt.strings import BytesWriter
+from librt.vecs import vec
+from mypy_extensions import i64
 
+from belfry_matcher.engine.state.ascending import inserted
 from belfry_schemas.packed import spans, wire
 from tests.support import ROOT
 
@@ -44,6 +47,12 @@ def test_writing(copies, number):
     spans.fill_in(out, 1, number)
     copied = b"".join(data[start:end] for data, start, end in copies)
     assert out.getvalue() == b"\0" + number.to_bytes(8, "little", signed=True) + copied
+
+
+@given(st.lists(st.integers(0, 999), max_size=40), st.data())
+def test_making_room(numbers, data):
+    place = data.draw(st.integers(0, len(numbers)))
+    assert list(inserted(vec[i64](numbers), place, -1)) == [*numbers[:place], -1, *numbers[place:]]
 
 
 def test_the_header_has_the_signature_of_the_schema():

@@ -2,13 +2,15 @@
 
 from typing import Final, final
 
+from librt.strings import read_i64_le
 from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from belfry_runtime.accounts.account import Account, Notice, fix_session
 from belfry_runtime.accounts.fills import BROKEN
-from belfry_runtime.accounts.tickets import PACKED_FIX_ORIGIN, Ticket, ticket_for
-from belfry_schemas.events import RouteBust, TradeAdjusted
+from belfry_runtime.accounts.tickets import PACKED_FIX_ORIGIN, Ticket, Tickets, ticket_for
+from belfry_schemas.events import Accepted, RouteBust, TradeAdjusted
+from belfry_schemas.packed.catalogue import LAYOUTS
 from belfry_schemas.packed.event_readers import (
     AcceptedReader,
     CancelledReader,
@@ -24,10 +26,25 @@ from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.owners import first_owner_at
 from belfry_schemas.packed.spans import hash_of, is_at, part_of
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import NO_WORD, message_end, packed_text, packed_text_at, template_at, text_at, text_end
+from belfry_schemas.packed.wire import (
+    HEADER_SIZE,
+    LARGEST,
+    NO_WORD,
+    message_end,
+    packed_text,
+    packed_text_at,
+    template_at,
+    text_at,
+    text_end,
+)
 from belfry_schemas.packed.words import Venue
 
 _RECENT: Final = 256
+_AHEAD: Final = 32
+# Bytes: about eight events. Interpreted, looking ahead never pays.
+_WORTH_LOOKING_AHEAD: Final = 1000
+# The same in every event about one order.
+_ORDER_ID_AT: Final[i64] = HEADER_SIZE + next(f.offset for f in LAYOUTS[Accepted].block if f.name == "order_id")
 
 
 @final
@@ -43,6 +60,9 @@ class Blotter:
         self._repriced, self._pending, self._rejected = RepricedReader(), PendingReader(), RejectedReader()
         self._trade, self._route_fill = TradeReader(), RouteFillReader()
         self._recent: Final = vec[Account | None]([None] * _RECENT)
+        self._least_ahead: i64 = LARGEST if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD
+        self._tables_ahead: Final = vec[Tickets | None]([None] * _AHEAD)
+        self._ids_ahead: Final = vec[i64]([0] * _AHEAD)
         # The event in hand.
         self._data = b""
         self._n: i64 = 0
@@ -58,7 +78,10 @@ class Blotter:
 
     def apply(self, n: i64, events: bytes) -> None:
         self._data, self._n, self._place, self._end = events, n, 0, 0
+        warmed_to: i64 = 0
         while self._end < len(events) and (self._for_everyone or len(self.accounts) > 0):
+            if self._end >= warmed_to and len(events) - self._end > self._least_ahead:
+                warmed_to = self._look_ahead(events, self._end)
             self._start, self._end = self._end, message_end(events, self._end)
             template = template_at(events, self._start)
             if template in (EventTemplate.TRADE, EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED):
@@ -68,6 +91,28 @@ class Blotter:
             elif template <= EventTemplate.ROUTE_BUST or template == EventTemplate.REJECTED:
                 self._to_owner(template, first_owner_at(events, self._start), False)
             self._place += 2
+
+    def _look_ahead(self, events: bytes, start: i64) -> i64:
+        """Fetch the next few events' orders from memory together, and not in turn. Returns where those events end."""
+        count: i64 = 0
+        for _step in range(_AHEAD):
+            if start >= len(events):
+                break
+            end, template = message_end(events, start), template_at(events, start)
+            if template in (EventTemplate.ACCEPTED, EventTemplate.CANCELLED, EventTemplate.REPLACED):
+                member_at = first_owner_at(events, start)
+                likely = self._recent[hash_of(events, member_at, text_end(events, member_at, end)) & _RECENT - 1]
+                if likely is not None:
+                    order_id = read_i64_le(events, start + _ORDER_ID_AT)
+                    likely.open.prefetch(order_id, 0)
+                    self._tables_ahead[count], self._ids_ahead[count] = likely.open, order_id
+                    count += 0 if template == EventTemplate.ACCEPTED else 1
+            start = end
+        for link in range(i64(1), i64(3)):
+            for place in range(count):
+                if (table := self._tables_ahead[place]) is not None:
+                    table.prefetch(self._ids_ahead[place], link)
+        return start
 
     def _to_owner(self, template: i64, member_at: i64, selling: bool) -> None:
         data, start, end = self._data, self._start, self._end

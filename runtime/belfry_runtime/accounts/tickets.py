@@ -9,6 +9,7 @@ from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr, u8
 
 from belfry_schemas.packed.event_readers import AcceptedReader
+from belfry_schemas.packed.prefetch import prefetch, prefetch_number
 from belfry_schemas.packed.wire import ABSENT, packed_text, packed_text_at, text_at, text_size, time_at
 
 FIX_ORIGIN: Final = "fix"
@@ -74,6 +75,10 @@ def ticket_for(event: AcceptedReader, accepted: bytes) -> Ticket:
     return ticket
 
 
+def prefetch_slot(slots: vec[Ticket | None], slot: i64) -> None:
+    """A hint, as in `belfry_schemas.packed.prefetch`: one slot of a table, and not yet the ticket in it."""
+
+
 @final
 class Tickets:
     """By order id. A table of our own, since a `dict` makes an object of each id and misses the cache to compare it."""
@@ -93,6 +98,16 @@ class Tickets:
         while self._ids[slot] != order_id and self._ids[slot] != 0:
             slot = slot + 1 & len(self._ids) - 1
         return slot
+
+    def prefetch(self, order_id: i64, link: i64) -> None:
+        """One link of the chain that leads to an order: its slot, its ticket, and then its event."""
+        if link == 0:
+            prefetch_number(self._ids, self._home(order_id))
+            prefetch_slot(self._tickets, self._home(order_id))
+        elif link == 1:
+            prefetch(self._tickets[self._slot(order_id)], 2)
+        elif (ticket := self.get(order_id)) is not None:
+            prefetch(ticket.accepted, 1)
 
     def get(self, order_id: i64) -> Ticket | None:
         return self._tickets[self._slot(order_id)]

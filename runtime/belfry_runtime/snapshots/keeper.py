@@ -98,8 +98,11 @@ class Keeper:
             self._logger.info("snapshot_restored", places=places, bytes=manifest.size)
         return state
 
-    def progress(self, log_bytes: int, day: str, may_take: bool = True) -> None:
-        """Tell it how much more log is in the state. Call this only when the state is whole, and all published."""
+    def progress(self, log_bytes: int, day: str, may_take: bool = True) -> bool:
+        """Tell it how much more log is in the state. Returns whether a snapshot is due, and could be begun.
+
+        With `may_take`, it begins one, so the state must then be whole, and all published.
+        """
         config = self._shelf.config
         self._log_bytes += log_bytes
         self._day = self._day or day
@@ -108,11 +111,13 @@ class Keeper:
             or self._log_bytes >= max(config.every_mb * 1e6, _LOG_PER_SNAPSHOT * self._size)
             or (time.monotonic() - self._taken >= config.every_s and self._log_bytes >= self._size)
         )
-        if due and may_take and not self._shelf.busy:
+        due = due and not self._shelf.busy
+        if due and may_take:
             self._day, self._log_bytes, self._taken = day, 0, time.monotonic()
             if self._begin(_NICENESS) and self._taking is not None:
                 self._shelf.busy = True
                 self._taking.add_done_callback(lambda _: setattr(self._shelf, "busy", False))
+        return due
 
     def _begin(self, niceness: int) -> bool:
         begun, capture = time.monotonic(), self._capture()

@@ -65,8 +65,7 @@ def write_accepted(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -84,7 +83,7 @@ def write_accepted(
     position: u8,
     clearing_member: bytes,
 ) -> None:
-    write_header(out, 63, 101, 75 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(account)) + i64(len(origin)) + i64(len(clearing_member)))
+    write_header(out, 63, 101, 75 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(account)) + i64(len(origin)) + i64(len(clearing_member)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -99,8 +98,7 @@ def write_accepted(
     out.append(capacity)
     out.append(1 if attributed else 0)
     out.append(position)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     write_optional(out, account)
@@ -113,8 +111,7 @@ def write_replaced(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -127,7 +124,7 @@ def write_replaced(
     shown_qty: i64,
     shown_price: i64,
 ) -> None:
-    write_header(out, 67, 102, 79 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(previous_id)))
+    write_header(out, 67, 102, 79 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(previous_id)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -139,8 +136,7 @@ def write_replaced(
     out.append(venue)
     out.append(side)
     out.append(1 if kept_priority else 0)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(previous_id)
@@ -151,8 +147,7 @@ def write_posted(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -163,7 +158,7 @@ def write_posted(
     shown_price: i64,
     kept_priority: bool,
 ) -> None:
-    write_header(out, 59, 103, 71 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)))
+    write_header(out, 59, 103, 71 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -174,8 +169,7 @@ def write_posted(
     out.append(venue)
     out.append(side)
     out.append(1 if kept_priority else 0)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
 
@@ -185,8 +179,7 @@ def write_repriced(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -197,7 +190,7 @@ def write_repriced(
     shown_price: i64,
     kept_priority: bool,
 ) -> None:
-    write_header(out, 59, 104, 71 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)))
+    write_header(out, 59, 104, 71 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -208,8 +201,7 @@ def write_repriced(
     out.append(venue)
     out.append(side)
     out.append(1 if kept_priority else 0)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
 
@@ -219,20 +211,18 @@ def write_queued(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
     until: bytes,
 ) -> None:
-    write_header(out, 25, 105, 37 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(until)))
+    write_header(out, 25, 105, 37 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(until)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(until)
@@ -243,19 +233,17 @@ def write_elected(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
 ) -> None:
-    write_header(out, 25, 106, 37 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)))
+    write_header(out, 25, 106, 37 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
 
@@ -265,21 +253,19 @@ def write_pending(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
     request: bytes,
     request_id: bytes,
 ) -> None:
-    write_header(out, 25, 107, 37 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(request)) + i64(len(request_id)))
+    write_header(out, 25, 107, 37 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(request)) + i64(len(request_id)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(request)
@@ -291,8 +277,7 @@ def write_cancelled(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -301,15 +286,14 @@ def write_cancelled(
     leaves: i64,
     request_id: bytes,
 ) -> None:
-    write_header(out, 41, 108, 53 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(reason)) + i64(len(request_id)))
+    write_header(out, 41, 108, 53 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(reason)) + i64(len(request_id)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     write_i64_le(out, qty)
     write_i64_le(out, leaves)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(reason)
@@ -321,8 +305,7 @@ def write_route(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -337,7 +320,7 @@ def write_route(
     reference: i64,
     capacity: u8,
 ) -> None:
-    write_header(out, 62, 109, 74 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)))
+    write_header(out, 62, 109, 74 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -351,8 +334,7 @@ def write_route(
     out.append(1 if iso else 0)
     out.append(1 if midpoint else 0)
     out.append(capacity)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(center)
@@ -363,22 +345,20 @@ def write_route_cancel(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
     route_id: i64,
     center: bytes,
 ) -> None:
-    write_header(out, 33, 113, 45 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)))
+    write_header(out, 33, 113, 45 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     write_i64_le(out, route_id)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(center)
@@ -389,8 +369,7 @@ def write_route_return(
     seq: i64,
     at: i64,
     venue: u8,
-    symbol: bytes,
-    member: bytes,
+    member_and_symbol: bytes,
     id: bytes,
     order_id: i64,
     rule: bytes,
@@ -399,15 +378,14 @@ def write_route_return(
     qty: i64,
     reason: bytes,
 ) -> None:
-    write_header(out, 41, 112, 53 + i64(len(member)) + i64(len(symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)) + i64(len(reason)))
+    write_header(out, 41, 112, 53 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(center)) + i64(len(reason)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
     write_i64_le(out, route_id)
     write_i64_le(out, qty)
     out.append(venue)
-    out.write(member)
-    out.write(symbol)
+    out.write(member_and_symbol)
     out.write(id)
     out.write(rule)
     out.write(center)

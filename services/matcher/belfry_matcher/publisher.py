@@ -48,7 +48,7 @@ class Publisher:
             self._theirs.append(latest.answer)
 
     async def flush(self) -> None:
-        """Returns once nothing is waiting. It may be cancelled, and called again."""
+        """Returns once those that were waiting are in the log. It may be cancelled, and called again."""
         waiting = self.waiting
         while waiting and not self.leading:
             if self._theirs:
@@ -57,14 +57,16 @@ class Publisher:
                 await self.aclose()
                 self.leading = True
                 logger.info("matcher_publishing", partition=self._partition, offset=waiting[0][0].offset)
-        for record in pack_answers(list(waiting)):
+        sending = list(waiting)
+        for record in pack_answers(sending):
             offset = self.last_offset = await self._log.append(EVENTS, self._partition, record)
             if self.leading and offset == self._offset:
                 self._offset += 1
             elif self.leading:
                 self.leading, self._reassembler = False, Reassembler(self._partition, None)
                 logger.info("matcher_standing_by", partition=self._partition)
-        waiting.clear()
+        for _ in sending:
+            waiting.popleft()
 
     def _check(self, waiting: deque[tuple[Answer, bytes]]) -> None:
         ours, theirs = waiting[0][0], self._theirs[0]

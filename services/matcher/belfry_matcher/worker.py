@@ -1,5 +1,6 @@
 """The matcher service: for each of its partitions, resume from a snapshot and publish what is not yet published."""
 
+import asyncio
 from contextlib import aclosing
 from typing import Final
 
@@ -46,6 +47,9 @@ class Worker:
         self.publisher = Publisher(shelf.log, index)
         # Whether it has been through all that was published when it started.
         self.caught_up = False
+        # The last answer that is known to be in the log.
+        self._published = 0
+        self._has_answers, self._has_published = asyncio.Event(), asyncio.Event()
         self._shelf, self._log, self._index = shelf, shelf.log, index
         self._keeper = Keeper(shelf, SERVICE, CODEC, self._capture, index)
 
@@ -81,32 +85,51 @@ class Worker:
         logger.info("matcher_started", partition=index, answers_to_replay=max(0, published - partition.answered))
         publisher.join(latest)
         self.registrar.replaying_to = published
-        matched = metrics.MATCHED.labels(index)
-        self._note_recovery(published)
-        async with (
-            aclosing(publisher),
-            self._keeper.running(self._settle),
-            aclosing(log.follow(COMMANDS, index, partition.next_offset)) as arrivals,
-        ):
+        self._published = partition.answered
+        self._note_recovery()
+        async with aclosing(publisher), self._keeper.running(self._settle):
+            await run_together(self._apply(), self._publish())
+
+    async def _apply(self) -> None:
+        """Runs one read ahead of the publishing, so that the engine works while the log writes."""
+        partition, matched = self.partition, metrics.MATCHED.labels(self._index)
+        async with aclosing(self._log.follow(COMMANDS, self._index, partition.next_offset)) as arrivals:
             async for records in arrivals:
-                seq = partition.engine.seq
+                seq, answered = partition.engine.seq, partition.answered
                 answers = [each for offset, record in records for each in partition.apply(offset, record)]
                 matched.inc(partition.engine.seq - seq)
-                publisher.waiting.extend(answers)
-                await publisher.flush()
-                self.registrar.note_published(max(partition.answered, published))
-                self._note_recovery(published)
+                self.publisher.waiting.extend(answers)
+                self._has_answers.set()
                 size = sum(len(payload) + len(answer.session) + 150 for answer, payload in answers)
-                self._keeper.progress(size, partition.engine.system.report.at[:10], publisher.leading)
+                day = partition.engine.system.report.at[:10]
+                if self._keeper.progress(size, day, False):
+                    await self._published_to(partition.answered)
+                    self._keeper.progress(0, day, self.publisher.leading)
+                await self._published_to(answered)
+
+    async def _publish(self) -> None:
+        while await self._has_answers.wait():
+            self._has_answers.clear()
+            answered = self.partition.answered
+            await self.publisher.flush()
+            self._published = answered
+            self._has_published.set()
+            self.registrar.note_published(max(answered, self.registrar.replaying_to))
+            self._note_recovery()
+
+    async def _published_to(self, answer: int) -> None:
+        while self._published < answer:
+            self._has_published.clear()
+            await self._has_published.wait()
 
     async def _settle(self) -> bool:
         """Until it has caught up, nothing has shown that its replay agrees with what was published."""
         await self.publisher.flush()
         return self.caught_up
 
-    def _note_recovery(self, published: int) -> None:
+    def _note_recovery(self) -> None:
         partition = self.partition
-        if not self.caught_up and partition.answered >= published:
+        if not self.caught_up and self._published >= self.registrar.replaying_to:
             self.caught_up = True
             logger.info(
                 "matcher_recovered", partition=self._index, offset=partition.next_offset, seq=partition.engine.seq

@@ -152,19 +152,30 @@ def _parameters(field: Field) -> Iterator[str]:
         yield f"{_text_name(field)}: bytes"
 
 
+def _joined(texts: list[Field]) -> list[Field]:
+    """An order's events all start with the same two names, and one copy is quicker than two."""
+    if [field.name for field in texts[:2]] != ["member", "symbol"]:
+        return texts
+    both = Field("member_and_symbol", Form.TEXT, False)
+    both.text_index = 0
+    return [both, *texts[2:]]
+
+
 def _writer(layout: Layout) -> Iterator[str]:
     yield from (f"def write_{layout.name}(", "    out: BytesWriter,")
-    own = [field for field in layout.fields if field in layout.block + layout.texts]
+    texts = _joined(layout.texts)
+    by_name = {field.name.removesuffix("_and_symbol"): field for field in layout.block + texts}
+    own = [by_name[field.name] for field in layout.fields if field.name in by_name]
     yield from (f"    {parameter}," for field in own for parameter in _parameters(field))
     yield from (f"    {group.name}: bytes," for group in layout.groups)
-    sizes = [f"i64(len({_text_name(field)}))" for field in layout.groups + layout.texts]
+    sizes = [f"i64(len({_text_name(field)}))" for field in layout.groups + texts]
     length = " + ".join([str(HEADER_SIZE + layout.block_size), *sizes])
     yield from (") -> None:", f"    write_header(out, {layout.block_size}, {layout.template}, {length})")
     for field in layout.block:
         value = f"1 if {field.name} else 0" if field.form == Form.FLAG else field.name
         yield f"    write_i64_le(out, {value})" if field.size == 8 else f"    out.append({value})"
     yield from (f"    out.write({group.name})" for group in layout.groups)
-    for field in layout.texts:
+    for field in texts:
         name = _text_name(field)
         yield f"    write_optional(out, {name})" if field.optional and not field.required else f"    out.write({name})"
 

@@ -33,6 +33,8 @@ class Engine:
     def __init__(self, partition: int = 0, edition: int = FIRST_EDITION) -> None:
         """A log starts in the first edition, and its own commands raise that."""
         self.system = System(partition, edition)
+        # A process that is about to end need not free the orders one by one.
+        self.lasts_until_exit = False
         self._handlers: Final = vec[Handler | None](handlers_by_template())
         self._lookahead: Final = Lookahead()
         self._least_ahead: i64 = NEVER if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD
@@ -43,7 +45,8 @@ class Engine:
     def __del__(self) -> None:
         # A faulted symbol's state may be anything, and then its memory is all that is lost.
         with suppress(Exception):
-            self.system.dismantle()
+            if not self.lasts_until_exit:
+                self.system.dismantle()
 
     @property
     def faults(self) -> list[tuple[int, Exception]]:

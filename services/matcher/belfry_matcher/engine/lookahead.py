@@ -12,18 +12,17 @@ from librt.vecs import vec
 from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Side
-from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.national import NationalSide
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.participants import Participant
-from belfry_matcher.engine.state.prefetch import prefetch, prefetch_each, prefetch_end
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import AwayQuote, Cancel, NewOrder, Replace
 from belfry_schemas.packed.catalogue import LAYOUTS
+from belfry_schemas.packed.prefetch import prefetch, prefetch_each, prefetch_end
 from belfry_schemas.packed.readers import past_instructions
 from belfry_schemas.packed.spans import hash_of
 from belfry_schemas.packed.wire import GROUP_HEADER_SIZE, HEADER_SIZE, stated_length, template_at, text_end
-from belfry_schemas.packed.words import Venue
+from belfry_schemas.packed.words import Marking, Venue
 
 _AHEAD: Final = 32
 # With more listings than this, their books no longer stay in the cache by themselves.
@@ -38,6 +37,7 @@ class _Command:
     def __init__(self) -> None:
         self.template: i64 = 0
         self.venue: u8 = 0
+        self.side: u8 = 0
         self.names_hash: i64 = 0
         self.id_hash: i64 = 0
         self.owner: Participant | None = None
@@ -52,26 +52,30 @@ class Lookahead:
         self._cancel: Final[i64] = LAYOUTS[Cancel].template
         self._replace: Final[i64] = LAYOUTS[Replace].template
         self._quote: Final[i64] = LAYOUTS[AwayQuote].template
-        self._venue_at: Final[i64] = HEADER_SIZE + next(f.offset for f in LAYOUTS[NewOrder].block if f.name == "venue")
+        places = {field.name: HEADER_SIZE + field.offset for field in LAYOUTS[NewOrder].block}
+        self._venue_at: Final[i64] = places["venue"]
+        self._side_at: Final[i64] = places["side"]
         # The orders that the cancels and replaces seem to name. They are overwritten, so that nothing is allocated.
         self._found: i64 = 0
         self._id_hashes: Final = vec[i64]([0] * _AHEAD)
         self._orders: Final = vec[Order | None]([None] * _AHEAD)
+        self._sides: Final = vec[Side | None]([None] * _AHEAD)
 
     def warm(self, system: System, data: bytes, start: i64) -> i64:
         """Returns where the commands that it has looked at end."""
         end = self._scan(data, start)
-        commands, count = self._commands, self._count
+        commands, count, has_many = self._commands, self._count, len(system.listings) > _FEW_LISTINGS
+        for place in range(count if has_many else 0):
+            command = commands[place]
+            (system.centers if command.template == self._quote else system.directory).prefetch(command.names_hash)
         for place in range(count):
             command = commands[place]
             directory = system.centers if command.template == self._quote else system.directory
-            command.owner = directory.likeliest(command.names_hash)
-        for place in range(count):
-            command = commands[place]
-            if command.owner is not None:
-                command.owner.prefetch(command.id_hash)
+            owner = command.owner = directory.likeliest(command.names_hash)
+            if owner is not None:
+                owner.prefetch(command.id_hash)
         self._warm_orders()
-        if len(system.listings) > _FEW_LISTINGS:
+        if has_many:
             self._warm_listings()
         return end
 
@@ -113,8 +117,9 @@ class Lookahead:
             if end > len(data) or at > end - GROUP_HEADER_SIZE:
                 return max(end, start + 1)
             command = self._commands[self._count]
-            if template == self._order and start + self._venue_at < end:
-                at, command.venue = past_instructions(data, at, end), data[start + self._venue_at]
+            if template == self._order and start + max(self._venue_at, self._side_at) < end:
+                command.venue, command.side = data[start + self._venue_at], data[start + self._side_at]
+                at = past_instructions(data, at, end)
             id_at = text_end(data, text_end(data, at, end), end)
             id_end = text_end(data, id_at, end)
             if id_end <= end and (self._order <= template <= self._replace or template == self._quote):
@@ -131,65 +136,81 @@ class Lookahead:
             owner = commands[place].owner
             if owner is not None:
                 prefetch(owner.symbol_and_member, 1)
-                prefetch(owner.packed_member, 1)
+                prefetch(owner.member_and_symbol, 1)
                 prefetch(owner.listing, 3)
-        nationals: list[NationalSide] = []
-        sides: list[Side] = []
         for place in range(count):
             command = commands[place]
             owner = command.owner
-            if owner is None:
-                continue
-            listing = owner.listing
-            prefetch(listing.packed_symbol, 1)
-            prefetch(listing.buyers, 3)
-            prefetch(listing.sellers, 3)
-            if command.template == self._quote:
-                nationals.append(listing.buyers)
-                nationals.append(listing.sellers)
-            elif command.template == self._order:
-                _add_sides(listing, command.venue, sides)
+            if owner is not None:
+                prefetch(owner.listing.buyers, 3)
+                prefetch(owner.listing.sellers, 3)
+                if command.template == self._order and i64(command.venue) < _VENUES:
+                    owner.listing.prefetch_book(command.venue)
+        self._warm_nationals()
+        self._warm_sides(self._find_sides())
+
+    def _warm_nationals(self) -> None:
+        for link in range(i64(3)):
+            for place in range(self._count):
+                command = self._commands[place]
+                owner = command.owner
+                if owner is not None and command.template == self._quote:
+                    _warm_national(owner.listing.buyers, link)
+                    _warm_national(owner.listing.sellers, link)
+
+    def _find_sides(self) -> i64:
+        """Those that orders will join or leave. Returns how many."""
+        found: i64 = 0
         for place in range(self._found):
             order = self._orders[place]
             if order is not None:
                 prefetch(order.watches, 2)
-                sides.append(order.side)
-        _warm_nationals(nationals)
-        _warm_sides(sides)
+                prefetch(order.side, 3)
+                self._sides[found] = order.side
+                found += 1
+        for place in range(self._count):
+            command = self._commands[place]
+            owner = command.owner
+            if owner is not None and command.template == self._order and i64(command.venue) < _VENUES:
+                book = owner.listing.book_on(command.venue)
+                if book is not None:
+                    prefetch(book.bids, 3)
+                    prefetch(book.asks, 3)
+                    self._sides[found] = book.bids if command.side == Marking.BUY else book.asks
+                    found += 1
+        return found
+
+    def _warm_sides(self, count: i64) -> None:
+        for place in range(count):
+            side = self._sides[place]
+            if side is not None:
+                prefetch(side.book, 2)
+                prefetch(side.ladder, 2)
+                prefetch(side.counted, 2)
+        for place in range(count):
+            side = self._sides[place]
+            if side is not None:
+                side.ladder.prefetch()
+                if (quotation := side.counted) is not None:
+                    quotation.prefetch()
+                if place >= self._found:
+                    prefetch(side.contra().ladder, 1)
+        for place in range(count):
+            side = self._sides[place]
+            if side is not None:
+                prefetch_end(side.ladder.queues)
 
 
-def _add_sides(listing: Listing, venue: u8, sides: list[Side]) -> None:
-    book = listing.book_on(venue) if i64(venue) < _VENUES else None
-    if book is not None:
-        sides.append(book.bids)
-        sides.append(book.asks)
-
-
-def _warm_nationals(nationals: list[NationalSide]) -> None:
-    for national in nationals:
+def _warm_national(national: NationalSide, link: i64) -> None:
+    if link == 0:
         prefetch(national.quotes, 1)
         prefetch(national.sides, 1)
         prefetch(national.wires, 1)
-    for national in nationals:
+    elif link == 1:
         prefetch_end(national.quotes)
         prefetch_end(national.sides)
         prefetch_end(national.wires)
-    for national in nationals:
+    else:
         prefetch_each(national.quotes, 1)
         prefetch_each(national.sides, 3)
         prefetch_each(national.wires, 1)
-
-
-def _warm_sides(sides: list[Side]) -> None:
-    prefetch_each(sides, 3)
-    for side in sides:
-        prefetch(side.book, 2)
-        prefetch(side.ladder, 2)
-        prefetch(side.counted, 2)
-    for side in sides:
-        side.ladder.prefetch()
-        quotation = side.counted
-        if quotation is not None:
-            quotation.prefetch()
-    for side in sides:
-        prefetch_end(side.ladder.queues)

@@ -19,7 +19,12 @@ def place_of(numbers: vec[i64], number: i64) -> i64:
 
 def inserted(numbers: vec[i64], place: i64, number: i64) -> vec[i64]:
     numbers = append(numbers, number)
-    for later in range(i64(len(numbers)) - 1, place, -1):
-        numbers[later] = numbers[later - 1]
+    make_room(numbers, place)
     numbers[place] = number
     return numbers
+
+
+def make_room(numbers: vec[i64], place: i64) -> None:
+    """Move up those from here on, over the last. It has a twin in `compiling/primitives.h`."""
+    for later in range(i64(len(numbers)) - 1, place, -1):
+        numbers[later] = numbers[later - 1]

@@ -135,8 +135,12 @@ class Side:
 
     def _show(self, order: Order, qty: i64) -> None:
         quotation = self.counted
-        if quotation is not None and quotation.change(order.shown, qty, order.terms.pegged):
-            self.national.stale = True
+        if quotation is None:
+            return
+        best, best_unpegged = quotation.best, quotation.best_unpegged
+        if quotation.change(order.shown, qty, order.terms.pegged):
+            if quotation.best != best or quotation.best_unpegged != best_unpegged:
+                self.national.stale = True
             # Behind the away quote, a price is no part of the NBBO, and matters only if it is crossed.
             if order.shown > min(self.national.away, self.last_external):
                 self.listing.market_moved = True

@@ -11,6 +11,7 @@ from belfry_matcher.engine.state.terms import PLAIN, Terms, number_of
 from belfry_schemas.commands import NewOrder
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.readers import NewOrderReader
+from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, GROUP_HEADER_SIZE
 from belfry_schemas.packed.words import Capacity, Handling, Kind, TimeInForce, Venue
@@ -25,7 +26,8 @@ _MOST_VARIANTS: Final = 256
 
 @final
 class Instructions:
-    def __init__(self, given: NewOrder) -> None:
+    def __init__(self, given: NewOrder, packed: bytes) -> None:
+        self.packed: Final = packed
         self.given = given
         self.are_none = given == NewOrder(*astuple(given)[:8], at=given.at)
         self.kind = number_of(given.kind, Kind.WORDS)
@@ -145,18 +147,27 @@ def _amount(text: str | None) -> i64:
     return ABSENT if text is None else price_number(text)
 
 
-NO_INSTRUCTIONS: Final = Instructions(NewOrder("", "", "", "buy", 0))
+NO_INSTRUCTIONS: Final = Instructions(NewOrder("", "", "", "buy", 0), b"")
 _remembered: Final[dict[bytes, Instructions]] = {}
+# Found by their hash, without making an object of their bytes.
+_recent: Final = [NO_INSTRUCTIONS] * 256
 
 
 def instructions_of(command: NewOrderReader) -> Instructions:
     """Unpacking them for the first time is also what checks their bytes."""
     if command.instructions_end - command.instructions_at == GROUP_HEADER_SIZE:
         return NO_INSTRUCTIONS
-    packed = command.data[command.instructions_at : command.instructions_end]
+    data, start, end = command.data, command.instructions_at, command.instructions_end
+    slot = hash_of(data, start, end) & len(_recent) - 1
+    if not is_at(_recent[slot].packed, data, start, end):
+        _recent[slot] = _recalled(command, data[start:end])
+    return _recent[slot]
+
+
+def _recalled(command: NewOrderReader, packed: bytes) -> Instructions:
     instructions = _remembered.get(packed)
     if instructions is None:
         if len(_remembered) >= _MOST_REMEMBERED:
             _remembered.clear()
-        instructions = _remembered[packed] = Instructions(unpack(command.data, command.start))
+        instructions = _remembered[packed] = Instructions(unpack(command.data, command.start), packed)
     return instructions

@@ -12,7 +12,7 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.state.order import Order
-from belfry_matcher.engine.state.prefetch import prefetch_slot
+from belfry_schemas.packed.prefetch import prefetch
 from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, packed_text, text_size
 
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from belfry_matcher.engine.state.listing import Listing
 
 _FEWEST_SLOTS: Final = 4
+
+
+def prefetch_slot(slots: vec[Order | None], slot: i64) -> None:
+    """A hint, as in `belfry_schemas.packed.prefetch`: one slot of a table, and not yet the order in it."""
 
 
 @final
@@ -30,8 +34,9 @@ class Participant:
         self.listing: Final = listing
         self.member: Final = member
         self.packed_member: Final = packed_text(member)
-        # As the two stand in a command.
+        # As the two stand in a command, and in an event.
         self.symbol_and_member: Final = listing.packed_symbol + self.packed_member
+        self.member_and_symbol: Final = self.packed_member + listing.packed_symbol
         self.names_hash = hash_of(self.symbol_and_member, 0, len(self.symbol_and_member))
         self.same_slot: Participant | None = None
         self.is_enrolled = False
@@ -105,6 +110,9 @@ class Directory:
     def __init__(self) -> None:
         self.count: i64 = 0
         self._slots = vec[Participant | None]([None] * _FEWEST_SLOTS)
+
+    def prefetch(self, names_hash: i64) -> None:
+        prefetch(self._slots[names_hash & len(self._slots) - 1], 2)
 
     def likeliest(self, names_hash: i64) -> Participant | None:
         found = self._slots[names_hash & len(self._slots) - 1]

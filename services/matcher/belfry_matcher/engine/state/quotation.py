@@ -5,8 +5,8 @@ from typing import Final, final
 from librt.vecs import append, vec
 from mypy_extensions import i64
 
-from belfry_matcher.engine.state.prefetch import prefetch_numbers
 from belfry_matcher.engine.state.ticks import NO_PRICE
+from belfry_schemas.packed.prefetch import prefetch_numbers
 
 # A row is a displayed price, the size there, and how much of that is pegged.
 _SIZE: Final = 1

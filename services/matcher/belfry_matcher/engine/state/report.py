@@ -110,8 +110,8 @@ class Report:
     def accepted(self, order: Order) -> None:
         self._acked_id, self._ack_start, self._ack_is_replace = order.order_id, len(self.out), False
         writers.write_accepted(
-            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
-            order.owner.packed_member, order.packed_id, order.order_id,
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
+            order.packed_id, order.order_id,
             _cited(self._entry_rules, order.side.listing, rule_of(order.kind)), order.marking, order.qty,
             _known(order.limit), order.kind, order.tif, 0, ABSENT, order.terms.capacity, order.terms.packed_account,
             order.terms.packed_origin, order.terms.attributed, order.terms.position,
@@ -123,8 +123,8 @@ class Report:
         self._acked_id = i64(0) if kept_priority else order.order_id
         self._ack_start, self._ack_is_replace = len(self.out), True
         writers.write_replaced(
-            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
-            order.owner.packed_member, order.packed_id, order.order_id,
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
+            order.packed_id, order.order_id,
             _cited(self._replace_rules, order.side.listing, "11.12(a)(4)"), order.marking, order.qty,
             _known(order.limit), order.leaves, packed_previous_id, kept_priority, order.shown_qty(),
             _shown_price(order),
@@ -141,32 +141,32 @@ class Report:
                 writers.amend_accepted(self.out, self._ack_start, order.shown_qty(), abs(order.shown))
             return
         writers.write_posted(
-            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
-            order.owner.packed_member, order.packed_id, order.order_id, self.cite(order.side.listing, rule),
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
+            order.packed_id, order.order_id, self.cite(order.side.listing, rule),
             order.marking, order.leaves, _known(order.ranked), order.shown_qty(), _shown_price(order), False,
         )  # fmt: skip
 
     def repriced(self, order: Order, price: i64, rule: str, kept_priority: bool = False) -> None:
         writers.write_repriced(
-            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
-            order.owner.packed_member, order.packed_id, order.order_id, self.cite(order.side.listing, rule),
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
+            order.packed_id, order.order_id, self.cite(order.side.listing, rule),
             order.marking, order.leaves, _known(price), order.shown_qty(), _shown_price(order), kept_priority,
         )  # fmt: skip
 
     def cancelled(self, order: Order, qty: i64, reason: str, rule: str, packed_request_id: bytes) -> None:
         writers.write_cancelled(
-            self.out, self.seq, self.at_ns, order.side.book.venue, order.side.listing.packed_symbol,
-            order.owner.packed_member, order.packed_id, order.order_id,
+            self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
+            order.packed_id, order.order_id,
             _cited(self._cancel_rules, order.side.listing, rule), qty, self._cancel_reasons.packed(reason),
             order.leaves, packed_request_id,
         )  # fmt: skip
 
-    def _about(self, order: Order, rule: str) -> tuple[BytesWriter, i64, i64, u8, bytes, bytes, bytes, i64, bytes]:
+    def _about(self, order: Order, rule: str) -> tuple[BytesWriter, i64, i64, u8, bytes, bytes, i64, bytes]:
         """What every event about one order starts with. Those above spell it out, which is faster."""
         book, listing = order.side.book, order.side.listing
         return (
-            self.out, self.seq, self.at_ns, book.venue, listing.packed_symbol, order.owner.packed_member,
-            order.packed_id, order.order_id, self.cite(listing, rule),
+            self.out, self.seq, self.at_ns, book.venue, order.owner.member_and_symbol, order.packed_id,
+            order.order_id, self.cite(listing, rule),
         )  # fmt: skip
 
     def queued(self, order: Order, until: str, rule: str) -> None:

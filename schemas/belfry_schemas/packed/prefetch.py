@@ -3,8 +3,6 @@
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from belfry_matcher.engine.state.order import Order
-
 
 def prefetch(thing: object, lines: i64) -> None:
     """The first few cache lines of an object."""
@@ -22,5 +20,5 @@ def prefetch_numbers(numbers: vec[i64], end: i64) -> None:
     """The last few dozen before `end`, which is where a book's work is."""
 
 
-def prefetch_slot(slots: vec[Order | None], slot: i64) -> None:
-    """One slot of a table, and not yet the order in it."""
+def prefetch_number(numbers: vec[i64], place: i64) -> None:
+    """One slot of a table."""
