@@ -82,7 +82,7 @@ def test_metrics_logs_and_a_clean_stop(start, monkeypatch):
     # A sequencer has nothing to keep until it has had a FIX session.
     assert taken == ["marketdata", *["matcher"] * 4, "router"]
     exchange.start()
-    assert exchange.said().count("snapshot_restored") >= 6
+    eventually(lambda: exchange.said().count("snapshot_restored") == 6)
     assert len(exchange.request("GET", "/v1/fills", "AAAA").json()) == 1
 
 

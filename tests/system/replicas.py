@@ -2,11 +2,14 @@
 
 import json
 import signal
+import sqlite3
+from contextlib import ExitStack, closing
 from secrets import token_hex
 
 import httpx
+import psutil
 
-from tests.support import BELFRY, CLOCK, Process, json_lines
+from tests.support import BELFRY, CLOCK, Process, eventually, json_lines
 
 
 class Replicas:
@@ -51,6 +54,15 @@ class Replicas:
             return max((line["timestamp"] for line in lines if line["event"] == "matcher_publishing"), default="")
 
         return max(self.matchers, key=took_over)
+
+    def signal(self, matcher, fault):
+        """Never while it holds the embedded log's write lock, which a paused process would keep from all the rest."""
+        with ExitStack() as stack:
+            if "--kafka" not in self.log:
+                log = stack.enter_context(closing(sqlite3.connect(self.data / "log.sqlite", timeout=60)))
+                log.execute("BEGIN IMMEDIATE")
+            matcher.popen.send_signal(fault)
+            eventually(lambda: psutil.Process(matcher.popen.pid).status() in ("stopped", "zombie"))
 
     def revive(self, matcher, fault):
         if fault == signal.SIGSTOP:

@@ -15,7 +15,7 @@ def test_orders_are_refused_while_the_matchers_are_silent(tmp_path):
         issued = exchange.http.post("/v1/credentials", json={"name": "AAAA"}).json()
         with log_on(exchange.endpoints | {"members": {"AAAA": issued}}) as peer:
             for matcher in exchange.matchers:
-                matcher.popen.send_signal(signal.SIGSTOP)
+                exchange.signal(matcher, signal.SIGSTOP)
             with suppress(httpx.ReadTimeout):
                 exchange.http.post("/v1/commands", json=order("taken", "buy", 100, "10.00"), timeout=1)
             eventually(lambda: exchange.http.get("/readyz").status_code == 503)

@@ -24,7 +24,7 @@ def test_trading_goes_on_when_the_publisher_is_paused_or_killed(tmp_path, kafka,
         for fault in (signal.SIGSTOP, signal.SIGKILL, signal.SIGSTOP):
             trade()
             publisher = exchange.publisher()
-            publisher.popen.send_signal(fault)
+            exchange.signal(publisher, fault)
             trade()
             exchange.revive(publisher, fault)
         trade()
