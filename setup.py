@@ -47,13 +47,15 @@ def extensions() -> list[Extension]:
         return []
     from mypyc.build import mypycify
 
-    tuned = runpy.run_path("compiling/tuning.py")["tuned"]
+    tuning = runpy.run_path("compiling/tuning.py")
     compiled = mypycify(HOT_PATH, opt_level="2", debug_level="0", group_name="belfry")
     for extension in compiled:
         extension.extra_compile_args = [*extension.extra_compile_args, *C_FLAGS]
-        for source in map(Path, extension.sources):
-            if source.name.startswith("__native"):
-                source.write_text(tuned(source.read_text()))
+        for source in [Path(each) for each in extension.sources if Path(each).name.startswith("__native")]:
+            source.write_text(tuning["tuned"](source.read_text()))
+            if tuning["HAS_TWINS"]:
+                extension.sources.append("compiling/lookahead.c")
+                extension.include_dirs += ["compiling", str(source.parent)]
     return compiled
 
 

@@ -5,7 +5,7 @@ function is the definition: a twin does the usual case, and calls it for any oth
 No rule of the exchange belongs here. tests/packed/test_primitives.py compares the twins with their Python.
 */
 
-#define QUICK static inline __attribute__((always_inline))
+#include "hashing.h"
 
 /* Cold, so that the error paths move out of the hot code. Pure, so that asking does not make it forget its values. */
 PyObject *PyErr_Occurred(void) __attribute__((cold, pure));
@@ -31,15 +31,6 @@ QUICK const char *bytes_at(PyObject *data, int64_t at) { return PyBytes_AS_STRIN
 QUICK int holds(PyObject *data, int64_t start, int64_t end) {
     return likely((uint64_t)end <= (uint64_t)PyBytes_GET_SIZE(data) && (uint64_t)start < (uint64_t)end);
 }
-
-QUICK uint64_t load(const char *from) {
-    uint64_t value;
-    memcpy(&value, from, 8);
-    return value;
-}
-
-/* One to eight bytes. It reads back from their end, at worst into the header of the object that holds them. */
-QUICK uint64_t load_few(const char *from, int64_t size) { return load(from + size - 8) >> (64 - 8 * size); }
 
 /* Reading. */
 
@@ -135,19 +126,9 @@ QUICK char quick_is_at(PyObject *name, PyObject *data, int64_t start, int64_t en
     return !((load(one) ^ load(other)) | (load(one + size - 8) ^ load(other + size - 8)));
 }
 
-QUICK uint64_t mix(uint64_t one, uint64_t other) {
-    unsigned __int128 product = (unsigned __int128)one * other;
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
-/* Not the number that Python gives, but as well mixed, and from the same secret. */
 QUICK int64_t quick_hash_of(PyObject *data, int64_t start, int64_t end) {
     if (!holds(data, start, end)) return CPyDef_spans___hash_of(data, start, end);
-    const char *from = bytes_at(data, start);
-    uint64_t secret = CPyStatic_spans___SECRET, size = end - start, mixed = secret * 0x9E3779B97F4A7C15ULL;
-    for (; unlikely(size > 16); size -= 8, from += 8) mixed = mix(load(from) ^ secret, mixed);
-    uint64_t first = size < 8 ? load_few(from, size) : load(from), last = size < 8 ? 0 : load(from + size - 8);
-    return mix(mix(first ^ secret, last ^ mixed) ^ size, 0x9E3779B97F4A7C15ULL) >> 1;
+    return hash_bytes(bytes_at(data, start), end - start);
 }
 
 /* Writing. Every store is a whole word, so there must be room for one past the end. */
@@ -219,30 +200,16 @@ QUICK char in_room_write_optional(PyObject *out, PyObject *text) {
 
 /* Hints. */
 
+void belfry_look_ahead(PyObject *system, PyObject *data, int64_t start, int64_t end);
+
+QUICK char quick_look_ahead(PyObject *system, PyObject *data, int64_t start, int64_t end) {
+    belfry_look_ahead(system, data, start, end);
+    return CPY_NONE;
+}
+
 QUICK char quick_prefetch(PyObject *thing, int64_t lines) {
     CPY_UNROLL_LOOP(4)
     for (int64_t line = 0; line < lines; line++) __builtin_prefetch((char *)thing + 64 * line, 1);
-    return CPY_NONE;
-}
-
-QUICK char quick_prefetch_end(PyObject *items) {
-    if (PyList_CheckExact(items) && PyList_GET_SIZE(items)) {
-        __builtin_prefetch(&PyList_GET_ITEM(items, PyList_GET_SIZE(items) - 1));
-        __builtin_prefetch(&PyList_GET_ITEM(items, PyList_GET_SIZE(items) / 2));
-    }
-    return CPY_NONE;
-}
-
-QUICK char quick_prefetch_each(PyObject *items, int64_t lines) {
-    for (int64_t at = 0; PyList_CheckExact(items) && at < PyList_GET_SIZE(items); at++)
-        quick_prefetch(PyList_GET_ITEM(items, at), lines);
-    return CPY_NONE;
-}
-
-QUICK char quick_prefetch_numbers(VecI64 numbers, int64_t end) {
-    if (!numbers.items) return CPY_NONE;
-    __builtin_prefetch(numbers.items - 4, 1);
-    for (int64_t at = end; at >= 0 && at > end - 40; at -= 8) __builtin_prefetch(numbers.items + at, 1);
     return CPY_NONE;
 }
 

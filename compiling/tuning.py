@@ -6,14 +6,14 @@ import sysconfig
 from pathlib import Path
 
 HERE = Path(__file__).parent
-MODULES_WITH_TWINS = "ascending|participants|prefetch|spans|tickets|wire"
+HAS_TWINS = sys.byteorder == "little" and sys.maxsize > 2**32 and not sysconfig.get_config_var("Py_GIL_DISABLED")
+MODULES_WITH_TWINS = "ascending|lookahead|prefetch|spans|tickets|wire"
 LAST_INCLUDE = '#include "__native_internal_belfry.h"\n'
 
 
 def tuned(source: str) -> str:
     source = _inlined(_untagged(_set_up_without_optimising(source)))
-    is_usual = sys.byteorder == "little" and sys.maxsize > 2**32 and not sysconfig.get_config_var("Py_GIL_DISABLED")
-    return _with_twins(_pooled(source)) if is_usual else source
+    return _with_twins(_pooled(source)) if HAS_TWINS else source
 
 
 def _inlined(source: str) -> str:

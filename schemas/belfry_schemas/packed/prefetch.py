@@ -8,17 +8,5 @@ def prefetch(thing: object, lines: i64) -> None:
     """The first few cache lines of an object."""
 
 
-def prefetch_end(items: object) -> None:
-    """Where a list keeps its last items."""
-
-
-def prefetch_each(items: object, lines: i64) -> None:
-    """The objects in a short list."""
-
-
-def prefetch_numbers(numbers: vec[i64], end: i64) -> None:
-    """The last few dozen before `end`, which is where a book's work is."""
-
-
 def prefetch_number(numbers: vec[i64], place: i64) -> None:
     """One slot of a table."""

@@ -11,19 +11,15 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import schedule
 from belfry_matcher.engine.handlers import Handler, handlers_by_template
-from belfry_matcher.engine.lookahead import Lookahead
+from belfry_matcher.engine.lookahead import look_ahead
 from belfry_matcher.engine.state.refusal import Refusal
 from belfry_matcher.engine.state.system import System
-from belfry_matcher.engine.state.ticks import NEVER
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import BaseEvent
 from belfry_schemas.packed.catalogue import layout_at
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
 from belfry_schemas.packed.wire import BadRecord, message_end, template_at
-
-# Bytes: about eight commands. Interpreted, looking ahead never pays.
-_WORTH_LOOKING_AHEAD: Final = 500
 
 
 @final
@@ -36,11 +32,6 @@ class Engine:
         # A process that is about to end need not free the orders one by one.
         self.lasts_until_exit = False
         self._handlers: Final = vec[Handler | None](handlers_by_template())
-        self._lookahead: Final = Lookahead()
-        self._least_ahead: i64 = NEVER if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD
-        # The commands that it has looked ahead at, and how far.
-        self._warmed = b""
-        self._warmed_to: i64 = 0
 
     def __del__(self) -> None:
         # A faulted symbol's state may be anything, and then its memory is all that is lost.
@@ -98,8 +89,7 @@ class Engine:
         if handler is None:
             raise BadRecord(start, f"(`{layout_at(data, start).name}`) is not a command")
         handler.read(data, start, end)
-        if (start >= self._warmed_to or data is not self._warmed) and len(data) - end > self._least_ahead:
-            self._warmed, self._warmed_to = data, self._lookahead.warm(system, data, start)
+        look_ahead(system, data, start, end)
         if takes_a_seq:
             system.report.next_command()
         try:

@@ -15,7 +15,6 @@ from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.survey import Summary, Survey, Wanted
 from belfry_matcher.engine.state.ticks import NEVER, NO_PRICE
-from belfry_schemas.packed.prefetch import prefetch, prefetch_numbers
 
 # A rank is a price with room under it for eight classes.
 _CLASS_BITS: Final = 3
@@ -129,10 +128,6 @@ class Ladder:
         """Something about a part or its order has changed, though not its place."""
         if self._survey is not None and self._is_surveyed(self._survey, part):
             self._survey.touch(part)
-
-    def prefetch(self) -> None:
-        prefetch(self.queues, 1)
-        prefetch_numbers(self._ranks, len(self._ranks))
 
     def first(self) -> Part | None:
         return self.queues[-1].first if self.queues else None

@@ -19,7 +19,6 @@ from belfry_matcher.engine.state.reference_price import ReferencePrice
 from belfry_matcher.engine.state.ticks import NO_PRICE, STOCK_TICKS
 from belfry_matcher.engine.state.venues import VenueRules
 from belfry_schemas.events import AuctionUpdate
-from belfry_schemas.packed.prefetch import prefetch
 from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.packed.words import Venue
 
@@ -172,9 +171,6 @@ class Listing:
 
     def book_on(self, venue: u8) -> Book | None:
         return self._by_venue[i64(venue)]
-
-    def prefetch_book(self, venue: u8) -> None:
-        prefetch(self._by_venue[i64(venue)], 2)
 
     def open_book(self, rules: VenueRules) -> Book:
         book = self.book_on(rules.venue)

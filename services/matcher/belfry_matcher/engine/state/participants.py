@@ -12,7 +12,6 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.state.order import Order
-from belfry_schemas.packed.prefetch import prefetch
 from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.wire import TEXT_HEADER_SIZE, packed_text, text_size
 
@@ -20,10 +19,6 @@ if TYPE_CHECKING:
     from belfry_matcher.engine.state.listing import Listing
 
 _FEWEST_SLOTS: Final = 4
-
-
-def prefetch_slot(slots: vec[Order | None], slot: i64) -> None:
-    """A hint, as in `belfry_schemas.packed.prefetch`: one slot of a table, and not yet the order in it."""
 
 
 @final
@@ -43,17 +38,11 @@ class Participant:
         self.count: i64 = 0
         self._slots = vec[Order | None]([None] * _FEWEST_SLOTS)
 
-    def prefetch(self, id_hash: i64) -> None:
-        prefetch_slot(self._slots, id_hash & len(self._slots) - 1)
-
-    def first_at(self, id_hash: i64) -> Order | None:
-        return self._slots[id_hash & len(self._slots) - 1]
-
     def find(self, data: bytes, at: i64) -> Order | None:
         """By the id that is packed at `at`."""
         end = at + TEXT_HEADER_SIZE + text_size(data, at)
         id_hash = hash_of(data, at, end)
-        order = self.first_at(id_hash)
+        order = self._slots[id_hash & len(self._slots) - 1]
         while order is not None and not (order.id_hash == id_hash and is_at(order.packed_id, data, at, end)):
             order = order.same_slot
         return order
@@ -111,18 +100,12 @@ class Directory:
         self.count: i64 = 0
         self._slots = vec[Participant | None]([None] * _FEWEST_SLOTS)
 
-    def prefetch(self, names_hash: i64) -> None:
-        prefetch(self._slots[names_hash & len(self._slots) - 1], 2)
-
-    def likeliest(self, names_hash: i64) -> Participant | None:
-        found = self._slots[names_hash & len(self._slots) - 1]
-        while found is not None and found.names_hash != names_hash:
-            found = found.same_slot
-        return found
-
     def find(self, data: bytes, at: i64, end: i64) -> Participant | None:
-        found = self.likeliest(hash_of(data, at, end))
-        while found is not None and not is_at(found.symbol_and_member, data, at, end):
+        names_hash = hash_of(data, at, end)
+        found = self._slots[names_hash & len(self._slots) - 1]
+        while found is not None and not (
+            found.names_hash == names_hash and is_at(found.symbol_and_member, data, at, end)
+        ):
             found = found.same_slot
         return found
 

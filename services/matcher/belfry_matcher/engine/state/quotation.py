@@ -6,7 +6,6 @@ from librt.vecs import append, vec
 from mypy_extensions import i64
 
 from belfry_matcher.engine.state.ticks import NO_PRICE
-from belfry_schemas.packed.prefetch import prefetch_numbers
 
 # A row is a displayed price, the size there, and how much of that is pegged.
 _SIZE: Final = 1
@@ -91,6 +90,3 @@ class Quotation:
 
     def is_round_lot(self, price: i64) -> bool:
         return self.size_at(price) >= self.round_lot
-
-    def prefetch(self) -> None:
-        prefetch_numbers(self._rows, self._end)
