@@ -8,18 +8,23 @@ from pathlib import Path
 
 from benchmarks.builds import today
 
-ROUNDS = 3
+ROUNDS = 5
+# A quick contender runs again until its turn is this long, so that it meets the same noise as a slow one.
+TURN_S = 1.2
 # A contender that has used this much sits out the other rounds: a long run averages its own noise.
-ENOUGH_S = 6
+ENOUGH_S = 16
 
 
-def medians(contenders):
+def medians(contenders, repeated=("packed",)):
     """The seconds that each takes. They take turns, so that a noisy moment falls on them all."""
     seconds = defaultdict(list)
     for _ in range(ROUNDS):
         for name, contender in contenders.items():
             if sum(seconds[name]) < ENOUGH_S:
-                seconds[name].append(contender())
+                turn = [contender()]
+                while name in repeated and 0 < sum(turn) < TURN_S:
+                    turn.append(contender())
+                seconds[name].append(statistics.mean(turn))
     return {name: statistics.median(each) for name, each in seconds.items()}
 
 

@@ -39,15 +39,16 @@ STATE(tripwire, Watch);
 typedef struct {
     /* Zero if it is of no interest. */
     int64_t template;
-    int64_t names_hash, id_hash;
+    int64_t start, names_hash, id_hash;
     /* Only a new order's `venue`, `side` and `price` mean anything. */
     uint8_t venue, side;
     int64_t price;
     Participant *owner;
-} Command;
+} __attribute__((aligned(64))) Command;
 
 static Command commands[TURNS];
-static unsigned turn;
+/* In bytes, which saves a multiplication for each stage. */
+static size_t turn;
 /* The bytes in hand, which are never read through this; where the next command starts; and how far it has scanned. */
 static const void *last_data;
 static int64_t next_start, scanned;
@@ -60,6 +61,8 @@ QUICK Part *front_of(Order *order) { return order->_front == Py_None ? &no_part 
 
 QUICK void fetch(const void *thing, int lines) {
     for (int line = 0; line < lines; line++) __builtin_prefetch((void *)((uintptr_t)thing + 64 * line), 1);
+    /* Or a function that only gives hints is thought to do nothing, and is left out. */
+    __asm__ volatile("");
 }
 
 /* The one or two lines that a small object lies in. */
@@ -81,44 +84,48 @@ QUICK void fetch_numbers(const int64_t *numbers, int64_t end) {
     for (int64_t at = end; at >= 0 && at > end - 40; at -= 8) fetch(numbers + at, 1);
 }
 
-/* Scanning. The messages have not been checked, so it trusts nothing, and stops at any that is odd. */
+/* Scanning. The messages have not been checked. A wrong hint does no harm, so it only keeps within the bytes. */
 
-QUICK int64_t number_at(const char *bytes, int64_t at, int size) {
-    uint32_t number = 0;
-    memcpy(&number, bytes + at, size);
-    return number;
-}
+/* No text of interest is longer, so each step is bounded, and one test covers three texts. */
+#define LONGEST 127
+#define ROOM (3 * (2 + LONGEST))
 
 QUICK int64_t message_end(const char *bytes, int64_t start, int64_t size) {
-    int64_t length = start <= size - HEADER_SIZE ? number_at(bytes, start + 8, 4) : 0;
-    return length >= HEADER_SIZE && length <= size - start ? start + length : size + 1;
+    uint32_t length;
+    if (unlikely(start > size - HEADER_SIZE)) return size;
+    memcpy(&length, bytes + start + 8, 4);
+    return start + length;
 }
 
-QUICK int64_t text_end(const char *bytes, int64_t at, int64_t end) {
-    return unlikely(at > end - 2) ? end + 1 : at + 2 + number_at(bytes, at, 2);
-}
+QUICK int64_t text_end(const char *bytes, int64_t at) { return at + 2 + (bytes[at] & LONGEST); }
 
 QUICK void scan(Command *command, const char *bytes, int64_t size) {
-    int64_t start = scanned, end = scanned = message_end(bytes, start, size);
+    int64_t start = scanned;
+    scanned = message_end(bytes, start, size);
     command->template = 0;
-    if (unlikely(end > size || end - start < HEADER_SIZE + 8)) return;
-    int64_t template = number_at(bytes, start + 2, 2), at = start + HEADER_SIZE + number_at(bytes, start, 2);
-    if (unlikely(at > end - GROUP_HEADER_SIZE || start + LAYOUT(ORDER_BLOCK_END) > size)) return;
+    if (unlikely(start > size - 2 * ROOM)) return;
+    int64_t template = bytes[start + 2], at = start + HEADER_SIZE + (bytes[start] & LONGEST);
     if (unlikely(template > LAYOUT(REPLACE) && template != LAYOUT(QUOTE))) return;
-    int64_t is_order = template == LAYOUT(ORDER), has_instructions = is_order & (bytes[at + 2] != 0);
+    /* Without a branch, since the next command's type is a toss-up. */
+    int64_t is_order = template == LAYOUT(ORDER), has_instructions = is_order & bytes[at + 2];
     at += GROUP_HEADER_SIZE * is_order;
-    if (has_instructions) {
+    if (unlikely(has_instructions)) {
         at += LAYOUT(INSTRUCTIONS_SIZE);
-        for (int64_t text = 0; text < LAYOUT(INSTRUCTIONS_TEXTS); text++) at = text_end(bytes, at, end);
+        for (int64_t text = 0; text < LAYOUT(INSTRUCTIONS_TEXTS) && at < size; text++) at = text_end(bytes, at);
+        if (at > size - ROOM) return;
     }
-    int64_t id_at = text_end(bytes, text_end(bytes, at, end), end), id_end = text_end(bytes, id_at, end);
-    if (unlikely(id_end > end)) return;
+    int64_t id_at = text_end(bytes, text_end(bytes, at));
     command->template = template;
     command->names_hash = hash_bytes(bytes + at, id_at - at);
-    command->id_hash = hash_bytes(bytes + id_at, id_end - id_at);
-    command->venue = bytes[start + LAYOUT(VENUE_AT)];
-    command->side = bytes[start + LAYOUT(SIDE_AT)];
-    command->price = load(bytes + start + LAYOUT(PRICE_AT));
+    command->id_hash = hash_bytes(bytes + id_at, text_end(bytes, id_at) - id_at);
+    command->start = start;
+}
+
+/* What only a book that may not be in the cache needs. */
+QUICK void scan_order(Command *command, const char *bytes) {
+    command->venue = bytes[command->start + LAYOUT(VENUE_AT)];
+    command->side = bytes[command->start + LAYOUT(SIDE_AT)];
+    command->price = load(bytes + command->start + LAYOUT(PRICE_AT));
 }
 
 /* From a command's names to its order, and that order's place in its queue. */
@@ -153,7 +160,6 @@ QUICK void fetch_id_and_part(Order *order) {
 }
 
 QUICK void fetch_neighbours(Part *part) {
-    fetch(part->_queue, 2);
     fetch_small(part->_before, sizeof(Part));
     fetch_small(part->_after, sizeof(Part));
 }
@@ -233,10 +239,11 @@ static void fetch_market(Command *command, int link) {
 }
 
 /* The command that was scanned this many turns ago. */
-QUICK Command *aged(unsigned turns) { return &commands[(turn - turns) % TURNS]; }
+QUICK Command *ago(size_t now, size_t turns) { return (Command *)((char *)commands + (now - turns * sizeof(Command)) % sizeof commands); }
+#define aged(TURNS) ago(now, TURNS)
 
-static void fetch_listings(System *system) {
-    if (aged(0)->template) fetch(directory_slot(system, aged(0)), 1);
+static __attribute__((noinline)) void fetch_listings(System *system, const char *bytes, size_t now) {
+    if (aged(0)->template) scan_order(aged(0), bytes), fetch(directory_slot(system, aged(0)), 1);
     if (aged(1)->template) fetch(*directory_slot(system, aged(1)), 2);
     Participant *owner = aged(2)->owner;
     if (owner) {
@@ -248,6 +255,7 @@ static void fetch_listings(System *system) {
         fetch(listing->_buyers, 3), fetch(listing->_sellers, 3), fetch(listing->m__by_venue.items, 1);
     }
     fetch_market(aged(6), 0);
+    if (aged(7)->owner) fetch(likely_order(aged(7)), 4);
     for (int link = 1; link <= 5; link++) fetch_market(aged(8 + link), link);
 }
 
@@ -261,13 +269,12 @@ void belfry_look_ahead(PyObject *system, PyObject *data, int64_t start, int64_t 
         for (int skipped = 0; skipped < TURNS - 2; skipped++) scanned = message_end(bytes, scanned, size);
     }
     next_start = end;
-    turn++;
+    size_t now = turn += sizeof(Command);
     Py_CLEAR(aged(0)->owner);
     scan(aged(0), bytes, size);
     if (aged(2)->template) find_owner((System *)system, aged(2));
     if (aged(5)->owner) fetch(order_or_none(*order_slot(aged(5))), 4);
-    if (aged(7)->owner) fetch(likely_order(aged(7)), 4);
     if (aged(10)->owner) fetch_id_and_part(likely_order(aged(10)));
     if (aged(12)->owner) fetch_neighbours(front_of(likely_order(aged(12))));
-    if (PyDict_GET_SIZE(((System *)system)->_listings) > FEW_LISTINGS) fetch_listings((System *)system);
+    if (PyDict_GET_SIZE(((System *)system)->_listings) > FEW_LISTINGS) fetch_listings((System *)system, bytes, now);
 }

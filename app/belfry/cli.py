@@ -1,5 +1,6 @@
 """The `belfry` command. Each subcommand imports what it needs, so that `run` starts quickly."""
 
+import errno
 import os
 import sys
 from pathlib import Path
@@ -289,3 +290,8 @@ def main() -> None:
         # The reader, such as `head`, has had enough. Python would complain when it flushed at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(f"belfry: cannot write {error.filename or 'the output'}: {error.strerror}")

@@ -1,6 +1,7 @@
 """Sequencers share out members: any member may arrive at any of them, with its state, in JSON or packed."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import psutil
@@ -54,6 +55,13 @@ def test_a_members_orders_fills_and_limits_follow_it(doors):
     assert len(second.get("orders")) == MOST_OPEN
     assert [each["qty"] for each in second.get("fills")] == [100, 50]
     assert [second.get(what) for what in ("orders", "fills")] == [first.get(what) for what in ("orders", "fills")]
+
+
+def test_requests_that_overlap_share_the_limit_on_open_orders(doors):
+    requests = [bids(f"{batch}-{n}" for n in range(MOST_OPEN // 2)) for batch in range(8)]
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(pool.map(lambda request: doors[0].post(request, "AAAA"), requests))
+    assert sum(event["type"] == "accepted" for answer in answers for event in answer) == MOST_OPEN
 
 
 def test_a_fix_session_is_owed_what_happened_while_no_sequencer_served_it(doors):

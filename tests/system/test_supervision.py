@@ -150,6 +150,18 @@ def test_a_reinstated_trade_reaches_fix_fills_and_postgres(exchange):
     eventually(lambda: stored() == [(False, 100, 100, 11)] and is_broken() == [False])
     seen = asyncio.run(streamed_until(exchange, "BBBB", lambda event: getattr(event, "reinstated", False)))
     assert (seen.sell_id, seen.buy_id) == ("s", None)
+    story = json_lines(belfry("explain", "s", "--symbol", "BACK", "--data", exchange.data, "--json").stdout)
+    assert ["broken" in story[-2]["text"], "reinstated at 11.00" in story[-1]["text"]] == [True, True]
+
+
+def test_a_configured_root_is_bound_at_the_first_start(start, tmp_path):
+    limit = '[[risk_monitor]]\nmember = "AAAA"\nsymbol = "SPXW"\nvolume = 10'
+    (tmp_path / "roots.toml").write_text(f'[instruments."{series("SPXW")}"]\nunderlying = "SPX"\n{limit}')
+    exchange = start("--clock", CLOCK, "--config", tmp_path / "roots.toml", "--partitions", 4)
+    assert partition_of("SPXW", 4) != partition_of("SPX", 4)
+    assert types(exchange.post(option("SPXW", "w", "buy", 1))) == ["accepted"]
+    story = json_lines(belfry("explain", "w", "--symbol", series("SPXW"), "--data", exchange.data, "--json").stdout)
+    assert [line["rule"] for line in story[1:]] == ["21.8(a)", "21.8(a)"]
 
 
 def test_a_root_joins_an_underlying_in_another_partition_unless_it_is_in_use(exchange):

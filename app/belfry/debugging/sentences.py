@@ -32,6 +32,8 @@ _WHY_ROUTED: Final = {
     "11.13(b)(3)(M)": "for the listing market's auction",
     "11.13(b)(3)(N)": "for the listing market's auction",
     "11.13(b)(3)": "as its routing strategy directs",
+    "21.9(a)(3)": "because that market locked or crossed it, and it asks to be re-routed",
+    "21.9": "as its routing strategy directs",
     "": "because it is routable, this book could not fill it, and that market had a price within its limit",
 }
 _WHY_CORRECTED: Final = {

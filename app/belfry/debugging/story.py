@@ -9,6 +9,7 @@ from belfry.debugging.stepper import Observer, Step
 from belfry.debugging.views import Nbbo, ahead_of, nbbo_of
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.pricing.protection import obstacle
+from belfry_matcher.engine.state.citations import counterpart
 from belfry_matcher.engine.state.order import AWAY, IDLE, QUEUED, RESTING, STOPPED, Order
 from belfry_matcher.engine.state.report import text
 from belfry_matcher.engine.state.ticks import NO_PRICE
@@ -47,14 +48,16 @@ class Line(Struct):
 
 
 class Narrator(Observer):
-    def __init__(self, subject: Subject) -> None:
-        self.subject = subject
+    def __init__(self, subject: Subject, until_seq: int = 0) -> None:
+        """It goes on at least to `until_seq`, even if the order has ended by then."""
+        self.subject, self._until_seq = subject, until_seq
         self.lines: list[Line] = []
         self._id = subject.id
         self._nbbo: Nbbo = (None, None)
         # The order as the command found it, if it was resting: its price, and its time priority.
         self._ranked, self._stamp = NO_PRICE, 0
         self._missed_trades = self._missed_shares = 0
+        self._has_ended = False
 
     def _order(self, engine: Engine) -> Order | None:
         listing = engine.system.find_listing(self.subject.symbol)
@@ -69,7 +72,8 @@ class Narrator(Observer):
     def after(self, engine: Engine, step: Step) -> None:
         subject, command = self.subject, step.command
         own = (getattr(command, "member", None), getattr(command, "id", None)) == (subject.member, self._id)
-        own = own and not isinstance(command, RouteResult)
+        # Once it has ended, its id may be another order's.
+        own = own and not isinstance(command, RouteResult) and not self._has_ended
         told = len(self.lines)
         for event in [each for each in step.events if getattr(each, "symbol", None) == subject.symbol]:
             if self._is_about_it(event, own):
@@ -85,8 +89,9 @@ class Narrator(Observer):
         order = self._order(engine)
         if order and order.state == RESTING and len(self.lines) > told and order.stamp != self._stamp:
             lost = "It has a new time, and so a new place. " if self._stamp else ""
-            self._tell(self.lines[-1], lost + _queue(order), nbbo_of(engine, subject.symbol), "11.12(a)")
-        self.finished = order is None or len(self.lines) >= MAX_LINES
+            self._tell(self.lines[-1], lost + _queue(order), nbbo_of(engine, subject.symbol), _cited(order, "11.12(a)"))
+        self._has_ended = order is None
+        self.finished = (order is None and step.seq >= self._until_seq) or len(self.lines) >= MAX_LINES
 
     def _is_about_it(self, event: ev.BaseEvent, own_command: bool) -> bool:
         if isinstance(event, ev.Rejected):
@@ -123,7 +128,14 @@ class Narrator(Observer):
         if self._missed_trades > _MISSES_TOLD:
             words += f" In all, {self._missed_shares:,} have traded at its price without it."
         words += f" The story stops here, at {MAX_LINES:,} lines." if len(self.lines) >= MAX_LINES else ""
-        return [*self.lines, Line(report.at, report.seq, words, rule, nbbo_of(engine, self.subject.symbol))]
+        return [
+            *self.lines,
+            Line(report.at, report.seq, words, _cited(order, rule), nbbo_of(engine, self.subject.symbol)),
+        ]
+
+
+def _cited(order: Order, rule: str) -> str:
+    return rule if order.side.listing.contract is None else counterpart(rule)
 
 
 def _queue(order: Order) -> str:

@@ -40,7 +40,7 @@ def read_commands(
             bar = _Bar(stack, progress, os.fstat(stream.fileno()).st_size)
             chunks = unzipped_chunks(bar.watching(stream.read1))
             head = head_of(chunks, HEADER_SIZE)
-            if format == "sbe" or is_packed(head):
+            if format == "sbe" or is_packed(head.ljust(HEADER_SIZE, b"\0")):
                 if format not in (None, "sbe"):
                     raise BadInput(f"this is a file of packed messages, not {format}")
                 yield from packed.read(chain([head], chunks), packed.CHECKED_AS[wanted])

@@ -1,7 +1,9 @@
 """Each member's limits on rate, order size and open orders."""
 
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from belfry_runtime.config import Access, AccessConfig
 from belfry_schemas.commands import NewOrder, Quotes, Refused, Replace
@@ -17,6 +19,7 @@ class Limits:
         self._access: dict[str, Access] = {}
         # A bucket that holds one second's commands, and when it was last filled.
         self._buckets: dict[str, tuple[float, float]] = {}
+        self._unanswered: Counter[str] = Counter()
 
     def of(self, member: str) -> Access:
         if member not in self._access:
@@ -32,10 +35,20 @@ class Limits:
         self._buckets[member] = tokens - taken, now
         return taken
 
-    def screen(self, member: str, request: Request, open_orders: int) -> None:
-        """Put a refusal in place of each command that is over a limit."""
+    @contextmanager
+    def screening(self, member: str, request: Request, open_orders: int) -> Iterator[None]:
+        """Put a refusal in place of each command that is over a limit. Inside, the other orders count as open."""
+        room = self.of(member).max_open_orders - open_orders - self._unanswered[member]
+        self._screen(member, request, room)
+        admitted = min(request.may_rest, max(room, 0))
+        self._unanswered[member] += admitted
+        try:
+            yield
+        finally:
+            self._unanswered[member] -= admitted
+
+    def _screen(self, member: str, request: Request, room: int) -> None:
         access = self.of(member)
-        room = access.max_open_orders - open_orders
         if request.largest <= access.max_qty and request.may_rest <= max(room, 0):
             return
         too_big = f"the size is over the member's limit of {access.max_qty:,}"

@@ -16,9 +16,9 @@ from belfry_sequencer.outcomes import trades_and_rejections
 from belfry_sequencer.registry import Registry
 
 
-async def bind_roots(registry: Registry, lanes: list[Lane], request: Request) -> bool:
-    """Returns whether the request names a root's underlying, and so may have to be dealt out afresh."""
-    named = {place: names for place, command in request.unpacked.items() if (names := _names_in(command))}
+async def bind_roots(registry: Registry, lanes: list[Lane], request: Request, places: range) -> bool:
+    """Returns whether these commands name a root's underlying, and so may have to be dealt out afresh."""
+    named = {place: names for place in places if (names := _names_in(request.unpacked.get(place)))}
     for place, (root, underlying) in named.items():
         home, destination = (lanes[partition_of(name, len(lanes))] for name in (root, underlying))
         if root in registry.roots or home is destination:
@@ -36,7 +36,7 @@ async def bind_roots(registry: Registry, lanes: list[Lane], request: Request) ->
     return bool(named)
 
 
-def _names_in(command: BaseCommand) -> tuple[str, str] | None:
+def _names_in(command: BaseCommand | None) -> tuple[str, str] | None:
     """A root and its underlying, if they differ."""
     if not isinstance(command, Instrument | OptionRoot) or command.underlying is None:
         return None

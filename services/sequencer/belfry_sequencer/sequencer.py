@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from secrets import token_hex
 from typing import Final, cast
@@ -91,11 +91,10 @@ class Sequencer:
             raise Denied(503, "the exchange is starting, and waits for its matchers")
         if self.stopping and principal is not HOUSEKEEPER:
             raise Denied(503, "this sequencer is stopping")
-        if principal.role == "member":
-            await self._apply_limits(principal.name, request)
-        _sequenced(principal.role).inc(len(request.commands))
-        begun = time.monotonic()
-        events = await self._sequence(principal, request, key)
+        with await self._limits_on(principal.name, request) if principal.role == "member" else nullcontext():
+            _sequenced(principal.role).inc(len(request.commands))
+            begun = time.monotonic()
+            events = await self._sequence(principal, request, key)
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
         if not (all_types or has_later_commands(request.templates)):
             events = without_later_events(events)
@@ -111,7 +110,7 @@ class Sequencer:
         except BadRecord as error:
             raise Denied(400, f"command {count_messages(commands[: error.at]) + 1} {error.problem}") from None
 
-    async def _apply_limits(self, name: str, request: Request) -> None:
+    async def _limits_on(self, name: str, request: Request) -> AbstractContextManager[None]:
         size = len(request.commands)
         if size > self.limits.of(name).commands_per_second:
             raise Denied(413, f"this one request is {RATE_LIMIT}")
@@ -121,7 +120,7 @@ class Sequencer:
         # Only an order that may rest needs the count of those that do. A cancel or a kill switch never waits.
         if request.may_rest:
             await member.arrived()
-        self.limits.screen(name, request, member.open_orders())
+        return self.limits.screening(name, request, member.open_orders())
 
     async def submit_numbered(self, session: str, request: Request, numbers: list[int]) -> None:
         """For a session that numbers each command. The matchers drop any number that they have passed."""
@@ -149,16 +148,17 @@ class Sequencer:
 
     async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None) -> bytes:
         moves = self._clock_moves(request) if request.unpacked else {}
-        if request.unpacked and await bind_roots(self.registry, self.lanes, request):
-            request.homes = self.dealer.read(b"".join(request.commands)).homes
         key = key and (f"{principal.name}/{key[0]}", key[1])
         parts: dict[int, int] = {}
         payloads = []
-        # What comes before a move of the clock must be stamped before it.
-        for start, stop in zip([0, *moves], [*moves, len(request.commands)], strict=True):
+        # What comes before a move of the clock must be stamped before it, and a root is bound by the edition then.
+        cuts = sorted({*moves, *[place + 1 for place, each in request.unpacked.items() if type(each) is Edition]})
+        for start, stop in zip([0, *cuts], [*cuts, len(request.commands)], strict=True):
             if start in moves and start < stop and moves[start] > self.registry.now_ns():
                 await self.registry.record(ClockMoved(moves[start] - self.registry.real_time.now_ns()))
                 await self._configure()
+            if request.unpacked and await bind_roots(self.registry, self.lanes, request, range(start, stop)):
+                request.homes = self.dealer.read(b"".join(request.commands)).homes
             payloads.append(await self._send(self._deal(request, start, stop, principal is HOUSEKEEPER), key, parts))
         return b"".join(payloads)
 

@@ -109,9 +109,10 @@ class OrderEntry:
         if requests := [each for each in requests if each.seq not in troubles] if troubles else requests:
             numbers = [(epoch << 32) + each.seq for each in requests]
             request = self._request(member, key, requests)
-            await self._persistently(
-                lambda: self._sequencer.submit_numbered(f"{key.member}/fix/{key.venue}", request, numbers)
-            )
+            with self._sequencer.limits.screening(key.member, request, member.open_orders()):
+                await self._persistently(
+                    lambda: self._sequencer.submit_numbered(f"{key.member}/fix/{key.venue}", request, numbers)
+                )
         for message in [each for each in messages if key.drop_copy or each.type not in _REQUESTS]:
             while len(link.session.outbox) >= _ANSWERS_PER_WRITE:  # noqa: ASYNC110
                 await asyncio.sleep(0.001)
@@ -160,9 +161,7 @@ class OrderEntry:
         sequencer, venue = self._sequencer, VenueNumber.WORDS.index(key.venue)
         allowed = sequencer.limits.take(key.member, len(messages), False)
         commands = self._translator.pack(messages, key.member, key.venue, allowed, partial(member.find, venue))
-        request = sequencer.dealer.read(commands)
-        sequencer.limits.screen(key.member, request, member.open_orders())
-        return request
+        return sequencer.dealer.read(commands)
 
     async def cancel_orders(self, key: Key) -> None:
         command = MassCancel(key.member, venue=cast(Venue, key.venue), origin=FIX_ORIGIN)

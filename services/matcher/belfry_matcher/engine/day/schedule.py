@@ -91,6 +91,14 @@ def after_change(system: System, listing: Listing, disturbed: list[Order] | None
     listing.version += 1
     if listing.watched:
         repricing.settle(system, listing, disturbed)
+    # Apart, so that the usual case is small enough to be inlined.
+    is_opening = listing.opening is not None or listing.awaits_listing_quote
+    has_options = listing.has_had_series or listing.contract is not None
+    if is_opening or has_options or listing.bands is not None or system.has_processor:
+        _follow_the_day(system, listing)
+
+
+def _follow_the_day(system: System, listing: Listing) -> None:
     if listing.opening is not None:
         opening.on_market_change(system, listing, listing.opening, "")
     if listing.awaits_listing_quote:

@@ -17,7 +17,7 @@ from belfry_schemas.events import BaseEvent, BookEntry, Rejected, RouteFill
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.structs import pack_into
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text
-from belfry_schemas.packed.words import Marking
+from belfry_schemas.packed.words import Kind, Marking
 from belfry_schemas.prices import price_text
 from belfry_schemas.times import time_text
 
@@ -78,6 +78,7 @@ class Report:
         self._ack_end: i64 = 0
         self._ack_is_replace = False
         # One for each kind of event that is frequent, so that each finds its last phrase waiting.
+        self._limit_order_rule: Final = packed_text(rule_of(Kind.LIMIT))
         self._entry_rules: Final = Phrases()
         self._replace_rules: Final = Phrases()
         self._cancel_rules: Final = Phrases()
@@ -105,6 +106,11 @@ class Report:
     def cite(self, listing: Listing, rule: str) -> bytes:
         return _cited(self._phrases, listing, rule)
 
+    def _entry_rule(self, order: Order) -> bytes:
+        if order.kind == Kind.LIMIT and order.side.listing.contract is None:
+            return self._limit_order_rule
+        return _cited(self._entry_rules, order.side.listing, rule_of(order.kind))
+
     # These reach each name by its whole path. Compiled, that borrows it, and a local would count a reference.
 
     def accepted(self, order: Order) -> None:
@@ -112,7 +118,7 @@ class Report:
         writers.write_accepted(
             self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
             order.packed_id, order.order_id,
-            _cited(self._entry_rules, order.side.listing, rule_of(order.kind)), order.marking, order.qty,
+            self._entry_rule(order), order.marking, order.qty,
             _known(order.limit), order.kind, order.tif, 0, ABSENT, order.terms.capacity, order.terms.packed_account,
             order.terms.packed_origin, order.terms.attributed, order.terms.position,
             order.terms.packed_clearing_member,
