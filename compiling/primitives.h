@@ -92,6 +92,16 @@ QUICK PyObject *quick_CPyList_Pop(PyObject *list, CPyTagged tagged) {
     return item;
 }
 
+/* Without a branch on the comparison, which is a toss-up. */
+QUICK int64_t quick_place_of(VecI64 numbers, int64_t number) {
+    if (!numbers.len) return 0;
+    const int64_t *low = numbers.items;
+    for (uint64_t left = numbers.len; left > 1; left -= left / 2) low += low[left / 2 - 1] < number ? left / 2 : 0;
+    int64_t place = low - numbers.items + (*low < number);
+    if (place < 0) __builtin_unreachable();
+    return place;
+}
+
 QUICK char quick_make_room(VecI64 numbers, int64_t place) {
     if (unlikely(place < 0 || place >= numbers.len)) return CPyDef_ascending___make_room(numbers, place);
     memmove(numbers.items + place + 1, numbers.items + place, (numbers.len - place - 1) * sizeof *numbers.items);

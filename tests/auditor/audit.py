@@ -119,8 +119,10 @@ class Auditor:
             order.kind, order.limit, order.collar = "market", NO_LIMIT, collars.collar(market, order)
         elif order.kind != "market":
             order.limit = order.signed(event.price, NO_LIMIT)
+        elif order.collar == NO_LIMIT:
+            order.collar = collars.collar(market, order)  # It arrives again, and there may now be a quote.
         if event.shown_qty:
-            self._rest(market, order, order.limit, event)
+            self._rest(market, order, order.signed(event.price, NO_LIMIT), event)
 
     def _elected(self, market, order, event):
         self._arrive(market, order)

@@ -25,12 +25,14 @@ def could_trade(market, incoming, resting):
     price = abs(resting.ranked)
     if resting.passive or resting.minimum > incoming.leaves:
         return False
-    if price <= ONE_DOLLAR and is_locked_by_a_display(market, resting):
+    if abs(market.contra_of(resting).best_shown()) <= ONE_DOLLAR and is_locked_by_a_display(market, resting):
         return False  # 11.13(a)(4)(D) has no half tick there.
     if resting.kind in ("mid_peg", "alt_mid_peg") and market.best(1) + market.best(-1) >= 0:
         return False  # 11.9(c)(9)
     # An ISO's own sweep says nothing for the resting order, so the filing lets that one be held back.
     through = trade_throughs.traded_through(market, resting.venue, price) or crossed_market.too_far_past(market, price)
-    if through is not None and through * resting.sign < 0:
+    if through is not None and (through * resting.sign < 0 or not incoming.iso):
+        return False
+    if any(order.sign * price > order.collar_in_cents for order in (incoming, resting)):
         return False
     return not is_protected_against(market, incoming, resting, price)

@@ -4,7 +4,7 @@ from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
-from belfry_schemas.prices import parse_price
+from belfry_schemas.prices import CENT, parse_price
 
 NO_PRICE, NO_LIMIT = -inf, inf
 
@@ -97,6 +97,11 @@ class Order:
         if self.kind == "supplemental_peg" and self.leaves < terms.min_qty:
             return 0  # 11.9(c)(19): lapsed
         return min(terms.min_qty, self.leaves)
+
+    @property
+    def collar_in_cents(self):
+        """The filing does not say how a collar is rounded, so only this much of it is certain."""
+        return self.collar if self.collar == NO_LIMIT else self.collar // CENT * CENT
 
     @property
     def is_customer(self):

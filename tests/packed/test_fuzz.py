@@ -26,6 +26,7 @@ from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import BadRecord, message_end, split_messages, template_at
 from belfry_schemas.records import NewerFormat, encoder
 from belfry_schemas.times import DEFAULT_START_NS
+from tests.engine.flows import Flow
 from tests.packed.mutation import mutated
 from tests.packed.samples import COMMANDS, KINDS, samples
 
@@ -120,6 +121,22 @@ def test_a_refused_message_changes_nothing_and_no_other_faults_the_engine(seed):
         assert to_json(events) == encoder.encode_lines(unpack_all(events))
         assert not engine.faults, data
     assert freeze(engine) == freeze(spared)
+
+
+@pytest.mark.parametrize("seed", range(2 * SCALE))
+def test_looking_ahead_in_a_long_batch_changes_nothing_whatever_follows(seed):
+    """It reads commands before they have been checked, and with many listings, their books as well."""
+    random, engine, spared = Random(seed), Engine(), Engine()
+    flows = [Flow(seed + number) for number in range(12)]
+    for step in range(40):
+        at_ns = DEFAULT_START_NS + step * 3000 * 10**9
+        given = [(f"S{number}", flows[number].command()) for number in random.choices(range(12), k=100)]
+        batch = [pack(replace(each, symbol=symbol)) for symbol, each in given if hasattr(each, "symbol")]
+        damaged = b"\0" * 12 + b"".join(mutated(each, random) for each in batch)
+        # A sound length, so that the scan goes on past it.
+        refused = batch[0][:2] + b"\xfe" + batch[0][3:]
+        assert or_refused(engine.run, b"".join([*batch, refused, damaged[12 * (step % 2) :]]), at_ns) is BadRecord
+        assert engine.take() == b"".join(spared.run(each, at_ns) for each in batch)
 
 
 def test_a_damaged_log_record_raises_only_what_its_readers_expect():

@@ -1,6 +1,7 @@
 """Compiled, the functions of `spans.py` are their twins in C. They must do as its Python does."""
 
 import runpy
+from bisect import bisect_left
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,7 +9,7 @@ from librt.strings import BytesWriter
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from belfry_matcher.engine.state.ascending import inserted
+from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_schemas.packed import spans, wire
 from tests.support import ROOT
 
@@ -53,6 +54,13 @@ def test_writing(copies, number):
 def test_making_room(numbers, data):
     place = data.draw(st.integers(0, len(numbers)))
     assert list(inserted(vec[i64](numbers), place, -1)) == [*numbers[:place], -1, *numbers[place:]]
+
+
+@given(st.lists(st.integers(-9, 9), max_size=40), st.integers(-10, 10))
+def test_finding_a_place(numbers, number):
+    numbers.sort()
+    grown = inserted(vec[i64](numbers), place_of(vec[i64](numbers), number), number)
+    assert (place_of(grown, number), list(grown)) == (bisect_left(numbers, number), sorted([*numbers, number]))
 
 
 def test_the_header_has_the_signature_of_the_schema():

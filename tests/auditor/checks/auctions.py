@@ -63,7 +63,8 @@ def _willing(market, auction, sign, venue, price, nbb):
             continue
         if not auction.by_price and (order.would_rather_post or order.terms.iso):
             continue
-        if sign * price <= min(_price(order), order.collar) and not short_sales.is_barred(market, order, price, nbb):
+        reach = min(_price(order), order.collar_in_cents)
+        if sign * price <= reach and not short_sales.is_barred(market, order, price, nbb):
             yield order
 
 

@@ -94,6 +94,8 @@ def _is_early(market, incoming, resting):
         return False
     if incoming.pegged and resting.has_discretion:
         return False  # A peg's price on entry is not in the events, so it may have met only the discretion.
+    if incoming.routable and resting.has_discretion and market.best(1) + market.best(-1) > 0:
+        return False  # 11.13(a)(2)(C): it may have reached only as far as a better quote, and so only the discretion.
     price, rank = resting.ranked, priority.first_class(resting)
     if _furthest(incoming) + price < 0:
         price, rank = -_furthest(incoming), DISCRETION

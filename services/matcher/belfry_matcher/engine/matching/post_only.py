@@ -51,6 +51,8 @@ def swap_plan(order: Order, price: i64) -> Plan:
     result = Plan(order, 0)
     if executable_limit(order, price) < price:
         return result
+    if order.side.listing.edition.each_trade_protected and order.side.best_shown(price, order) != NO_PRICE:
+        return result  # 11.13(a)(4)(C): an order displayed on its own side has first claim to this price.
     ladder = order.side.contra().ladder
     in_turn = not order.side.listing.edition.super_aggressive_in_turn or _may_convert(order.side.contra(), -price)
     part = ladder.first_from(-price)

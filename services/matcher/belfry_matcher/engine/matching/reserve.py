@@ -8,6 +8,7 @@ from belfry_matcher.engine.pricing import posting, signals, sliding
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.system import System
+from belfry_matcher.engine.state.ticks import NO_PRICE
 
 _MASK: Final = (1 << 64) - 1
 
@@ -27,10 +28,15 @@ def refill(system: System, order: Order) -> None:
     if spot.refusal:
         system.cancel(order, spot.refusal, spot.rule)
         return
+    locks_the_book = spot.shown > order.shown and order.side.contra().best_shown(-spot.shown, None) != NO_PRICE
+    stays_slid = locks_the_book and listing.edition.each_display_judged
+    if stays_slid:
+        spot.shown = order.shown  # 11.13(a)(4)(C): it must come in again, and trade, before it shows that price.
     moved = spot.ranked != order.ranked or spot.shown != order.shown
     posting.rest(system, order, spot, qty)
-    if order.terms.pegged:
-        signals.wake_now(order)  # The trade may have taken away its reference.
+    # The trade may have taken away a peg's reference.
+    if order.terms.pegged or stays_slid:
+        signals.wake_now(order)
     if moved and spot.rule:
         system.report.repriced(order, spot.ranked, spot.rule)
     else:

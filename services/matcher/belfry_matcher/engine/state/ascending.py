@@ -5,7 +5,7 @@ from mypy_extensions import i64
 
 
 def place_of(numbers: vec[i64], number: i64) -> i64:
-    """As `bisect_left`."""
+    """As `bisect_left`. It and `make_room` have twins in `compiling/primitives.h`."""
     low: i64 = 0
     high: i64 = len(numbers)
     while low < high:
@@ -25,6 +25,6 @@ def inserted(numbers: vec[i64], place: i64, number: i64) -> vec[i64]:
 
 
 def make_room(numbers: vec[i64], place: i64) -> None:
-    """Move up those from here on, over the last. It has a twin in `compiling/primitives.h`."""
+    """Move up those from here on, over the last."""
     for later in range(i64(len(numbers)) - 1, place, -1):
         numbers[later] = numbers[later - 1]
