@@ -58,7 +58,7 @@ $(BIN)/pip:
 
 # The tests run the installed, compiled package, so it is built again whenever its source changes.
 .venv/installed: $(SOURCES) pyproject.toml setup.py constraints.txt | $(BIN)/pip
-	@echo "Installing Belfry into .venv; compiling its engine takes a minute or two."
+	@echo "Installing Belfry into .venv; compiling its engine takes about six minutes."
 	rm -rf build/lib.* build/bdist.*
 	$(PIP) .
 	@touch $@

@@ -161,7 +161,7 @@ class Auditor:
             return
         if order.state == RESTING and order.ranked > market.band(order.sign):
             order.time = Time(NO_PRICE, now)  # 11.18(e)(5)(B) is not filed: it may go ahead of those at the band.
-        elif order.pegged and ranked == order.ranked and not order.terms.max_floor:
+        elif order.pegged and ranked == order.ranked and (order.state == IDLE or not order.terms.max_floor):
             order.time = Time(order.time.earliest, now)  # A peg that is back at its price may not count as adjusted.
         else:
             order.time = Time(now, now)
@@ -223,6 +223,8 @@ class Auditor:
             self._found.append(Finding("shares", "11.12(a)(5)", "news of an order that is over", str(event)))
             return
         execution = Execution(market, self._events, self._index)
+        if market.is_option:
+            execution.makers = self.exchange.makers_in(market)
         for check in _AT_TRADE:
             self._found += check.at_trade(market, execution)
         if execution.in_auction:

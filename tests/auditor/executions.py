@@ -15,6 +15,8 @@ class Execution:
         self.trade = trade = events[index]
         self.price, self.qty, self.venue = price_of(trade.price), trade.qty, trade.venue
         self.buy, self.sell = self.orders = market.orders[trade.buy_order_id], market.orders[trade.sell_order_id]
+        # Who is registered as a market maker at this moment.
+        self.makers = frozenset()
         self.in_auction = trade.remover is None
         self.remover = self.buy if trade.remover == "buy" else self.sell
         # A resting order can remove against an incoming Post Only one, so the remover need not be the one that came.

@@ -55,7 +55,7 @@ def _among_non_customers(market, execution):
     if got.total() >= sum(sizes.values()):
         fits = all(got[each] >= size for each, size in sizes.items())
     else:
-        claims = list(_entitlements(market, incoming, resting, sizes))
+        claims = list(_entitlements(market, execution, sizes))
         if execution.run(incoming, -1) != _at_price(execution, -1):
             claims.append(([], False))  # Whether a sweep's later prices count as the NBBO is not filed.
         fits = any(_fits(incoming, sizes, got, *claim) for claim in claims)
@@ -68,8 +68,9 @@ def _at_price(execution, step):
     return [trade for trade in execution.run(execution.incoming, step) if trade.price == execution.trade.price]
 
 
-def _entitlements(market, incoming, resting, sizes):
+def _entitlements(market, execution, sizes):
     """Each reading of who is entitled: the maker's orders, and whether it is the Primary."""
+    incoming, resting = execution.incoming, execution.resting
     best = market.best(resting.sign)
     directed = incoming.terms.directed_to if incoming.is_customer else None  # 21.8(f): only Customers direct
     if directed not in incoming.makers_at_receipt:
@@ -82,7 +83,8 @@ def _entitlements(market, incoming, resting, sizes):
             yield orders, is_primary
             yield registered, is_primary
             yield [each for each in orders if each.shown == best], is_primary
-            if registered == orders and member in incoming.makers_at_receipt and all(o.shown == best for o in orders):
+            all_along = registered == orders and member in incoming.makers_at_receipt and member in execution.makers
+            if all_along and all(o.shown == best for o in orders):
                 return
     yield [], False
 

@@ -135,7 +135,7 @@ def _takes_part(order: Order) -> bool:
     terms = order.terms
     if order.side.book.rules.options and order.side.listing.edition.options_open_with_post_only:
         return True  # 21.7 leaves no order out.
-    if terms.partial_post_only:
+    if terms.partial_post_only and not (terms.min_qty and order.side.listing.edition.minimum_sits_out_opening):
         return order.side.book.rules.opens_partial_post_only
     return not (terms.post_only or terms.min_qty or terms.passive or order.sits_out_opening)
 

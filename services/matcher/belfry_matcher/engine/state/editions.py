@@ -69,6 +69,8 @@ SWITCHES: Final = [
            "Options trades move positions, which are exercised or lapse at expiry."),
     Switch("root_may_differ", 2, "19.6",
            "An option's root may differ from its underlying."),
+    Switch("minimum_sits_out_opening", 2, "11.24(a)(2)",
+           "A Minimum Quantity Order stays out of an opening even if it is also Partial Post Only."),
 ]  # fmt: skip
 
 
@@ -103,6 +105,7 @@ class Edition:
     rulings_kept: bool
     positions_kept: bool
     root_may_differ: bool
+    minimum_sits_out_opening: bool
 
     def __init__(self, number: int) -> None:
         self.number = number
