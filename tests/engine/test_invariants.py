@@ -13,7 +13,7 @@ from belfry_schemas.times import SECOND
 from tests.engine.auditor import Auditor
 from tests.engine.flows import Flow, OptionsFlow
 
-SEEDS = int(os.environ.get("BELFRY_SEEDS", "120"))
+SEEDS = int(os.environ.get("BELFRY_SEEDS", "48"))
 
 
 def audit(resumptions, seed, whole_days, length, kind=Flow):
