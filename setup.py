@@ -11,20 +11,24 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 MARKETDATA = "services/marketdata/belfry_marketdata"
+SEQUENCER = "services/sequencer/belfry_sequencer"
 HOT_PATH = [
     *sorted(glob("services/matcher/belfry_matcher/engine/**/[!_]*.py", recursive=True)),
     *[f"services/matcher/belfry_matcher/{name}.py" for name in ("playback", "snapshots/restoring", "snapshots/saving")],
     *[path for path in sorted(glob("schemas/belfry_schemas/packed/[!_]*.py")) if not path.endswith("describe.py")],
-    *[f"services/sequencer/belfry_sequencer/{name}.py" for name in ("dealing", "outcomes")],
-    *[f"services/sequencer/belfry_sequencer/fix/{name}.py" for name in ("reporter", "reports", "translator")],
+    *[f"{SEQUENCER}/{name}.py" for name in ("dealing", "outcomes", "fix/reader", "fix/writer")],
+    *[f"{SEQUENCER}/boe/{name}.py" for name in ("reader", "returns", "writer")],
+    *[f"{SEQUENCER}/entry/{name}.py" for name in ("desk", "finder", "reporter", "reports", "requests")],
     *sorted(glob("runtime/belfry_runtime/accounts/[!_]*.py")),
     *[f"{MARKETDATA}/{name}.py" for name in ("books", "levels", "news", "one", "order_messages", "scanning", "unit")],
     *[f"{MARKETDATA}/{name}.py" for name in ("audit", "binary_copy", "rows")],
     "services/router/belfry_router/interest.py",
     "protocols/belfry_protocols/binary.py",
+    "protocols/belfry_protocols/boe/codec.py",
     "protocols/belfry_protocols/fix/codec.py",
     "protocols/belfry_protocols/fix/dictionary.py",
     "protocols/belfry_protocols/fix/session.py",
+    "schemas/belfry_schemas/feed_ids.py",
     "schemas/belfry_schemas/prices.py",
     "schemas/belfry_schemas/times.py",
 ]

@@ -16,6 +16,8 @@ from belfry_runtime.listening import tls_context
 from belfry_runtime.log.kafka_security import client_options
 from belfry_schemas.commands import Clock
 from belfry_schemas.packed.structs import pack
+from belfry_sequencer.access import Credentials
+from belfry_sequencer.ports import Ports
 
 
 def check_config(path: Path | None) -> str:
@@ -23,6 +25,7 @@ def check_config(path: Path | None) -> str:
     config = load_config(path)
     offline.start(config).play(pack(Clock()))
     tls_context(config.tls)
+    Ports(config.ports, Credentials({}))
     client_options(config.kafka)
     feed_password(config.marketdata)
     for name, center in config.router.centers.items():

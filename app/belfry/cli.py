@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import App, CycloptsError, Parameter
 
 from belfry.build import version_text
-from belfry.debugging.cli import register
+from belfry.debugging import cli as debugging
+from belfry.feeds import cli as feeds
+from belfry.lab import cli as lab
 from belfry.options import (
     Ca,
     Clock,
@@ -31,7 +33,6 @@ from belfry.options import (
     Where,
 )
 from belfry_runtime.errors import Fatal
-from belfry_schemas.fields import Venue
 
 if TYPE_CHECKING:
     from belfry_runtime.gateway import Gateway
@@ -43,7 +44,8 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-register(app)
+for commands in (debugging, feeds, lab):
+    commands.register(app)
 
 
 @app.command(sort_key=0)
@@ -175,29 +177,6 @@ def marketdata(
         where or Where(), index, count, ordinal, host, http_port, outlets or Outlets(), health_port
     )
     service.run(work, until_stopped=True)
-
-
-@app.command(sort_key=4)
-def feed(
-    *,
-    pitch: Annotated[Venue | None, Parameter(help="Watch this venue's PITCH. Without it, Bats One.")] = None,
-    depth: Annotated[bool, Parameter(help="With Bats One, five levels a side.")] = False,
-    replay: Annotated[bool, Parameter(help="With Bats One, start with the day's trades.")] = False,
-    data: Data = None,
-    address: Annotated[str | None, Parameter(help="The feed's host:port, in place of --data.")] = None,
-    ca: Ca = None,
-    pcap: Annotated[Path | None, Parameter(help="Record each block to this file, as a UDP packet.")] = None,
-    count: Annotated[int | None, Parameter(help="Stop after this many messages.")] = None,
-) -> None:
-    """Print a running exchange's binary market data, starting with an image of it."""
-    from belfry.data_folder import DataFolder
-    from belfry.feed import login_for, watch
-    from belfry_runtime import service
-
-    if address is None:
-        folder = DataFolder(data or Path("belfry-data"))
-        address, ca = folder.endpoint("pitch" if pitch else "feed"), ca or folder.certificate()
-    service.run(watch(address, login_for(pitch, depth, replay), ca, pcap, count), until_stopped=True)
 
 
 @app.command(sort_key=6)

@@ -80,6 +80,7 @@ class Entrance:
     clock: Clock = None
     partitions: Partitions = None
     around_the_clock: Annotated[bool, Parameter(help="Trade at all hours, as if it were always midday.")] = False
+    boe_port: Annotated[int, Parameter(help="For Binary Order Entry. By default, a free one.")] = 0
 
 
 @Parameter(name="*")

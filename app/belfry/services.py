@@ -99,39 +99,43 @@ class SequencerService:
         self._clock_ns = clock_ns_of(flags.clock)
         self._http = site.stack.enter_context(listen(flags.host, flags.http_port, "--http-port"))
         self._fix = site.stack.enter_context(listen(flags.host, flags.fix_port, "--fix-port"))
+        self._boe = site.stack.enter_context(listen(flags.host, flags.boe_port, "--boe-port"))
         self._tls = tls_context(site.config.tls)
         self.endpoints: dict[str, Any] = {
             "http": f"{'https' if self._tls else 'http'}://{address_of(self._http)}",
             "fix": address_of(self._fix),
+            "boe": address_of(self._boe),
             "operator_token": self._tokens[0],
             "certificate": site.config.tls.certificate if site.config.tls else None,
         }
 
     async def open(self) -> None:
         from belfry_sequencer.access import OPERATOR, ROUTER, Credentials
+        from belfry_sequencer.ports import Ports
         from belfry_sequencer.registry import Registry
         from belfry_sequencer.sequencer import Sequencer
         from belfry_sequencer.service import Service
 
         log, exchange = self._site.log, self._site.config.exchange
         partitions = exchange.partitions if self._flags.partitions is None else self._flags.partitions
+        credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))
+        ports = Ports(self._site.config.ports, credentials)
         self.charter = await found_exchange(log, partitions, self._clock_ns, exchange.edition)
         self.shelf = self._site.shelf(self.charter)
         exchange.around_the_clock |= self._flags.around_the_clock
-        credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))
-        self.sequencer = Sequencer(
-            log, Registry(log, self.charter, credentials), self._site.config.commands(), self._site.config.access
-        )
+        registry = Registry(log, self.charter, credentials, ports)
+        self.sequencer = Sequencer(log, registry, self._site.config.commands(), self._site.config.access)
         self.service = Service(self.sequencer, self.shelf)
 
     async def run(self, *more_routes: Any) -> None:
         from belfry_runtime.listening import serve_http, serve_tcp
         from belfry_sequencer.http_api import make_app
 
-        logger.info("sequencer_listening", http=self.endpoints["http"], fix=self.endpoints["fix"])
+        logger.info("sequencer_listening", **{name: self.endpoints[name] for name in ("http", "fix", "boe")})
         await self.service.run(
             serve_http(make_app(self.sequencer, list(more_routes)), self._http, self._tls),
             lambda connect: serve_tcp(connect, self._fix, self._tls),
+            lambda connect: serve_tcp(connect, self._boe, self._tls),
         )
 
 

@@ -14,6 +14,7 @@ from belfry.data_folder import DataFolder
 from belfry.demo.running import prepare
 from belfry.options import Entrance, Outlets, Where
 from belfry.services import Health, MarketDataService, SequencerService, open_site
+from belfry.starters import Starters
 from belfry_matcher.engine.state.timetable import CLOSED, EARLY, Day
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
@@ -23,12 +24,10 @@ from belfry_runtime.service import run_in_stages, run_together
 from belfry_schemas.commands import BaseCommand, VenueSettings
 from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
-from belfry_schemas.records import Credential
 from belfry_schemas.times import eastern_date, time_text
-from belfry_sequencer.access import ROUTER, Denied, digest
+from belfry_sequencer.access import ROUTER, Denied
 from belfry_sequencer.sequencer import Sequencer
 
-STARTER_MEMBERS: Final = ("AAAA", "BBBB")
 _ADVERTISE_S: Final = 5
 
 
@@ -55,8 +54,10 @@ async def _run(
         # All its services are of this release, so no older one is left to wait for.
         site.config.exchange.edition = site.config.exchange.edition or LATEST_EDITION
         service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)
+        starters = Starters(folder, site.config)
         await service.open()
         sequencer, shelf = service.sequencer, service.shelf
+        starters.lend_passwords(sequencer.registry)
         await market.open(shelf)
         matcher = Matcher(shelf, list(range(shelf.charter.partitions)))
         router = Router(shelf, site.config.router, partial(_submit_for_router, sequencer))
@@ -71,8 +72,7 @@ async def _run(
             with suppress(TimeoutError):
                 await asyncio.wait_for(market.market.projection.migrated.wait(), 10)
             await market.market.hub.caught_up.wait()
-            members = await _issue_credentials(sequencer, folder, list(site.config.members) or list(STARTER_MEMBERS))
-            folder.publish(service.endpoints | market.endpoints | {"members": members})
+            folder.publish(service.endpoints | market.endpoints | await starters.endpoints(sequencer.registry))
             _greet(sequencer, folder, service.endpoints["http"])
             simulation = (
                 [_advertise(link.issue(service.endpoints["http"])), prepare(sequencer, site)] if with_demo else []
@@ -98,20 +98,6 @@ async def _submit_for_router(sequencer: Sequencer, session: str, number: int, co
             if denied.status != 503:
                 raise Refused(denied.status, denied.detail) from None
             await asyncio.sleep(0.1)
-
-
-async def _issue_credentials(sequencer: Sequencer, folder: DataFolder, names: list[str]) -> dict[str, dict[str, str]]:
-    """Leaves out a member whose credentials the operator has since replaced or revoked."""
-    registry = sequencer.registry
-    members = {}
-    for name in names:
-        token, password = folder.secret(f"{name}/token"), folder.secret(f"{name}/fix_password")
-        credential = Credential(name, "member", digest(token), digest(password))
-        if name not in registry.credentials.issued:
-            await registry.record(credential)
-        if registry.credentials.issued[name] == credential:
-            members[name] = {"token": token, "fix_password": password}
-    return members
 
 
 def _greet(sequencer: Sequencer, folder: DataFolder, url: str) -> None:

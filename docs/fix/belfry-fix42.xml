@@ -73,6 +73,7 @@
    <field name="MaturityDay" required="N"/>
    <field name="PutOrCall" required="N"/>
    <field name="StrikePrice" required="N"/>
+   <field name="RiskReset" required="N"/>
    <field name="Account" required="N"/>
    <field name="ExecInst" required="N"/>
    <field name="HandlInst" required="N"/>
@@ -84,28 +85,52 @@
    <field name="OpenClose" required="N"/>
    <field name="StopPx" required="N"/>
    <field name="ExDestination" required="N"/>
+   <field name="ClientID" required="N"/>
    <field name="MinQty" required="N"/>
    <field name="MaxFloor" required="N"/>
    <field name="LocateReqd" required="N"/>
    <field name="ExpireTime" required="N"/>
    <field name="PegDifference" required="N"/>
+   <field name="PriceType" required="N"/>
    <field name="ClearingFirm" required="N"/>
    <field name="ClearingAccount" required="N"/>
-   <field name="RiskReset" required="N"/>
+   <field name="TargetPartyID" required="N"/>
+   <field name="LocateBroker" required="N"/>
+   <field name="CustomGroupID" required="N"/>
    <field name="PreventMemberMatch" required="N"/>
+   <field name="RoutingFirmID" required="N"/>
    <field name="DisplayRange" required="N"/>
    <field name="RoutingInst" required="N"/>
+   <field name="ClearingOptionalData" required="N"/>
    <field name="RouteDeliveryMethod" required="N"/>
+   <field name="AuctionId" required="N"/>
    <field name="RoutStrategy" required="N"/>
    <field name="ExtendedExecInst" required="N"/>
+   <field name="OrderOrigin" required="N"/>
    <field name="DisplayIndicator" required="N"/>
    <field name="MaxRemovePct" required="N"/>
    <field name="DiscretionAmount" required="N"/>
    <field name="AttributedQuote" required="N"/>
+   <field name="FrequentTraderID" required="N"/>
+   <field name="ORS" required="N"/>
+   <field name="Compression" required="N"/>
+   <field name="SessionEligibility" required="N"/>
+   <field name="FloorDestination" required="N"/>
+   <field name="FloorRoutingInst" required="N"/>
+   <field name="Tag9355" required="N"/>
+   <field name="Tag20012" required="N"/>
+   <field name="Tag21005" required="N"/>
+   <field name="Tag21008" required="N"/>
+   <field name="Tag21010" required="N"/>
+   <field name="Tag22021" required="N"/>
+   <field name="Tag22022" required="N"/>
+   <field name="Tag22025" required="N"/>
+   <field name="Tag25020" required="N"/>
+   <field name="Tag25025" required="N"/>
   </message>
   <message name="OrderCancelRequest" msgtype="F" msgcat="app">
-   <field name="ClOrdID" required="Y"/>
-   <field name="OrigClOrdID" required="Y"/>
+   <field name="ClOrdID" required="N"/>
+   <field name="OrigClOrdID" required="N"/>
    <field name="Symbol" required="N"/>
    <field name="SymbolSfx" required="N"/>
    <field name="SecurityType" required="N"/>
@@ -118,10 +143,17 @@
    <field name="Side" required="N"/>
    <field name="Text" required="N"/>
    <field name="TransactTime" required="N"/>
+   <field name="ClearingFirm" required="N"/>
+   <field name="MassCancel" required="N"/>
+   <field name="MassCancelID" required="N"/>
+   <field name="MassCancelLockout" required="N"/>
+   <group name="CustomGroupIDCnt" required="N"><field name="CustomGroupID" required="N"/></group>
+   <field name="MassCancelInst" required="N"/>
+   <field name="RoutingFirmID" required="N"/>
   </message>
   <message name="OrderCancelReplaceRequest" msgtype="G" msgcat="app">
    <field name="ClOrdID" required="Y"/>
-   <field name="OrigClOrdID" required="Y"/>
+   <field name="OrigClOrdID" required="N"/>
    <field name="Symbol" required="N"/>
    <field name="SymbolSfx" required="N"/>
    <field name="SecurityType" required="N"/>
@@ -129,24 +161,67 @@
    <field name="MaturityDay" required="N"/>
    <field name="PutOrCall" required="N"/>
    <field name="StrikePrice" required="N"/>
-   <field name="Account" required="N"/>
-   <field name="ExecInst" required="N"/>
-   <field name="HandlInst" required="N"/>
    <field name="OrderID" required="N"/>
    <field name="OrderQty" required="N"/>
    <field name="OrdType" required="N"/>
+   <field name="Side" required="N"/>
+   <field name="CancelOrigOnReject" required="N"/>
+   <field name="Account" required="N"/>
+   <field name="ExecInst" required="N"/>
+   <field name="HandlInst" required="N"/>
    <field name="Price" required="N"/>
    <field name="Rule80A" required="N"/>
-   <field name="Side" required="N"/>
    <field name="Text" required="N"/>
    <field name="TimeInForce" required="N"/>
    <field name="TransactTime" required="N"/>
+   <field name="OpenClose" required="N"/>
    <field name="StopPx" required="N"/>
+   <field name="ExDestination" required="N"/>
+   <field name="ClientID" required="N"/>
+   <field name="MinQty" required="N"/>
    <field name="MaxFloor" required="N"/>
-   <field name="CancelOrigOnReject" required="N"/>
+   <field name="LocateReqd" required="N"/>
+   <field name="ExpireTime" required="N"/>
+   <field name="PegDifference" required="N"/>
+   <field name="PriceType" required="N"/>
+   <field name="ClearingFirm" required="N"/>
+   <field name="ClearingAccount" required="N"/>
+   <field name="TargetPartyID" required="N"/>
+   <field name="LocateBroker" required="N"/>
+   <field name="CustomGroupID" required="N"/>
+   <field name="PreventMemberMatch" required="N"/>
+   <field name="RoutingFirmID" required="N"/>
+   <field name="DisplayRange" required="N"/>
+   <field name="RoutingInst" required="N"/>
+   <field name="ClearingOptionalData" required="N"/>
+   <field name="RouteDeliveryMethod" required="N"/>
+   <field name="AuctionId" required="N"/>
+   <field name="RoutStrategy" required="N"/>
+   <field name="ExtendedExecInst" required="N"/>
+   <field name="OrderOrigin" required="N"/>
+   <field name="DisplayIndicator" required="N"/>
+   <field name="MaxRemovePct" required="N"/>
+   <field name="DiscretionAmount" required="N"/>
+   <field name="AttributedQuote" required="N"/>
+   <field name="FrequentTraderID" required="N"/>
+   <field name="ORS" required="N"/>
+   <field name="Compression" required="N"/>
+   <field name="SessionEligibility" required="N"/>
+   <field name="FloorDestination" required="N"/>
+   <field name="FloorRoutingInst" required="N"/>
+   <field name="Tag9355" required="N"/>
+   <field name="Tag20012" required="N"/>
+   <field name="Tag21005" required="N"/>
+   <field name="Tag21008" required="N"/>
+   <field name="Tag21010" required="N"/>
+   <field name="Tag22021" required="N"/>
+   <field name="Tag22022" required="N"/>
+   <field name="Tag22025" required="N"/>
+   <field name="Tag25020" required="N"/>
+   <field name="Tag25025" required="N"/>
   </message>
   <message name="OrderStatusRequest" msgtype="H" msgcat="app">
-   <field name="ClOrdID" required="Y"/>
+   <field name="ClOrdID" required="N"/>
    <field name="Symbol" required="N"/>
    <field name="SymbolSfx" required="N"/>
    <field name="SecurityType" required="N"/>
@@ -158,16 +233,16 @@
    <field name="Side" required="N"/>
   </message>
   <message name="ExecutionReport" msgtype="8" msgcat="app">
-   <field name="OrderID" required="Y"/>
-   <field name="ExecID" required="Y"/>
    <field name="ExecTransType" required="Y"/>
    <field name="ExecType" required="Y"/>
-   <field name="OrdStatus" required="Y"/>
-   <field name="Symbol" required="Y"/>
-   <field name="Side" required="Y"/>
-   <field name="LeavesQty" required="Y"/>
-   <field name="CumQty" required="Y"/>
-   <field name="AvgPx" required="Y"/>
+   <field name="OrderID" required="N"/>
+   <field name="ExecID" required="N"/>
+   <field name="OrdStatus" required="N"/>
+   <field name="Side" required="N"/>
+   <field name="LeavesQty" required="N"/>
+   <field name="CumQty" required="N"/>
+   <field name="AvgPx" required="N"/>
+   <field name="Symbol" required="N"/>
    <field name="SymbolSfx" required="N"/>
    <field name="SecurityType" required="N"/>
    <field name="MaturityMonthYear" required="N"/>
@@ -185,23 +260,47 @@
    <field name="Text" required="N"/>
    <field name="TransactTime" required="N"/>
    <field name="OrdRejReason" required="N"/>
+   <field name="SecondaryOrderID" required="N"/>
    <field name="ExecRestatementReason" required="N"/>
    <group name="NoContraBrokers" required="N"><field name="ContraBroker" required="N"/></group>
+   <field name="MassCancelID" required="N"/>
+   <field name="CancelledOrderCount" required="N"/>
    <field name="AccessFee" required="N"/>
+   <field name="OrigCompID" required="N"/>
+   <field name="OrigSubID" required="N"/>
    <field name="WorkingPrice" required="N"/>
    <field name="InitialDisplayPrice" required="N"/>
    <field name="TradeLiquidityIndicator" required="N"/>
+   <field name="FeeCode" required="N"/>
+   <field name="ExecInst" required="N"/>
+   <field name="OrdType" required="N"/>
+   <field name="Rule80A" required="N"/>
+   <field name="TimeInForce" required="N"/>
+   <field name="OpenClose" required="N"/>
+   <field name="StopPx" required="N"/>
+   <field name="MaxFloor" required="N"/>
+   <field name="ExpireTime" required="N"/>
+   <field name="ClearingFirm" required="N"/>
+   <field name="ClearingAccount" required="N"/>
+   <field name="TargetPartyID" required="N"/>
+   <field name="DisplayRange" required="N"/>
+   <field name="ClearingOptionalData" required="N"/>
+   <field name="ExtendedExecInst" required="N"/>
+   <field name="DiscretionAmount" required="N"/>
   </message>
   <message name="OrderCancelReject" msgtype="9" msgcat="app">
-   <field name="OrderID" required="Y"/>
-   <field name="ClOrdID" required="Y"/>
-   <field name="OrigClOrdID" required="Y"/>
    <field name="OrdStatus" required="Y"/>
    <field name="CxlRejResponseTo" required="Y"/>
+   <field name="OrderID" required="N"/>
+   <field name="ClOrdID" required="N"/>
+   <field name="OrigClOrdID" required="N"/>
    <field name="Account" required="N"/>
    <field name="Text" required="N"/>
    <field name="TransactTime" required="N"/>
    <field name="CxlRejReason" required="N"/>
+   <field name="MassCancelID" required="N"/>
+   <field name="OrigCompID" required="N"/>
+   <field name="OrigSubID" required="N"/>
   </message>
   <message name="BusinessMessageReject" msgtype="j" msgcat="app">
    <field name="RefMsgType" required="Y"/>
@@ -228,7 +327,13 @@
    <field name="PutOrCall" required="N"/>
    <field name="StrikePrice" required="N"/>
    <field name="Text" required="N"/>
+   <field name="ClearingFirm" required="N"/>
+   <field name="ClearingAccount" required="N"/>
    <field name="CorrectedPrice" required="N"/>
+   <field name="OrigCompID" required="N"/>
+   <field name="OrigSubID" required="N"/>
+   <field name="TradeLiquidityIndicator" required="N"/>
+   <field name="FeeCode" required="N"/>
   </message>
  </messages>
  <components/>
@@ -243,7 +348,7 @@
   <field number="14" name="CumQty" type="QTY"></field>
   <field number="16" name="EndSeqNo" type="INT"></field>
   <field number="17" name="ExecID" type="STRING"></field>
-  <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING"><value enum="f" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="Q" description="V3"/><value enum="U" description="V4"/><value enum="M" description="V5"/><value enum="m" description="V6"/><value enum="L" description="V7"/><value enum="d" description="V8"/><value enum="r" description="V9"/><value enum="o" description="V10"/><value enum="c" description="V11"/><value enum="a" description="V12"/></field>
+  <field number="18" name="ExecInst" type="MULTIPLEVALUESTRING"><value enum="f" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="Q" description="V3"/><value enum="U" description="V4"/><value enum="M" description="V5"/><value enum="m" description="V6"/><value enum="L" description="V7"/><value enum="d" description="V8"/><value enum="r" description="V9"/><value enum="o" description="V10"/><value enum="c" description="V11"/><value enum="a" description="V12"/><value enum="G" description="V13"/></field>
   <field number="19" name="ExecRefID" type="STRING"></field>
   <field number="20" name="ExecTransType" type="CHAR"><value enum="0" description="V0"/><value enum="1" description="V1"/><value enum="2" description="V2"/><value enum="3" description="V3"/></field>
   <field number="21" name="HandlInst" type="CHAR"><value enum="1" description="V0"/><value enum="2" description="V1"/><value enum="3" description="V2"/></field>
@@ -261,7 +366,7 @@
   <field number="43" name="PossDupFlag" type="BOOLEAN"></field>
   <field number="44" name="Price" type="PRICE"></field>
   <field number="45" name="RefSeqNum" type="INT"></field>
-  <field number="47" name="Rule80A" type="CHAR"><value enum="A" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="C" description="V3"/><value enum="U" description="V4"/><value enum="F" description="V5"/><value enum="B" description="V6"/><value enum="M" description="V7"/><value enum="N" description="V8"/><value enum="J" description="V9"/></field>
+  <field number="47" name="Rule80A" type="CHAR"><value enum="A" description="V0"/><value enum="P" description="V1"/><value enum="R" description="V2"/><value enum="C" description="V3"/><value enum="U" description="V4"/><value enum="F" description="V5"/><value enum="B" description="V6"/><value enum="M" description="V7"/><value enum="N" description="V8"/><value enum="J" description="V9"/><value enum="L" description="V10"/></field>
   <field number="49" name="SenderCompID" type="STRING"></field>
   <field number="50" name="SenderSubID" type="STRING"></field>
   <field number="52" name="SendingTime" type="UTCTIMESTAMP"></field>
@@ -283,6 +388,7 @@
   <field number="102" name="CxlRejReason" type="INT"></field>
   <field number="103" name="OrdRejReason" type="INT"></field>
   <field number="108" name="HeartBtInt" type="INT"></field>
+  <field number="109" name="ClientID" type="STRING"></field>
   <field number="110" name="MinQty" type="QTY"></field>
   <field number="111" name="MaxFloor" type="QTY"></field>
   <field number="112" name="TestReqID" type="STRING"></field>
@@ -299,9 +405,10 @@
   <field number="143" name="TargetLocationID" type="STRING"></field>
   <field number="144" name="OnBehalfOfLocationID" type="STRING"></field>
   <field number="145" name="DeliverToLocationID" type="STRING"></field>
-  <field number="150" name="ExecType" type="CHAR"><value enum="0" description="V0"/><value enum="1" description="V1"/><value enum="2" description="V2"/><value enum="3" description="V3"/><value enum="4" description="V4"/><value enum="5" description="V5"/><value enum="6" description="V6"/><value enum="8" description="V7"/><value enum="A" description="V8"/><value enum="C" description="V9"/><value enum="D" description="V10"/><value enum="E" description="V11"/></field>
+  <field number="150" name="ExecType" type="CHAR"><value enum="0" description="V0"/><value enum="1" description="V1"/><value enum="2" description="V2"/><value enum="3" description="V3"/><value enum="4" description="V4"/><value enum="5" description="V5"/><value enum="6" description="V6"/><value enum="8" description="V7"/><value enum="A" description="V8"/><value enum="C" description="V9"/><value enum="D" description="V10"/><value enum="E" description="V11"/><value enum="M" description="V12"/></field>
   <field number="151" name="LeavesQty" type="QTY"></field>
   <field number="167" name="SecurityType" type="STRING"></field>
+  <field number="198" name="SecondaryOrderID" type="STRING"></field>
   <field number="200" name="MaturityMonthYear" type="STRING"></field>
   <field number="201" name="PutOrCall" type="INT"><value enum="0" description="V0"/><value enum="1" description="V1"/></field>
   <field number="202" name="StrikePrice" type="PRICE"></field>
@@ -316,28 +423,61 @@
   <field number="380" name="BusinessRejectReason" type="INT"></field>
   <field number="382" name="NoContraBrokers" type="INT"></field>
   <field number="383" name="MaxMessageSize" type="INT"></field>
+  <field number="423" name="PriceType" type="STRING"></field>
   <field number="434" name="CxlRejResponseTo" type="CHAR"><value enum="1" description="V0"/><value enum="2" description="V1"/></field>
   <field number="439" name="ClearingFirm" type="STRING"></field>
   <field number="440" name="ClearingAccount" type="STRING"></field>
   <field number="553" name="Username" type="STRING"></field>
   <field number="554" name="Password" type="STRING"></field>
-  <field number="7692" name="RiskReset" type="STRING"><value enum="S" description="V0"/></field>
+  <field number="1462" name="TargetPartyID" type="STRING"></field>
+  <field number="5700" name="LocateBroker" type="STRING"></field>
+  <field number="7692" name="RiskReset" type="STRING"></field>
+  <field number="7693" name="MassCancel" type="CHAR"><value enum="1" description="V0"/><value enum="2" description="V1"/><value enum="3" description="V2"/><value enum="4" description="V3"/></field>
+  <field number="7695" name="MassCancelID" type="STRING"></field>
+  <field number="7696" name="CancelledOrderCount" type="INT"></field>
+  <field number="7697" name="MassCancelLockout" type="CHAR"><value enum="0" description="V0"/><value enum="1" description="V1"/></field>
+  <field number="7698" name="CustomGroupIDCnt" type="INT"></field>
+  <field number="7699" name="CustomGroupID" type="INT"></field>
+  <field number="7700" name="MassCancelInst" type="STRING"></field>
   <field number="7928" name="PreventMemberMatch" type="STRING"></field>
+  <field number="7933" name="RoutingFirmID" type="STRING"></field>
   <field number="8013" name="CancelOnDisconnect" type="BOOLEAN"></field>
   <field number="8020" name="DisplayRange" type="QTY"></field>
   <field number="9303" name="RoutingInst" type="STRING"></field>
+  <field number="9324" name="ClearingOptionalData" type="STRING"></field>
   <field number="9350" name="RouteDeliveryMethod" type="STRING"><value enum="RTI" description="V0"/><value enum="RTF" description="V1"/></field>
+  <field number="9355" name="Tag9355" type="STRING"></field>
+  <field number="9370" name="AuctionId" type="STRING"></field>
   <field number="9400" name="RoutStrategy" type="STRING"></field>
-  <field number="9416" name="ExtendedExecInst" type="CHAR"><value enum="N" description="V0"/><value enum="R" description="V1"/><value enum="P" description="V2"/><value enum="T" description="V3"/></field>
+  <field number="9416" name="ExtendedExecInst" type="CHAR"><value enum="N" description="V0"/><value enum="R" description="V1"/><value enum="P" description="V2"/><value enum="T" description="V3"/><value enum="X" description="V4"/></field>
+  <field number="9465" name="OrderOrigin" type="STRING"></field>
   <field number="9479" name="DisplayIndicator" type="CHAR"><value enum="V" description="V0"/><value enum="S" description="V1"/><value enum="L" description="V2"/><value enum="M" description="V3"/><value enum="P" description="V4"/><value enum="m" description="V5"/><value enum="R" description="V6"/><value enum="r" description="V7"/><value enum="I" description="V8"/><value enum="v" description="V9"/><value enum="N" description="V10"/></field>
   <field number="9618" name="MaxRemovePct" type="INT"></field>
   <field number="9619" name="CancelOrigOnReject" type="BOOLEAN"></field>
   <field number="9620" name="CorrectedPrice" type="PRICE"></field>
   <field number="9621" name="AccessFee" type="AMT"></field>
   <field number="9622" name="DiscretionAmount" type="PRICEOFFSET"></field>
+  <field number="9688" name="OrigCompID" type="STRING"></field>
+  <field number="9689" name="OrigSubID" type="STRING"></field>
   <field number="9690" name="WorkingPrice" type="PRICE"></field>
   <field number="9691" name="InitialDisplayPrice" type="PRICE"></field>
   <field number="9730" name="TradeLiquidityIndicator" type="STRING"></field>
-  <field number="9732" name="AttributedQuote" type="CHAR"><value enum="N" description="V0"/><value enum="Y" description="V1"/><value enum="R" description="V2"/></field>
+  <field number="9732" name="AttributedQuote" type="CHAR"><value enum="N" description="V0"/><value enum="Y" description="V1"/><value enum="R" description="V2"/><value enum="C" description="V3"/><value enum="Z" description="V4"/></field>
+  <field number="9882" name="FeeCode" type="STRING"></field>
+  <field number="20012" name="Tag20012" type="STRING"></field>
+  <field number="21005" name="Tag21005" type="STRING"></field>
+  <field number="21008" name="Tag21008" type="STRING"></field>
+  <field number="21010" name="Tag21010" type="STRING"></field>
+  <field number="21097" name="FrequentTraderID" type="STRING"></field>
+  <field number="22003" name="ORS" type="STRING"></field>
+  <field number="22006" name="Compression" type="STRING"></field>
+  <field number="22017" name="SessionEligibility" type="STRING"></field>
+  <field number="22021" name="Tag22021" type="STRING"></field>
+  <field number="22022" name="Tag22022" type="STRING"></field>
+  <field number="22025" name="Tag22025" type="STRING"></field>
+  <field number="22100" name="FloorDestination" type="STRING"></field>
+  <field number="22303" name="FloorRoutingInst" type="STRING"></field>
+  <field number="25020" name="Tag25020" type="STRING"></field>
+  <field number="25025" name="Tag25025" type="STRING"></field>
  </fields>
 </fix>

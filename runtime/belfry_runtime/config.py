@@ -11,6 +11,7 @@ from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION
 from belfry_schemas.events import BaseEvent, Rejected
 from belfry_schemas.fields import OPTIONS_VENUES, ROUTER_MEMBER, STOCK_VENUES
 from belfry_schemas.osi import canonical
+from belfry_schemas.ports import Port, PortName
 from belfry_schemas.reading import BadCommand, read_fields
 
 
@@ -114,6 +115,7 @@ class Config(Section):
     tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)
+    ports: dict[PortName, Port] = {}
     # Each table holds the fields of a `venue`, `member` or `instrument` command.
     venues: dict[str, dict[str, Any]] = {}
     members: dict[str, dict[str, Any]] = {}
@@ -121,6 +123,18 @@ class Config(Section):
     # Each entry holds the fields of a `risk_monitor` or `position_limit` command.
     risk_monitor: list[dict[str, Any]] = []
     position_limits: list[dict[str, Any]] = []
+
+    def check_ports(self) -> None:
+        is_closed = (
+            bool(self.members) if self.exchange.admit_on_first_use is None else not self.exchange.admit_on_first_use
+        )
+        for name, port in self.ports.items():
+            if is_closed and port.member not in self.members:
+                raise BadInput(f"[ports.{name}]: {port.member} is not one of the members")
+            for copied in port.copies:
+                other = self.ports.get(copied)
+                if other is not None and (other.member, other.venue) != (port.member, port.venue):
+                    raise BadInput(f"[ports.{name}]: it cannot copy {copied}, which has another member or venue")
 
     def commands(self, with_router: bool = True) -> list[BaseCommand]:
         exchange, router = self.exchange, self.router

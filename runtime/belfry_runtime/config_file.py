@@ -10,9 +10,10 @@ from typing import Any, get_args, get_origin
 
 import msgspec
 
-from belfry_runtime.config import Access, Config, Section
+from belfry_runtime.config import Access, Config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import decode_line, line_blocks, require_decoded, unzipped_chunks
+from belfry_schemas.ports import PORT_NAME, Port
 from belfry_schemas.reading import field_name, suggestion
 
 
@@ -27,8 +28,10 @@ def load_config(path: Path | None) -> Config:
         for variable in overrides():
             _override(tables, Config, variable.removeprefix("BELFRY_").split("__"), os.environ[variable])
         _check_keys(tables, Config, "")
+        _check_ports(tables.get("ports"))
         config = msgspec.convert(tables, Config)
         config.commands()
+        config.check_ports()
         for member, table in config.access.members.items():
             _check_keys(table, Access, f"access.members.{member}.")
             config.access.of(member)
@@ -42,6 +45,22 @@ def load_config(path: Path | None) -> Config:
             if path and (file := getattr(section, name, None)):
                 setattr(section, name, str(path.resolve().parent / file))
     return config
+
+
+def _check_ports(ports: object) -> None:
+    """One at a time, so that an error names its port. A word may be in any case, and one address needs no list."""
+    for name, table in ports.items() if isinstance(ports, dict) else ():
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if isinstance(value, str) and key in ("allow", "mpids", "copies"):
+                table[key] = value.replace(",", " ").split()
+            elif isinstance(value, str) and key in ("venue", "protocol", "purpose"):
+                table[key] = value.upper() if key == "venue" else value.lower()
+        if not re.fullmatch(PORT_NAME, name):
+            raise BadInput(f"[ports.{name}]: a port's name is 1 to 40 letters, digits or `_.-`")
+        try:
+            msgspec.convert(table, Port)
+        except msgspec.ValidationError as error:
+            raise BadInput(f"[ports.{name}]: {error}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -76,7 +95,7 @@ def _settings_of(table: dict[str, Any], kind: Any) -> dict[str, Any]:
 
 def _types_of(kind: Any) -> dict[str, Any]:
     """A section's settings, and nothing for any other type. An optional section counts."""
-    sections = [each for each in (kind, *get_args(kind)) if isinstance(each, type) and issubclass(each, Section)]
+    sections = [each for each in (kind, *get_args(kind)) if isinstance(each, type) and issubclass(each, msgspec.Struct)]
     return (
         {}
         if not sections or get_origin(kind) is dict

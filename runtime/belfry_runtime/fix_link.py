@@ -14,6 +14,8 @@ from belfry_runtime.listening import PATIENCE_S, write_or_drop
 MAX_WAITING: Final = 10_000
 _READ_BYTES: Final = 1 << 16
 _TICK_S: Final = 0.1
+# A Logout, and a Logon that starts the numbers again.
+_ENDINGS: Final = ("5", "A")
 
 
 def real_time_ms() -> int:
@@ -66,12 +68,16 @@ class Link:
     def close(self) -> None:
         self._writer.close()
 
+    async def flush(self) -> None:
+        """For a link that is not running."""
+        await write_or_drop(self._writer, self.session.take()[0])
+
     def is_ending(self) -> bool:
         return self._ended or self.session.closed or self._reader.at_eof()
 
     def next_unfinished(self) -> int:
         """The number of the first message that the application has not finished with."""
-        unfinished = [message for message in (self._in_hand + self._waiting[:1])[:1] if message.type != "5"]
+        unfinished = [message for message in (self._in_hand + self._waiting[:1])[:1] if message.type not in _ENDINGS]
         return unfinished[0].seq if unfinished else self.session.next_in
 
     async def run(self, first: list[Message], handle: Callable[[list[Message]], Awaitable[None]]) -> None:
@@ -112,7 +118,7 @@ class Link:
             except Oversized as error:
                 self.end(str(error))
                 return
-            while max(len(self._waiting), len(self.session.outbox)) > MAX_WAITING:  # noqa: ASYNC110
+            while max(len(self._waiting), len(self.session.outbox), len(self.session.restarted)) > MAX_WAITING:  # noqa: ASYNC110
                 await asyncio.sleep(0.01)
 
     async def _apply(self, handle: Callable[[list[Message]], Awaitable[None]]) -> None:
@@ -121,12 +127,16 @@ class Link:
                 self._arrived.clear()
                 await self._arrived.wait()
                 continue
-            count = next((place for place, each in enumerate(self._waiting) if each.type == "5"), len(self._waiting))
+            count = next(
+                (place for place, each in enumerate(self._waiting) if each.type in _ENDINGS), len(self._waiting)
+            )
             self._in_hand, self._waiting = self._waiting[:count], self._waiting[count:]
             if self._in_hand:
                 await handle(self._in_hand)
+            elif self._waiting[0].type == "A":
+                return
             else:
-                self._waiting = []
+                self._waiting, self.session.restarted = [], []
                 self.top_up()
                 self.end("")
             self._in_hand = []
@@ -144,12 +154,11 @@ class Link:
                         await self.wake.wait()
             self.wake.clear()
             session.now_ms = self._clock()
-            if session.logged_on and not session.closed:
+            if session.logged_on and not session.closed and not session.restarted:
                 self.top_up()
             session.tick()
             if session.outbox:
-                data, stored = b"".join(session.outbox), session.newly_stored
-                session.outbox, session.newly_stored = [], []
+                data, stored = session.take()
                 if self.persist is None:
                     # With nowhere durable to keep them, a resend is answered with a gap fill.
                     session.stored.clear()

@@ -96,6 +96,11 @@ async def write_or_drop(writer: asyncio.StreamWriter, data: bytes) -> None:
         raise
 
 
+def client_of(writer: asyncio.StreamWriter) -> str:
+    """Its IP address."""
+    return str((writer.get_extra_info("peername") or [""])[0])
+
+
 def address_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

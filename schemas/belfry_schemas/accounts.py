@@ -10,7 +10,7 @@ class StoredTicket(Struct, array_like=True, gc=False):
     accepted: bytes
     # Empty unless a replace has given it another.
     new_id: bytes
-    named_seq: int
+    new_tags: bytes
     side: int
     price: int
     qty: int
@@ -18,6 +18,10 @@ class StoredTicket(Struct, array_like=True, gc=False):
     filled: int
     notional: int
     cancelled: bool
+    by_fix: bool
+    update_id: str
+    shown: int
+    mark: int
 
 
 class StoredNotice(Struct, array_like=True, gc=False):
@@ -26,6 +30,16 @@ class StoredNotice(Struct, array_like=True, gc=False):
     event: bytes
     ticket: StoredTicket | None
     side: int
+    liquidity: int
+    restated: int
+
+
+class StoredDoor(Struct, array_like=True, gc=False):
+    day_ends_ns: int
+    owed: list[StoredNotice]
+    # By packed id: its latest order, and any earlier ones.
+    named: dict[bytes, int]
+    namesakes: dict[bytes, list[int]]
 
 
 class AccountPiece(Struct, array_like=True, gc=False):
@@ -38,8 +52,8 @@ class AccountPiece(Struct, array_like=True, gc=False):
     fills: list[bytes]
     # A fill's execution and order, and -1 if it is broken or else its new price.
     corrections: list[tuple[int, int, int]]
-    # By FIX session: twice the venue's number, plus one for its drop copy.
-    owed: dict[int, list[StoredNotice]]
+    # By the names that `belfry_runtime.accounts.doors` gives them.
+    doors: dict[str, StoredDoor]
 
 
 class StoredAccounts(Struct, array_like=True):

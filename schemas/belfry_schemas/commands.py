@@ -13,6 +13,7 @@ from belfry_schemas.fields import (
     Capacity,
     Count,
     Direction,
+    Group,
     Handling,
     Kind,
     Limit,
@@ -26,8 +27,10 @@ from belfry_schemas.fields import (
     OpenOrClose,
     Price,
     ProfileName,
+    PurgeCause,
     Reroute,
     Slide,
+    Tags,
     Time,
     TimeInForce,
     Unfilled,
@@ -99,6 +102,14 @@ class NewOrder(SymbolCommand, tag="order"):
     route_to: Name | None = None
     # Resets the Risk Monitor in the order's root first.
     risk_reset: bool = False
+    # Whether an MTP decrement leaves `qty` as it was, so that a replace's new total is measured from that.
+    mtp_keeps_qty: bool = False
+    # Which of the member's MPIDs it is for, and a label. A purge can choose by either.
+    mpid: Name | None = None
+    group: Group = 0
+    # What the feeds call an attributed order's member.
+    shown_as: Name | None = None
+    tags: Tags | None = None
 
 
 class Cancel(SymbolCommand, tag="cancel"):
@@ -127,6 +138,9 @@ class Replace(SymbolCommand, tag="replace"):
     kind: NewKind | None = None
     cancel_if_rejected: bool = False
     origin: Name | None = None
+    # It cannot change, so any but the order's own is refused.
+    tif: TimeInForce | None = None
+    tags: Tags | None = None
 
 
 class Refused(SymbolCommand, tag="refused"):
@@ -134,7 +148,7 @@ class Refused(SymbolCommand, tag="refused"):
 
     member: Name
     id: Name
-    command: Literal["order", "cancel", "replace", "quotes"]
+    command: Literal["order", "cancel", "replace", "quotes", "quote_update"]
     reason: Note
     rule: Name
     venue: Venue = "BZX"
@@ -142,6 +156,10 @@ class Refused(SymbolCommand, tag="refused"):
     qty: Count | None = None
     request_id: Name | None = None
     origin: Name | None = None
+    price: Price | None = None
+    tags: Tags | None = None
+    # For a replace that asked for this.
+    cancel_if_rejected: bool = False
 
 
 class Quote(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -564,6 +582,65 @@ class OptionRoot(SymbolCommand, tag="option_root"):
     elsewhere: bool = False
 
 
+class Purge(BaseCommand, tag="purge"):
+    """Cancel a member's orders on a venue: all, or those of one session, MPID, symbol or some groups."""
+
+    member: Name
+    venue: Venue = "BZX"
+    symbol: Name | None = None
+    origin: Name | None = None
+    mpid: Name | None = None
+    groups: Annotated[list[Group], Meta(max_length=10)] | None = None
+    # Refuse the MPID's new orders and replaces, in this symbol or these groups if any are given, until an `unlock`.
+    lockout: bool = False
+    spare_auctions: bool = False
+    # GTC and GTD orders.
+    spare_dated: bool = False
+    cause: PurgeCause = "requested"
+
+
+class Unlock(BaseCommand, tag="unlock"):
+    """End an MPID's lockout in a security or a group, or its whole one."""
+
+    member: Name
+    venue: Venue = "BZX"
+    mpid: Name | None = None
+    security: Name | None = None
+    group: Group = 0
+    whole_mpid: bool = False
+    # Also reset the Risk Monitor in the security's root.
+    risk_reset: bool = False
+
+
+class QuoteSide(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    symbol: Name
+    side: Direction
+    # No size and no price withdraw it.
+    qty: Count = 0
+    price: Price | None = None
+    position: OpenOrClose | None = None
+
+
+class QuoteUpdate(SymbolCommand, tag="quote_update"):
+    """A quoting port's bids and offers in one class. `symbol` is any of the series."""
+
+    member: Name
+    id: Name
+    sides: Annotated[list[QuoteSide], Meta(max_length=20)]
+    capacity: Capacity
+    venue: Venue = "BZXO"
+    may_remove: bool = False
+    may_slide: bool = True
+    mtp: Mtp | None = None
+    mtp_scope: MtpScope = "member"
+    mpid: Name | None = None
+    group: Group = 0
+    account: Name | None = None
+    clearing_member: Name | None = None
+    origin: Name | None = None
+    tags: Tags | None = None
+
+
 # A type's place here is its number on the log, so a new one goes at the end.
 Command = (
     NewOrder
@@ -615,6 +692,9 @@ Command = (
     | BrokenPrint
     | MarketEvent
     | OptionRoot
+    | Purge
+    | Unlock
+    | QuoteUpdate
 )
 
 

@@ -45,12 +45,14 @@ class AccountRequest(Struct):
     """In place of a batch's commands: a sequencer asks for a member's account, which comes on the `accounts` topic."""
 
     member: str
-    # Empty if it only wants to say how far the member's FIX sessions have got.
+    # Empty if it only wants to say how far the member's sessions have got.
     token: str
-    # Each session, as `accounts.py` numbers them, and the answer and place of the last report that it has been sent.
-    sessions: list[int]
+    # Each session's name, and the answer and place of the last report that it has been sent.
+    sessions: list[str]
     answers: list[int]
     places: list[int]
+    # Those of ports that the operator has removed.
+    closed: list[str]
 
 
 class StreamRequest(Struct):

@@ -20,6 +20,7 @@ from belfry_schemas.fields import (
     Moment,
     Note,
     PositionWord,
+    QuoteOutcomeWord,
     TimeInForceWord,
     VenueWord,
 )
@@ -57,6 +58,10 @@ class Accepted(OrderEvent, tag="accepted"):
     attributed: bool = False
     position: PositionWord | None = None
     clearing_member: str | None = None
+    shown_as: str | None = None
+    tags: str | None = None
+    # Of a port's order in a series.
+    feed_symbol: str | None = None
 
 
 class Replaced(OrderEvent, tag="replaced"):
@@ -70,6 +75,8 @@ class Replaced(OrderEvent, tag="replaced"):
     kept_priority: bool
     shown_qty: int = 0
     shown_price: Dollars | None = None
+    # If the request gave new ones.
+    tags: str | None = None
 
 
 class Placed(OrderEvent):
@@ -259,6 +266,9 @@ class Rejected(BaseEvent, tag="rejected"):
     # A cancel's `request_id`, or a replace's `new_id`.
     request_id: str | None = None
     origin: str | None = None
+    # Both only if the command had tags.
+    tags: str | None = None
+    price: Amount | None = None
 
 
 class Trade(BaseEvent, tag="trade"):
@@ -344,6 +354,7 @@ class SeriesListed(BaseEvent, tag="series_listed"):
     symbol: str
     underlying: str
     closing_only: bool
+    feed_symbol: str | None = None
 
 
 class Session(BaseEvent, tag="session"):
@@ -535,6 +546,22 @@ class MarketEventTotals(BaseEvent, tag="market_event"):
     rule: str
 
 
+class QuoteResult(Struct, gc=False):
+    order_id: int
+    outcome: QuoteOutcomeWord
+
+
+class QuoteResults(BaseEvent, tag="quote_results"):
+    """What became of each side of a `quote_update`. It comes before the events of the orders that they are."""
+
+    venue: VenueWord
+    symbol: str
+    member: str
+    id: str
+    origin: str | None
+    results: list[QuoteResult]
+
+
 # A type's place here gives its number on the log, so a new one goes at the end.
 Event = (
     Accepted
@@ -581,4 +608,5 @@ Event = (
     | ExerciseReport
     | AppealNotice
     | MarketEventTotals
+    | QuoteResults
 )

@@ -35,6 +35,9 @@ Time = Annotated[
 When = Annotated[Time, Packed.WHEN]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Note = Annotated[str, Meta(max_length=200)]
+# FIX tags, as `40=2&59=0`. The engine only hands them back, so that an event has all that its report needs.
+Tags = Annotated[str, Meta(min_length=1, max_length=2000)]
+Group = Annotated[int, Meta(ge=0, le=65_535)]
 Limit = Annotated[int, Meta(ge=0, le=10**12)]
 Count = Annotated[int, Meta(ge=-(10**18), le=10**18)]
 
@@ -44,6 +47,10 @@ OPTIONS_VENUES: Final = ("BZXO", "EDGXO")
 SISTER_VENUES: Final = frozenset(get_args(Venue))
 # Bats Trading, the routing broker, is a member of each venue like any other: Rule 2.12.
 ROUTER_MEMBER: Final = "BTRD"
+# What the feeds show in place of a member that asks for a retail attribution.
+RETAIL_ATTRIBUTION: Final = "RTAL"
+# An `origin` that starts with this is a port, which has order ids of its own.
+PORT: Final = "port:"
 
 Marking = Literal["buy", "sell", "short", "short_exempt"]
 Kind = Literal[
@@ -89,10 +96,32 @@ Capacity = Literal[
 OpenOrClose = Literal["open", "close"]
 MtpScope = Literal["member", "firm"]
 Direction = Literal["buy", "sell"]
-NewKind = Literal["limit", "market"]
+NewKind = Literal["limit", "market", "stop", "stop_limit", "pegged"]
 AuctionClass = Literal["open", "close", "halt"]
 ProfileName = Literal["bats-2016"]
 Liquidity = Literal["A", "AH", "Am", "AE", "R", "C"]
+PurgeCause = Literal["requested", "acknowledged_once", "disconnected"]
+PURGE_REASONS: Final = {
+    "requested": "mass cancel",
+    "acknowledged_once": "mass cancel, acknowledged once",
+    "disconnected": "disconnected",
+}
+# The reason of a decrement that leaves the order's `qty` as it was.
+LEAVES_ONLY: Final = "match trade prevention, of leaves only"
+QuoteOutcome = Literal[
+    "refused",
+    "new",
+    "new_and_traded",
+    "changed",
+    "changed_and_traded",
+    "reduced",
+    "unchanged",
+    "withdrawn",
+    "cannot_post",
+    "bad_price",
+    "closing_only",
+    "risk",
+]
 
 # What events are made of. A client reads them all as plain text, so that a new word does not stop an old client.
 Dollars = Annotated[str, Packed.PRICE]
@@ -105,3 +134,9 @@ TimeInForceWord = Annotated[str, TimeInForce]
 CapacityWord = Annotated[str, Capacity]
 PositionWord = Annotated[str, OpenOrClose]
 LiquidityWord = Annotated[str, Liquidity]
+QuoteOutcomeWord = Annotated[str, QuoteOutcome]
+
+
+def port_of(origin: str | None) -> str:
+    """Empty text for any other origin."""
+    return origin if origin is not None and origin.startswith(PORT) else ""

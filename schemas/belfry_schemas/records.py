@@ -8,6 +8,8 @@ from msgspec import Struct
 
 from belfry_schemas.commands import Command
 from belfry_schemas.editions import FIRST_EDITION
+from belfry_schemas.feed_ids import BY_FEED_SYMBOL, partition_named_by
+from belfry_schemas.ports import Port
 
 # Commands, events and the matchers' snapshots are of format 2. Every other record is JSON, of format 1.
 FORMAT_VERSION: Final = 1
@@ -51,6 +53,8 @@ def partition_of(symbol: str, partitions: int, roots: dict[str, str] | None = No
     `roots` gives the underlying of each root that differs from it, and that is hashed in its place.
     """
     root = symbol.strip().upper()
+    if root.startswith(BY_FEED_SYMBOL) and len(root) > _OSI_SUFFIX_LENGTH:
+        return partition_named_by(root.removeprefix(BY_FEED_SYMBOL)) % partitions
     if len(root) > _OSI_SUFFIX_LENGTH:
         root = root[:-_OSI_SUFFIX_LENGTH].strip()
     return crc32((roots.get(root, root) if roots else root).encode()) % partitions
@@ -95,7 +99,21 @@ class RootBound(Struct, tag="root_bound"):
     underlying: str
 
 
-ExchangeEntry = Charter | ClockMoved | Configured | Credential | RootBound
+class PortSet(Struct, tag="port"):
+    """The operator has made, changed or, with no settings, removed a port. This outranks the configuration."""
+
+    name: str
+    port: Port | None
+
+
+class PortPassword(Struct, tag="port_password"):
+    """The SHA-256 digest of a port's random password."""
+
+    name: str
+    digest: str
+
+
+ExchangeEntry = Charter | ClockMoved | Configured | Credential | RootBound | PortSet | PortPassword
 
 
 class ExchangeRecord(Versioned):

@@ -96,6 +96,9 @@ class StoredTerms(Struct, frozen=True, omit_defaults=True, gc=False):
     route_to: str = ""
     # Whether it has discretion to the midpoint.
     to_midpoint: bool = False
+    mtp_keeps_qty: bool = False
+    mpid: str | None = None
+    group: int = 0
 
 
 class StoredLeg(Struct):
@@ -239,6 +242,7 @@ class StoredContract(Struct):
     closing_only: bool
     nbbo: tuple[int, int]
     narrow_until_ns: int
+    feed_symbol: str = ""
 
 
 class StoredReferencePrice(Struct):

@@ -54,6 +54,14 @@ class StoredClaim(Struct):
     one_of_many: bool
 
 
+class Lockout(Struct, frozen=True, array_like=True):
+    venue: str
+    mpid: str
+    # Empty and zero for all.
+    symbol: str
+    group: int
+
+
 class StoredSupervision(Struct, omit_defaults=True):
     risk: list[StoredRiskScope] = field(default_factory=list)
     classes: list[StoredClass] = field(default_factory=list)
@@ -68,3 +76,6 @@ class StoredSupervision(Struct, omit_defaults=True):
     # Each root's underlying, and the roots that are traded in another partition.
     roots: dict[str, str] = field(default_factory=dict)
     roots_elsewhere: list[str] = field(default_factory=list)
+    # By member.
+    lockouts: dict[str, list[Lockout]] = field(default_factory=dict)
+    last_series_number: int = 0

@@ -122,12 +122,16 @@
     <enum name="NewKind" encodingType="uint8">
       <validValue name="LIMIT">0</validValue>
       <validValue name="MARKET">1</validValue>
+      <validValue name="STOP">2</validValue>
+      <validValue name="STOP_LIMIT">3</validValue>
+      <validValue name="PEGGED">4</validValue>
     </enum>
     <enum name="RefusedCommand" encodingType="uint8">
       <validValue name="ORDER">0</validValue>
       <validValue name="CANCEL">1</validValue>
       <validValue name="REPLACE">2</validValue>
       <validValue name="QUOTES">3</validValue>
+      <validValue name="QUOTE_UPDATE">4</validValue>
     </enum>
     <enum name="Direction" encodingType="uint8">
       <validValue name="BUY">0</validValue>
@@ -188,9 +192,28 @@
       <validValue name="ADJUST">1</validValue>
       <validValue name="BREAK">2</validValue>
     </enum>
+    <enum name="PurgeCause" encodingType="uint8">
+      <validValue name="REQUESTED">0</validValue>
+      <validValue name="ACKNOWLEDGED_ONCE">1</validValue>
+      <validValue name="DISCONNECTED">2</validValue>
+    </enum>
     <enum name="ReviewStatus" encodingType="uint8">
       <validValue name="FILED">0</validValue>
       <validValue name="STANDS">1</validValue>
+    </enum>
+    <enum name="QuoteOutcome" encodingType="uint8">
+      <validValue name="REFUSED">0</validValue>
+      <validValue name="NEW">1</validValue>
+      <validValue name="NEW_AND_TRADED">2</validValue>
+      <validValue name="CHANGED">3</validValue>
+      <validValue name="CHANGED_AND_TRADED">4</validValue>
+      <validValue name="REDUCED">5</validValue>
+      <validValue name="UNCHANGED">6</validValue>
+      <validValue name="WITHDRAWN">7</validValue>
+      <validValue name="CANNOT_POST">8</validValue>
+      <validValue name="BAD_PRICE">9</validValue>
+      <validValue name="CLOSING_ONLY">10</validValue>
+      <validValue name="RISK">11</validValue>
     </enum>
   </types>
   <sbe:message name="NewOrder" id="1" semanticType="order">
@@ -209,40 +232,45 @@
       <field name="stop_price" id="6" type="Price" presence="optional" />
       <field name="discretion" id="7" type="Price" presence="optional" />
       <field name="peg_offset" id="8" type="Price" presence="optional" />
-      <field name="kind" id="9" type="Kind" />
-      <field name="handling" id="10" type="Handling" />
-      <field name="slide" id="11" type="Slide" />
-      <field name="capacity" id="12" type="Capacity" presence="optional" />
-      <field name="hidden" id="13" type="Flag" />
-      <field name="iso" id="14" type="Flag" />
-      <field name="idle_when_locked" id="15" type="Flag" />
-      <field name="cancel_if_crossed" id="16" type="Flag" />
-      <field name="cancel_on_halt" id="17" type="Flag" />
-      <field name="keep_on_halt" id="18" type="Flag" />
-      <field name="mtp" id="19" type="Mtp" presence="optional" />
-      <field name="mtp_scope" id="20" type="MtpScope" />
-      <field name="mtp_always_decrement" id="21" type="Flag" />
-      <field name="route_to_fill" id="22" type="Flag" />
-      <field name="bypass_book" id="23" type="Flag" />
-      <field name="lit_only" id="24" type="Flag" />
-      <field name="unfilled" id="25" type="Unfilled" presence="optional" />
-      <field name="reroute" id="26" type="Reroute" presence="optional" />
-      <field name="reroute_odd_lot_only" id="27" type="Flag" />
-      <field name="position" id="28" type="OpenOrClose" presence="optional" />
-      <field name="attributed" id="29" type="Flag" presence="optional" />
-      <field name="risk_reset" id="30" type="Flag" />
-      <data name="stop_price_text" id="31" type="Text" />
-      <data name="discretion_text" id="32" type="Text" />
-      <data name="peg_offset_text" id="33" type="Text" />
-      <data name="mtp_group" id="34" type="Text" />
-      <data name="strategy" id="35" type="Text" />
-      <data name="post_away" id="36" type="Text" />
-      <data name="expire_at" id="37" type="Text" />
-      <data name="directed_to" id="38" type="Text" />
-      <data name="clearing_member" id="39" type="Text" />
-      <data name="account" id="40" type="Text" />
-      <data name="origin" id="41" type="Text" />
-      <data name="route_to" id="42" type="Text" />
+      <field name="group" id="9" type="int64" />
+      <field name="kind" id="10" type="Kind" />
+      <field name="handling" id="11" type="Handling" />
+      <field name="slide" id="12" type="Slide" />
+      <field name="capacity" id="13" type="Capacity" presence="optional" />
+      <field name="hidden" id="14" type="Flag" />
+      <field name="iso" id="15" type="Flag" />
+      <field name="idle_when_locked" id="16" type="Flag" />
+      <field name="cancel_if_crossed" id="17" type="Flag" />
+      <field name="cancel_on_halt" id="18" type="Flag" />
+      <field name="keep_on_halt" id="19" type="Flag" />
+      <field name="mtp" id="20" type="Mtp" presence="optional" />
+      <field name="mtp_scope" id="21" type="MtpScope" />
+      <field name="mtp_always_decrement" id="22" type="Flag" />
+      <field name="route_to_fill" id="23" type="Flag" />
+      <field name="bypass_book" id="24" type="Flag" />
+      <field name="lit_only" id="25" type="Flag" />
+      <field name="unfilled" id="26" type="Unfilled" presence="optional" />
+      <field name="reroute" id="27" type="Reroute" presence="optional" />
+      <field name="reroute_odd_lot_only" id="28" type="Flag" />
+      <field name="position" id="29" type="OpenOrClose" presence="optional" />
+      <field name="attributed" id="30" type="Flag" presence="optional" />
+      <field name="risk_reset" id="31" type="Flag" />
+      <field name="mtp_keeps_qty" id="32" type="Flag" />
+      <data name="stop_price_text" id="33" type="Text" />
+      <data name="discretion_text" id="34" type="Text" />
+      <data name="peg_offset_text" id="35" type="Text" />
+      <data name="mtp_group" id="36" type="Text" />
+      <data name="strategy" id="37" type="Text" />
+      <data name="post_away" id="38" type="Text" />
+      <data name="expire_at" id="39" type="Text" />
+      <data name="directed_to" id="40" type="Text" />
+      <data name="clearing_member" id="41" type="Text" />
+      <data name="account" id="42" type="Text" />
+      <data name="origin" id="43" type="Text" />
+      <data name="route_to" id="44" type="Text" />
+      <data name="mpid" id="45" type="Text" />
+      <data name="shown_as" id="46" type="Text" />
+      <data name="tags" id="47" type="Text" />
     </group>
     <data name="symbol" id="8" type="Text" />
     <data name="member" id="9" type="Text" />
@@ -270,29 +298,35 @@
     <field name="side" id="7" type="Marking" presence="optional" />
     <field name="kind" id="8" type="NewKind" presence="optional" />
     <field name="cancel_if_rejected" id="9" type="Flag" />
-    <data name="symbol" id="10" type="Text" />
-    <data name="member" id="11" type="Text" />
-    <data name="id" id="12" type="Text" />
-    <data name="new_id" id="13" type="Text" />
-    <data name="price_text" id="14" type="Text" />
-    <data name="stop_price_text" id="15" type="Text" />
-    <data name="origin" id="16" type="Text" />
-    <data name="at_text" id="17" type="Text" />
+    <field name="tif" id="10" type="TimeInForce" presence="optional" />
+    <data name="symbol" id="11" type="Text" />
+    <data name="member" id="12" type="Text" />
+    <data name="id" id="13" type="Text" />
+    <data name="new_id" id="14" type="Text" />
+    <data name="price_text" id="15" type="Text" />
+    <data name="stop_price_text" id="16" type="Text" />
+    <data name="origin" id="17" type="Text" />
+    <data name="tags" id="18" type="Text" />
+    <data name="at_text" id="19" type="Text" />
   </sbe:message>
   <sbe:message name="Refused" id="4" semanticType="refused">
     <field name="at" id="1" type="When" presence="optional" />
     <field name="qty" id="2" type="int64" presence="optional" />
-    <field name="command" id="3" type="RefusedCommand" />
-    <field name="venue" id="4" type="Venue" />
-    <field name="side" id="5" type="Marking" presence="optional" />
-    <data name="symbol" id="6" type="Text" />
-    <data name="member" id="7" type="Text" />
-    <data name="id" id="8" type="Text" />
-    <data name="reason" id="9" type="Text" />
-    <data name="rule" id="10" type="Text" />
-    <data name="request_id" id="11" type="Text" />
-    <data name="origin" id="12" type="Text" />
-    <data name="at_text" id="13" type="Text" />
+    <field name="price" id="3" type="Price" presence="optional" />
+    <field name="command" id="4" type="RefusedCommand" />
+    <field name="venue" id="5" type="Venue" />
+    <field name="side" id="6" type="Marking" presence="optional" />
+    <field name="cancel_if_rejected" id="7" type="Flag" />
+    <data name="symbol" id="8" type="Text" />
+    <data name="member" id="9" type="Text" />
+    <data name="id" id="10" type="Text" />
+    <data name="reason" id="11" type="Text" />
+    <data name="rule" id="12" type="Text" />
+    <data name="request_id" id="13" type="Text" />
+    <data name="origin" id="14" type="Text" />
+    <data name="price_text" id="15" type="Text" />
+    <data name="tags" id="16" type="Text" />
+    <data name="at_text" id="17" type="Text" />
   </sbe:message>
   <sbe:message name="Quotes" id="5" semanticType="quotes">
     <field name="at" id="1" type="When" presence="optional" />
@@ -715,6 +749,61 @@
     <data name="underlying" id="4" type="Text" />
     <data name="at_text" id="5" type="Text" />
   </sbe:message>
+  <sbe:message name="Purge" id="50" semanticType="purge">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="venue" id="2" type="Venue" />
+    <field name="groups_form" id="3" type="Presence" />
+    <field name="lockout" id="4" type="Flag" />
+    <field name="spare_auctions" id="5" type="Flag" />
+    <field name="spare_dated" id="6" type="Flag" />
+    <field name="cause" id="7" type="PurgeCause" />
+    <group name="groups" id="8">
+      <field name="value" id="1" type="int64" />
+    </group>
+    <data name="member" id="9" type="Text" />
+    <data name="symbol" id="10" type="Text" />
+    <data name="origin" id="11" type="Text" />
+    <data name="mpid" id="12" type="Text" />
+    <data name="at_text" id="13" type="Text" />
+  </sbe:message>
+  <sbe:message name="Unlock" id="51" semanticType="unlock">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="group" id="2" type="int64" />
+    <field name="venue" id="3" type="Venue" />
+    <field name="whole_mpid" id="4" type="Flag" />
+    <field name="risk_reset" id="5" type="Flag" />
+    <data name="member" id="6" type="Text" />
+    <data name="mpid" id="7" type="Text" />
+    <data name="security" id="8" type="Text" />
+    <data name="at_text" id="9" type="Text" />
+  </sbe:message>
+  <sbe:message name="QuoteUpdate" id="52" semanticType="quote_update">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="group" id="2" type="int64" />
+    <field name="capacity" id="3" type="Capacity" />
+    <field name="venue" id="4" type="Venue" />
+    <field name="may_remove" id="5" type="Flag" />
+    <field name="may_slide" id="6" type="Flag" />
+    <field name="mtp" id="7" type="Mtp" presence="optional" />
+    <field name="mtp_scope" id="8" type="MtpScope" />
+    <group name="sides" id="9">
+      <field name="qty" id="1" type="int64" />
+      <field name="price" id="2" type="Price" presence="optional" />
+      <field name="side" id="3" type="Direction" />
+      <field name="position" id="4" type="OpenOrClose" presence="optional" />
+      <data name="symbol" id="5" type="Text" />
+      <data name="price_text" id="6" type="Text" />
+    </group>
+    <data name="symbol" id="10" type="Text" />
+    <data name="member" id="11" type="Text" />
+    <data name="id" id="12" type="Text" />
+    <data name="mpid" id="13" type="Text" />
+    <data name="account" id="14" type="Text" />
+    <data name="clearing_member" id="15" type="Text" />
+    <data name="origin" id="16" type="Text" />
+    <data name="tags" id="17" type="Text" />
+    <data name="at_text" id="18" type="Text" />
+  </sbe:message>
   <sbe:message name="Accepted" id="101" semanticType="accepted">
     <field name="seq" id="1" type="int64" />
     <field name="at" id="2" type="Time" />
@@ -737,6 +826,9 @@
     <data name="account" id="19" type="Text" />
     <data name="origin" id="20" type="Text" />
     <data name="clearing_member" id="21" type="Text" />
+    <data name="shown_as" id="22" type="Text" />
+    <data name="tags" id="23" type="Text" />
+    <data name="feed_symbol" id="24" type="Text" />
   </sbe:message>
   <sbe:message name="Replaced" id="102" semanticType="replaced">
     <field name="seq" id="1" type="int64" />
@@ -755,6 +847,7 @@
     <data name="id" id="14" type="Text" />
     <data name="rule" id="15" type="Text" />
     <data name="previous_id" id="16" type="Text" />
+    <data name="tags" id="17" type="Text" />
   </sbe:message>
   <sbe:message name="Posted" id="103" semanticType="posted">
     <field name="seq" id="1" type="int64" />
@@ -1018,16 +1111,19 @@
     <field name="seq" id="1" type="int64" />
     <field name="at" id="2" type="Time" />
     <field name="qty" id="3" type="int64" presence="optional" />
-    <field name="venue" id="4" type="Venue" presence="optional" />
-    <field name="side" id="5" type="Marking" presence="optional" />
-    <data name="member" id="6" type="Text" />
-    <data name="command" id="7" type="Text" />
-    <data name="reason" id="8" type="Text" />
-    <data name="rule" id="9" type="Text" />
-    <data name="symbol" id="10" type="Text" />
-    <data name="id" id="11" type="Text" />
-    <data name="request_id" id="12" type="Text" />
-    <data name="origin" id="13" type="Text" />
+    <field name="price" id="4" type="Price" presence="optional" />
+    <field name="venue" id="5" type="Venue" presence="optional" />
+    <field name="side" id="6" type="Marking" presence="optional" />
+    <data name="member" id="7" type="Text" />
+    <data name="command" id="8" type="Text" />
+    <data name="reason" id="9" type="Text" />
+    <data name="rule" id="10" type="Text" />
+    <data name="symbol" id="11" type="Text" />
+    <data name="id" id="12" type="Text" />
+    <data name="request_id" id="13" type="Text" />
+    <data name="origin" id="14" type="Text" />
+    <data name="tags" id="15" type="Text" />
+    <data name="price_text" id="16" type="Text" />
   </sbe:message>
   <sbe:message name="Trade" id="122" semanticType="trade">
     <field name="seq" id="1" type="int64" />
@@ -1117,6 +1213,7 @@
     <field name="closing_only" id="3" type="Flag" />
     <data name="symbol" id="4" type="Text" />
     <data name="underlying" id="5" type="Text" />
+    <data name="feed_symbol" id="6" type="Text" />
   </sbe:message>
   <sbe:message name="Session" id="128" semanticType="session">
     <field name="seq" id="1" type="int64" />
@@ -1298,6 +1395,19 @@
     <field name="unpriced" id="7" type="int64" />
     <data name="rule" id="8" type="Text" />
   </sbe:message>
+  <sbe:message name="QuoteResults" id="145" semanticType="quote_results">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="venue" id="3" type="Venue" />
+    <group name="results" id="4">
+      <field name="order_id" id="1" type="int64" />
+      <field name="outcome" id="2" type="QuoteOutcome" />
+    </group>
+    <data name="member" id="5" type="Text" />
+    <data name="symbol" id="6" type="Text" />
+    <data name="id" id="7" type="Text" />
+    <data name="origin" id="8" type="Text" />
+  </sbe:message>
   <sbe:message name="Stamp" id="201" semanticType="stamp">
     <field name="at_ns" id="1" type="int64" />
   </sbe:message>
@@ -1326,7 +1436,7 @@
   </sbe:message>
   <sbe:message name="AccountRequest" id="204" semanticType="account_request">
     <group name="sessions" id="1">
-      <field name="value" id="1" type="int64" />
+      <data name="value" id="1" type="Text" />
     </group>
     <group name="answers" id="2">
       <field name="value" id="1" type="int64" />
@@ -1334,8 +1444,11 @@
     <group name="places" id="3">
       <field name="value" id="1" type="int64" />
     </group>
-    <data name="member" id="4" type="Text" />
-    <data name="token" id="5" type="Text" />
+    <group name="closed" id="4">
+      <data name="value" id="1" type="Text" />
+    </group>
+    <data name="member" id="5" type="Text" />
+    <data name="token" id="6" type="Text" />
   </sbe:message>
   <sbe:message name="StreamRequest" id="205" semanticType="stream_request">
     <field name="number" id="1" type="int64" />

@@ -75,9 +75,8 @@ class Simulation:
         process.core = Sequencer(
             self.log, Registry(self.log, self.charter, Credentials({})), CONFIG.commands(), CONFIG.access
         )
-        await Service(process.core, self.shelf()).run(
-            asyncio.Event().wait(), partial(self.network.listen, process.name)
-        )
+        listeners = [partial(self.network.listen, process.name + door) for door in ("", "/boe")]
+        await Service(process.core, self.shelf()).run(asyncio.Event().wait(), *listeners)
 
     async def matcher(self, process):
         await Matcher(self.shelf(), list(range(PARTITIONS))).run()

@@ -122,6 +122,9 @@ class Socket:
         if self.closed:
             raise ConnectionResetError
 
+    def get_extra_info(self, name):
+        return None
+
     def is_closing(self):
         return self.closed
 

@@ -23,7 +23,7 @@ def test_nothing_is_lost_or_doubled(first):
     runs = [simulate(seed) for seed in range(first, first + GROUP)]
     seen = sum((run[0] + run[1] for run in runs), Counter())
     # The runs are only worth something if they reach the rare paths.
-    rare = ["snapshot_restored", "snapshot_passed_over", "router_superseded", "fix_session_orphaned", "RouteFill"]
+    rare = ["snapshot_restored", "snapshot_passed_over", "router_superseded", "session_orphaned", "RouteFill"]
     assert all(seen[each] for each in [*rare, "clocks_disagree", "matcher_standing_by", "log_append_retried"])
 
 

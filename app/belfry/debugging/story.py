@@ -61,8 +61,8 @@ class Narrator(Observer):
 
     def _order(self, engine: Engine) -> Order | None:
         listing = engine.system.find_listing(self.subject.symbol)
-        order = listing and listing.find(self.subject.member, self._id)
-        return order if order and order.order_id == self.subject.order_id else None
+        orders = listing.find(self.subject.member, self._id) if listing else []
+        return next((order for order in orders if order.order_id == self.subject.order_id), None)
 
     def before(self, engine: Engine, command: BaseCommand, at_ns: int) -> BaseCommand:
         order, self._nbbo = self._order(engine), nbbo_of(engine, self.subject.symbol)

@@ -41,6 +41,8 @@ class Layout:
     groups: dict[int, list[int]] = field(default_factory=dict)
     # Whether standard tags that we make no use of are let through, as members' engines often send them.
     tolerant: bool = False
+    # For a required tag, the tags that can stand in its place.
+    excused_by: dict[int, list[int]] = field(default_factory=dict)
 
 
 _ANY_STANDARD: Final = Layout([], frozenset(), tolerant=True)
@@ -69,7 +71,7 @@ class Dictionary:
                 return OUT_OF_ORDER, tag
         for required in (self.header.required, layout.required):
             for tag in required:
-                if tag not in message.fields:
+                if tag not in message.fields and message.fields.keys().isdisjoint(layout.excused_by.get(tag, ())):
                     return MISSING, tag
         for index in range(len(tags)):
             tag, value = tags[index], message.values[index]
@@ -109,6 +111,9 @@ class Dictionary:
                 if not value or tag in layout.groups or (known and self._fault_in_value(tag, value) is not None):
                     return False
         return True
+
+    def can_carry(self, tag: int, value: str) -> bool:
+        return self._fault_in_value(tag, value) is None
 
     def _fault_in_value(self, tag: int, value: str) -> Fault | None:
         kind = self.types[tag]

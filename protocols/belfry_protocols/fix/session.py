@@ -23,6 +23,7 @@ MAX_CLOCK_SKEW_MS: Final = 120_000
 # Messages held while a gap before them is filled. Any more are dropped, and the resend brings them again.
 MAX_HELD: Final = 10_000
 _LOGOUT_WAIT_MS: Final = 2000
+_STORED_OVERHEAD: Final = 40
 # A reject goes back by the route that its message came by.
 _RETURN_ROUTE: Final = [(128, 115), (129, 116), (115, 128), (116, 129), (145, 144), (144, 145)]
 
@@ -37,14 +38,23 @@ class Session:
         self.us = us
         self.them = them
         self.sub_ids = ""
+        # A port's. A message that gives another is not for this session.
+        self.their_sub_id = ""
         self.next_in = 1
         self.next_out = 1
         # Earlier application messages by number. A number that is not here is gap-filled when asked for.
         self.stored: dict[int, Stored] = {}
         self.outbox: list[bytes] = []
         self.newly_stored: list[tuple[int, Stored]] = []
+        self.stored_bytes = 0
         self.logged_on = False
+        # A port follows its Logon with a Heartbeat, to say that it is ready for orders.
+        self.beats_when_ready = False
+        self.logout_text = ""
         self.closed = False
+        # Whether a Logon may start the numbers again. If one has, it and all after it are for the next Session.
+        self.may_restart = False
+        self.restarted: list[Message] = []
         self.now_ms = now_ms
         self._printed = (-1, "")
         self._heartbeat_ms = 30_000
@@ -66,13 +76,23 @@ class Session:
         stored = (kind, self._sending_time(), body)
         self.stored[self.next_out] = stored
         self.newly_stored.append((self.next_out, stored))
+        self.stored_bytes += len(body) + _STORED_OVERHEAD
         self._write(kind, self.next_out, stored[2])
         self.next_out += 1
+
+    def take(self) -> tuple[bytes, list[tuple[int, Stored]]]:
+        """All that is to be written, and the application messages among it."""
+        taken = b"".join(self.outbox), self.newly_stored
+        self.outbox, self.newly_stored, self.stored_bytes = [], [], 0
+        return taken
 
     def _sending_time(self) -> str:
         if self._printed[0] != self.now_ms:
             self._printed = self.now_ms, timestamp(self.now_ms)
         return self._printed[1]
+
+    def _beat(self) -> None:
+        self._administer("0", [])
 
     def _administer(self, kind: str, fields: Fields) -> None:
         self._write(kind, self.next_out, join_fields(fields))
@@ -92,7 +112,7 @@ class Session:
         """With `wait`, the other end has a moment to answer before the connection closes."""
         if not self._logout_ms:
             self._administer("5", [(58, text)])
-            self._logout_ms = self.now_ms
+            self._logout_ms, self.logout_text = self.now_ms, text
         self.closed = self.closed or not wait
 
     def tick(self) -> None:
@@ -106,31 +126,39 @@ class Session:
                 self._testing = True
                 self._administer("1", [(112, "TEST")])
             elif self.now_ms - self._last_sent_ms >= self._heartbeat_ms:
-                self._administer("0", [])
+                self._beat()
 
     def is_sound_logon(self, message: Message) -> bool:
-        """A connection that starts with anything else is closed without an answer."""
-        return (
-            message.type == "A"
-            and message.begin_string == BEGIN_STRING
-            and message.seq > 0
-            and self.rules.fault_in(message) is None
-            and self._is_timely(message)
-            and self._is_ours(message)
-        )
+        return not self.fault_in_logon(message)
+
+    def fault_in_logon(self, message: Message) -> str:
+        """Why a connection may not start with this, or empty text."""
+        found = self.rules.fault_in(message)
+        if message.type != "A" or message.begin_string != BEGIN_STRING:
+            return f"the first message must be a {BEGIN_STRING} Logon"
+        if found is not None:
+            return f"{found[0].text}: {found[1]}"
+        if message.seq <= 0 or (message.get(141) == "Y" and message.seq != 1):
+            return "MsgSeqNum starts at 1, and must be 1 with ResetSeqNumFlag"
+        if not self._is_timely(message):
+            return f"SendingTime is more than {MAX_CLOCK_SKEW_MS // 1000} seconds from the real time in UTC"
+        return "" if self._is_ours(message) else dictionary.COMP_ID.text
 
     def _is_timely(self, message: Message) -> bool:
         return abs(parse_timestamp(message.get(52)) - self.now_ms) <= MAX_CLOCK_SKEW_MS
 
     def _is_ours(self, message: Message) -> bool:
-        return message.get(49) == self.them and message.get(56) == self.us
+        has_sub_id = not self.their_sub_id or message.get(50) in ("", self.their_sub_id)
+        return message.get(49) == self.them and message.get(56) == self.us and has_sub_id
 
     def receive(self, message: Message) -> list[Message]:
-        """The application messages that are now due. A Logout is among them, to be answered after the rest."""
+        """The application messages that are now due. A Logout or a restart is among them, to come after the rest."""
         self._last_heard_ms = self.now_ms
         self._testing = False
         due: list[Message] = []
-        if self.closed:
+        if self.restarted:
+            self.restarted.append(message)
+        if self.closed or self.restarted:
             return due
         if not self.logged_on:
             self._on_logon(message)
@@ -154,6 +182,8 @@ class Session:
             if not self._logon_sent:
                 wanted_s = whole_number(message.get(108))
                 self.log_on(min(wanted_s, 300) if wanted_s > 0 else 30, [(141, message.get(141))])
+            if self.beats_when_ready:
+                self._beat()
             self._count(message)
 
     def _passes_checks(self, message: Message) -> bool:
@@ -201,6 +231,13 @@ class Session:
         elif message.type == "2":
             self._resend(whole_number(message.get(7)), whole_number(message.get(16)))
             self._count(message)
+        elif message.type == "A" and message.get(141) == "Y" and self.may_restart and not self._logout_ms:
+            if fault := self.fault_in_logon(message):
+                self.log_out(fault, False)
+                self._count(message)
+            else:
+                self.restarted.append(message)
+                due.append(message)
         elif message.type == "4" and message.get(123) != "Y":
             self._move_to(message)
         elif message.seq > self.next_in:

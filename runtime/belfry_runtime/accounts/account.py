@@ -2,47 +2,20 @@
 
 from __future__ import annotations
 
-from collections import deque
 from itertools import islice
 from typing import Final, final
 
-from mypy_extensions import i64, mypyc_attr, u8
+from mypy_extensions import i64
 
+from belfry_runtime.accounts.doors import Door
 from belfry_runtime.accounts.fills import Fills
 from belfry_runtime.accounts.tickets import Ticket, Tickets
 from belfry_schemas.packed.wire import NO_WORD, packed_text
 
 # How many finished orders are remembered.
 HISTORY: Final = 20_000
-# Reports kept for a FIX session that is away. Only a drop copy that never returns should come near this.
-MAX_OWED: Final = 1_000_000
-
-
-def fix_session(venue: u8, drop_copy: bool) -> int:
-    return 2 * int(venue) + int(drop_copy)
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Notice:
-    """An event, and the member's order as that left it."""
-
-    def __init__(self, n: i64, place: i64, event: bytes, ticket: Ticket | None) -> None:
-        # Its answer, and twice its place there, plus one for a trade's seller.
-        self.n = n
-        self.place = place
-        # Packed; or from a snapshot of format 1, a FIX report's type and body with SOH between them.
-        self.event = event
-        self.ticket = ticket
-        # For a broken or adjusted trade, how the order was marked, if that is remembered.
-        self.side: u8 = NO_WORD
-
-    def mark(self) -> int:
-        """One number that rises through the partition."""
-        return (int(self.n) << 32) + int(self.place) + 1
-
-    def is_selling(self) -> bool:
-        return self.place % 2 == 1
+# Only the operator makes ports, but any order may give an `origin` that looks like one.
+MAX_DOORS: Final = 2000
 
 
 @final
@@ -55,49 +28,44 @@ class Account:
         # It already has all that came up to this answer.
         self.n: i64 = 0
         self.open: Final = Tickets()
-        # A session asks after its orders by venue and id, also once they are finished.
-        self.named: dict[tuple[int, str], int] = {}
+        # A session asks after its orders also once they are finished.
         self.finished: dict[int, Ticket] = {}
         self.fills: Final = Fills()
-        # By FIX session.
-        self.owed: dict[int, deque[Notice]] = {}
-        self.has_fix = False
+        self.doors: Final[dict[str, Door]] = {}
+        self.drop_copies: list[Door] = []
+        self.has_doors = False
 
-    def find(self, venue: int, id: str) -> Ticket | None:
-        order_id = self.named.get((venue, id), 0)
+    def ticket(self, order_id: int) -> Ticket | None:
         return self.open.get(order_id) or self.finished.get(order_id)
 
-    def unname(self, ticket: Ticket) -> None:
-        if ticket.has_origin and self.named.get(name := ticket.name()) == ticket.order_id:
-            del self.named[name]
+    def named(self, door: str, id: bytes) -> list[Ticket]:
+        """The orders that have had this id today, or that a request with it was about. Oldest first."""
+        found = self.doors.get(door)
+        if found is None or id not in found.named:
+            return []
+        return [ticket for each in found.orders_named(id) if (ticket := self.ticket(each)) is not None]
 
     def update(self, ticket: Ticket) -> None:
         if ticket.leaves:
             self.open.put(ticket)
             return
         self.open.remove(ticket.order_id)
-        if ticket.has_origin:
+        if ticket.has_session():
             self.finished[ticket.order_id] = ticket
             if len(self.finished) > HISTORY + HISTORY // 10:
                 for order_id in list(islice(self.finished, len(self.finished) - HISTORY)):
-                    self.unname(self.finished.pop(order_id))
+                    del self.finished[order_id]
 
-    def owed_to(self, session: int) -> deque[Notice]:
+    def door(self, name: str) -> Door:
         """From the first time that this is asked, the session's reports are kept."""
-        if session not in self.owed:
-            self.owed[session], self.has_fix = deque(maxlen=MAX_OWED), True
-        return self.owed[session]
+        door = self.doors.get(name)
+        if door is None:
+            door = self.doors[name] = Door(name, self.open)
+            self.has_doors = True
+            if door.copies != NO_WORD:
+                self.drop_copies.append(door)
+        return door
 
-    def acknowledge(self, session: int, mark: int) -> None:
-        owed = self.owed_to(session)
-        while owed and owed[0].mark() <= mark:
-            owed.popleft()
-
-    def name_all(self) -> None:
-        """After it has been read back."""
-        tickets = [each for each in [*self.finished.values(), *self.open.unsorted()] if each.has_origin]
-        self.named = {ticket.name(): ticket.order_id for ticket in sorted(tickets, key=_when_named)}
-
-
-def _when_named(ticket: Ticket) -> int:
-    return ticket.named_seq
+    def close(self, name: str) -> None:
+        self.doors.pop(name, None)
+        self.drop_copies = [door for door in self.drop_copies if door.name != name]

@@ -9,16 +9,17 @@ from mypy_extensions import i64, u8
 from belfry_runtime.accounts.tickets import Ticket
 from belfry_schemas.packed.event_readers import RouteFillReader, TradeReader
 from belfry_schemas.packed.spans import copy_bytes
-from belfry_schemas.packed.wire import ABSENT, NO_TEXT, NO_WORD, seq_at, text_at, text_end
+from belfry_schemas.packed.wire import ABSENT, NO_TEXT, NO_WORD, packed_text, seq_at, text_at, text_end, write_optional
 from belfry_schemas.packed.words import Marking
 
 BROKEN: Final = -1
 # At least this many are remembered.
 MOST_FILLS: Final = 20_000
 _BLOCK_ROWS: Final = 500
-# A row is seven numbers, four words and then five texts, in the order of `Row`'s fields.
+# A row is seven numbers, four words and then six texts, in the order of `Row`'s fields.
 _WORDS_AT: Final = 56
 _TEXTS_AT: Final = 60
+_TEXTS: Final = 6
 
 
 class Row(NamedTuple):
@@ -36,6 +37,7 @@ class Row(NamedTuple):
     liquidity: int
     by_fix: int
     first_id: str
+    port: str
     symbol: str
     id: str
     center: str
@@ -90,6 +92,7 @@ class Fills:
         self._last.append(liquidity)
         self._last.append(u8(ticket.by_fix))
         self._text(ticket.accepted, ticket.id_at)
+        write_optional(self._last, packed_text(ticket.port))
 
     def _text(self, data: bytes, at: i64) -> None:
         copy_bytes(self._last, data, at, text_end(data, at, len(data)))
@@ -110,7 +113,7 @@ class Fills:
             yield from reversed(rows_in(block))
 
     def correct(self, exec_id: int, order_id: int, correction: int) -> Row | None:
-        """Returns the fill, if it is remembered."""
+        """Returns the fill as it was made, if it is remembered."""
         key = exec_id.to_bytes(8, "little") + order_id.to_bytes(8, "little")
         for block in [each for each in self.blocks() if key in each]:
             for row in rows_in(block):
@@ -128,7 +131,7 @@ def _starts(block: bytes) -> list[int]:
     while at < len(block):
         starts.append(at)
         at += _TEXTS_AT
-        for _step in range(5):
+        for _step in range(_TEXTS):
             at = text_end(block, at, len(block))
     return starts
 
@@ -140,7 +143,7 @@ def rows_in(block: bytes) -> list[Row]:
 def _row(block: bytes, start: i64) -> Row:
     numbers = [int(read_i64_le(block, at)) for at in range(start, start + _WORDS_AT, 8)]
     texts, at = [], start + _TEXTS_AT
-    for _step in range(5):
+    for _step in range(_TEXTS):
         texts.append(text_at(block, at))
         at = text_end(block, at, len(block))
     return Row._make([*numbers, *block[start + _WORDS_AT : start + _TEXTS_AT], *texts])

@@ -8,13 +8,21 @@ from typing import Final, final
 from librt.vecs import vec
 from mypy_extensions import i64, mypyc_attr, u8
 
+from belfry_schemas.feed_ids import BY_FEED_SYMBOL, NO_RESERVE, next_mark
+from belfry_schemas.fields import port_of
+from belfry_schemas.osi import canonical, root_of
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.prefetch import prefetch, prefetch_number
 from belfry_schemas.packed.wire import ABSENT, packed_text, packed_text_at, text_at, text_size, time_at
+from belfry_schemas.packed.words import Venue
 
 FIX_ORIGIN: Final = "fix"
 PACKED_FIX_ORIGIN: Final = packed_text(FIX_ORIGIN)
+# An order's `shown` while it is at another market.
+AWAY: Final = -1
 _FEWEST_SLOTS: Final = 4
+_MOST_ORIGINS: Final = 10_000
+_ports: Final[dict[bytes, str]] = {}
 
 
 @final
@@ -28,7 +36,13 @@ class Ticket:
         self.order_id = order_id
         self.id_at = id_at
         self.new_id = b""
-        self.named_seq: i64 = 0
+        self.new_tags = b""
+        # The origin of the port that it came by; and for a quote, the id of its latest update.
+        self.port = ""
+        self.update_id = ""
+        # Only a port's order keeps these up. They give its id on the feed.
+        self.shown: i64 = 0
+        self.mark: i64 = NO_RESERVE
         self.price: i64 = ABSENT
         self.qty: i64 = 0
         self.leaves: i64 = 0
@@ -38,22 +52,39 @@ class Ticket:
         self.venue = venue
         self.side: u8 = 0
         self.cancelled = False
-        self.has_origin = False
+        # Whether its venue's FIX session entered it, or has since asked to change it.
         self.by_fix = False
 
     def copy(self) -> Ticket:
         new = Ticket(self.accepted, self.order_id, self.venue, self.id_at)
-        new.new_id, new.named_seq, new.side, new.price = self.new_id, self.named_seq, self.side, self.price
+        new.new_id, new.new_tags, new.side, new.price = self.new_id, self.new_tags, self.side, self.price
         new.qty, new.leaves, new.filled, new.notional = self.qty, self.leaves, self.filled, self.notional
-        new.cancelled, new.has_origin, new.by_fix = self.cancelled, self.has_origin, self.by_fix
+        new.port, new.update_id, new.shown, new.mark = self.port, self.update_id, self.shown, self.mark
+        new.cancelled, new.by_fix = self.cancelled, self.by_fix
         return new
 
     @property
     def id(self) -> str:
         return text_at(self.new_id, 0) if self.new_id else text_at(self.accepted, self.id_at)
 
-    def name(self) -> tuple[int, str]:
-        return int(self.venue), self.id
+    def packed_id(self) -> bytes:
+        return self.new_id or packed_text_at(self.accepted, self.id_at)
+
+    def has_session(self) -> bool:
+        return self.by_fix or len(self.port) > 0
+
+    def show(self, seq: i64, leaves: i64, shown_qty: i64) -> None:
+        self.mark, self.shown = next_mark(self.mark, self.shown > 0, seq, leaves, shown_qty), shown_qty
+
+    def corrected(self, qty: i64, was: i64, now: i64) -> Ticket:
+        """After one of its fills has gone from one price to another. Zero is for a broken one."""
+        new = self.copy()
+        new.filled += (qty if now else 0) - (qty if was else 0)
+        new.notional += qty * (now - was)
+        # Broken shares do not go back on the order, so one that had been filled now counts as cancelled.
+        if not new.leaves and not (was and now):
+            new.cancelled = new.filled < new.qty
+        return new
 
     def entered(self, reader: AcceptedReader) -> AcceptedReader:
         reader.read(self.accepted, 0, len(self.accepted))
@@ -68,11 +99,39 @@ class Ticket:
 
 def ticket_for(event: AcceptedReader, accepted: bytes) -> Ticket:
     ticket = Ticket(accepted, event.order_id, event.venue, event.id_at - event.start)
-    ticket.named_seq, ticket.side, ticket.price = event.seq, event.side, event.price
+    ticket.side, ticket.price = event.side, event.price
     ticket.qty = ticket.leaves = event.qty
     if text_size(event.data, event.origin_at):
-        ticket.has_origin, ticket.by_fix = True, packed_text_at(event.data, event.origin_at) == PACKED_FIX_ORIGIN
+        origin = packed_text_at(event.data, event.origin_at)
+        ticket.by_fix, ticket.port = origin == PACKED_FIX_ORIGIN, port_in(origin)
+        ticket.show(event.seq, event.qty, event.shown_qty)
     return ticket
+
+
+def is_in(ticket: Ticket, symbol: str) -> bool:
+    """A series also answers to its root, and to its feed symbol."""
+    first = ticket.entered(AcceptedReader())
+    if first.symbol == symbol or first.symbol == canonical(symbol):
+        return True
+    name = symbol.removeprefix(BY_FEED_SYMBOL)
+    return ticket.venue >= Venue.BZXO and len(name) > 0 and name.upper() in (root_of(first.symbol), first.feed_symbol)
+
+
+def meant_by(tickets: list[Ticket], id: str, symbol: str) -> Ticket | None:
+    """Of the orders that an id has named, the latest in this symbol; but first any that is live under that id."""
+    found = [each for each in tickets if is_in(each, symbol)]
+    found = [each for each in found if each.leaves and each.id == id] or found
+    return found[-1] if found else None
+
+
+def port_in(packed_origin: bytes) -> str:
+    """The same object each time, which is quick to look up."""
+    port = _ports.get(packed_origin)
+    if port is None:
+        if len(_ports) >= _MOST_ORIGINS:
+            _ports.clear()
+        port = _ports[packed_origin] = port_of(text_at(packed_origin, 0))
+    return port
 
 
 def prefetch_slot(slots: vec[Ticket | None], slot: i64) -> None:

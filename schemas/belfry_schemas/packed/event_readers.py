@@ -59,6 +59,7 @@ class EventTemplate:
     EXERCISE: Final = 142
     APPEAL: Final = 143
     MARKET_EVENT: Final = 144
+    QUOTE_RESULTS: Final = 145
 
 
 @final
@@ -87,6 +88,9 @@ class AcceptedReader:
         self.account_at: i64 = 0
         self.origin_at: i64 = 0
         self.clearing_member_at: i64 = 0
+        self.shown_as_at: i64 = 0
+        self.tags_at: i64 = 0
+        self.feed_symbol_at: i64 = 0
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         at = start + 75
@@ -103,6 +107,12 @@ class AcceptedReader:
         self.origin_at = at
         at = text_end(data, at, end)
         self.clearing_member_at = at
+        at = text_end(data, at, end)
+        self.shown_as_at = at
+        at = text_end(data, at, end)
+        self.tags_at = at
+        at = text_end(data, at, end)
+        self.feed_symbol_at = at
         at = text_end(data, at, end)
         if at != end or read_u16_le(data, start) != 63:
             raise BadRecord(start, "is not laid out as accepted is")
@@ -152,6 +162,18 @@ class AcceptedReader:
     def clearing_member(self) -> str:
         return text_at(self.data, self.clearing_member_at)
 
+    @property
+    def shown_as(self) -> str:
+        return text_at(self.data, self.shown_as_at)
+
+    @property
+    def tags(self) -> str:
+        return text_at(self.data, self.tags_at)
+
+    @property
+    def feed_symbol(self) -> str:
+        return text_at(self.data, self.feed_symbol_at)
+
 
 @final
 class ReplacedReader:
@@ -174,6 +196,7 @@ class ReplacedReader:
         self.id_at: i64 = 0
         self.rule_at: i64 = 0
         self.previous_id_at: i64 = 0
+        self.tags_at: i64 = 0
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         at = start + 79
@@ -186,6 +209,8 @@ class ReplacedReader:
         self.rule_at = at
         at = text_end(data, at, end)
         self.previous_id_at = at
+        at = text_end(data, at, end)
+        self.tags_at = at
         at = text_end(data, at, end)
         if at != end or read_u16_le(data, start) != 67:
             raise BadRecord(start, "is not laid out as replaced is")
@@ -223,6 +248,10 @@ class ReplacedReader:
     @property
     def previous_id(self) -> str:
         return text_at(self.data, self.previous_id_at)
+
+    @property
+    def tags(self) -> str:
+        return text_at(self.data, self.tags_at)
 
 
 @final
@@ -877,6 +906,7 @@ class RejectedReader:
         self.seq: i64 = 0
         self.at: i64 = 0
         self.qty: i64 = 0
+        self.price: i64 = 0
         self.venue: u8 = 0
         self.side: u8 = 0
         self.member_at: i64 = 0
@@ -887,9 +917,11 @@ class RejectedReader:
         self.id_at: i64 = 0
         self.request_id_at: i64 = 0
         self.origin_at: i64 = 0
+        self.tags_at: i64 = 0
+        self.price_text_at: i64 = 0
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
-        at = start + 38
+        at = start + 46
         self.member_at = at
         at = text_end(data, at, end)
         self.command_at = at
@@ -906,7 +938,11 @@ class RejectedReader:
         at = text_end(data, at, end)
         self.origin_at = at
         at = text_end(data, at, end)
-        if at != end or read_u16_le(data, start) != 26:
+        self.tags_at = at
+        at = text_end(data, at, end)
+        self.price_text_at = at
+        at = text_end(data, at, end)
+        if at != end or read_u16_le(data, start) != 34:
             raise BadRecord(start, "is not laid out as rejected is")
         if data is not self.data:
             self.data = data
@@ -914,8 +950,9 @@ class RejectedReader:
         self.seq = read_i64_le(data, start + 12)
         self.at = read_i64_le(data, start + 20)
         self.qty = read_i64_le(data, start + 28)
-        self.venue = data[start + 36]
-        self.side = data[start + 37]
+        self.price = read_i64_le(data, start + 36)
+        self.venue = data[start + 44]
+        self.side = data[start + 45]
 
     @property
     def member(self) -> str:
@@ -948,6 +985,14 @@ class RejectedReader:
     @property
     def origin(self) -> str:
         return text_at(self.data, self.origin_at)
+
+    @property
+    def tags(self) -> str:
+        return text_at(self.data, self.tags_at)
+
+    @property
+    def price_text(self) -> str:
+        return text_at(self.data, self.price_text_at)
 
 
 @final

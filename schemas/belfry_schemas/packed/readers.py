@@ -19,8 +19,8 @@ from belfry_schemas.packed.wire import ABSENT, LARGEST, NO_WORD, text_at, text_e
 def past_instructions(data: bytes, at: i64, end: i64) -> i64:
     if not read_u32_le(data, at + 2):
         return at + 6
-    at += 92
-    for _step in range(12):
+    at += 101
+    for _step in range(15):
         at = text_end(data, at, end)
     return at
 
@@ -79,7 +79,7 @@ class NewOrderReader:
             self.venue < 6 and
             self.tif < 15 and
             entries <= 1 and
-            read_u16_le(data, self.instructions_at) == 86 and
+            read_u16_le(data, self.instructions_at) == 95 and
             at == end and
             3 <= self.member_at - self.symbol_at <= 66 and
             3 <= self.id_at - self.member_at <= 66 and
@@ -200,6 +200,7 @@ class ReplaceReader:
         self.side: u8 = 0
         self.kind: u8 = 0
         self.cancel_if_rejected: u8 = 0
+        self.tif: u8 = 0
         self.symbol_at: i64 = 0
         self.member_at: i64 = 0
         self.id_at: i64 = 0
@@ -207,10 +208,11 @@ class ReplaceReader:
         self.price_text_at: i64 = 0
         self.stop_price_text_at: i64 = 0
         self.origin_at: i64 = 0
+        self.tags_at: i64 = 0
         self.at_text_at: i64 = 0
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
-        if end - start < 56:
+        if end - start < 57:
             unpack(data, start)
         if data is not self.data:
             self.data = data
@@ -224,7 +226,8 @@ class ReplaceReader:
         self.side = data[start + 53]
         self.kind = data[start + 54]
         self.cancel_if_rejected = data[start + 55]
-        at = start + 56
+        self.tif = data[start + 56]
+        at = start + 57
         self.symbol_at = at
         at = text_end(data, at, end)
         self.member_at = at
@@ -239,10 +242,12 @@ class ReplaceReader:
         at = text_end(data, at, end)
         self.origin_at = at
         at = text_end(data, at, end)
+        self.tags_at = at
+        at = text_end(data, at, end)
         self.at_text_at = at
         at = text_end(data, at, end)
         if not (
-            read_u16_le(data, start) == 44 and
+            read_u16_le(data, start) == 45 and
             (self.at == ABSENT or is_when(self.at)) and
             (self.qty == ABSENT or -1_000_000_000_000_000_000 <= self.qty <= 1_000_000_000_000_000_000) and
             (self.price == ABSENT or -LARGEST < self.price < LARGEST) and
@@ -250,8 +255,9 @@ class ReplaceReader:
             (self.stop_price == ABSENT or -LARGEST < self.stop_price < LARGEST) and
             self.venue < 6 and
             (self.side == NO_WORD or self.side < 4) and
-            (self.kind == NO_WORD or self.kind < 2) and
+            (self.kind == NO_WORD or self.kind < 5) and
             self.cancel_if_rejected < 2 and
+            (self.tif == NO_WORD or self.tif < 15) and
             at == end and
             3 <= self.member_at - self.symbol_at <= 66 and
             3 <= self.id_at - self.member_at <= 66 and
@@ -259,7 +265,8 @@ class ReplaceReader:
             self.price_text_at - self.new_id_at <= 66 and
             is_plainly_spelled(data, self.price_text_at, self.price) and
             is_plainly_spelled(data, self.stop_price_text_at, self.stop_price) and
-            self.at_text_at - self.origin_at <= 66 and
+            self.tags_at - self.origin_at <= 66 and
+            self.at_text_at - self.tags_at <= 2002 and
             end - self.at_text_at == 2 and
             is_ascii(data, self.symbol_at, end)
         ):
@@ -292,6 +299,10 @@ class ReplaceReader:
     @property
     def origin(self) -> str:
         return text_at(self.data, self.origin_at)
+
+    @property
+    def tags(self) -> str:
+        return text_at(self.data, self.tags_at)
 
     @property
     def at_text(self) -> str:

@@ -146,7 +146,10 @@ class Direction:
 class NewKind:
     LIMIT: Final = 0
     MARKET: Final = 1
-    WORDS: Final[list[str]] = ["limit", "market"]
+    STOP: Final = 2
+    STOP_LIMIT: Final = 3
+    PEGGED: Final = 4
+    WORDS: Final[list[str]] = ["limit", "market", "stop", "stop_limit", "pegged"]
 
 
 @final
@@ -172,3 +175,28 @@ class Liquidity:
     R: Final = 4
     C: Final = 5
     WORDS: Final[list[str]] = ["A", "AH", "Am", "AE", "R", "C"]
+
+
+@final
+class PurgeCause:
+    REQUESTED: Final = 0
+    ACKNOWLEDGED_ONCE: Final = 1
+    DISCONNECTED: Final = 2
+    WORDS: Final[list[str]] = ["requested", "acknowledged_once", "disconnected"]
+
+
+@final
+class QuoteOutcome:
+    REFUSED: Final = 0
+    NEW: Final = 1
+    NEW_AND_TRADED: Final = 2
+    CHANGED: Final = 3
+    CHANGED_AND_TRADED: Final = 4
+    REDUCED: Final = 5
+    UNCHANGED: Final = 6
+    WITHDRAWN: Final = 7
+    CANNOT_POST: Final = 8
+    BAD_PRICE: Final = 9
+    CLOSING_ONLY: Final = 10
+    RISK: Final = 11
+    WORDS: Final[list[str]] = ["refused", "new", "new_and_traded", "changed", "changed_and_traded", "reduced", "unchanged", "withdrawn", "cannot_post", "bad_price", "closing_only", "risk"]

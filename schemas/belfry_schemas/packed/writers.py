@@ -82,8 +82,11 @@ def write_accepted(
     attributed: bool,
     position: u8,
     clearing_member: bytes,
+    shown_as: bytes,
+    tags: bytes,
+    feed_symbol: bytes,
 ) -> None:
-    write_header(out, 63, 101, 75 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(account)) + i64(len(origin)) + i64(len(clearing_member)))
+    write_header(out, 63, 101, 75 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(account)) + i64(len(origin)) + i64(len(clearing_member)) + i64(len(shown_as)) + i64(len(tags)) + i64(len(feed_symbol)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -104,6 +107,9 @@ def write_accepted(
     write_optional(out, account)
     write_optional(out, origin)
     write_optional(out, clearing_member)
+    write_optional(out, shown_as)
+    write_optional(out, tags)
+    write_optional(out, feed_symbol)
 
 
 def write_replaced(
@@ -123,8 +129,9 @@ def write_replaced(
     kept_priority: bool,
     shown_qty: i64,
     shown_price: i64,
+    tags: bytes,
 ) -> None:
-    write_header(out, 67, 102, 79 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(previous_id)))
+    write_header(out, 67, 102, 79 + i64(len(member_and_symbol)) + i64(len(id)) + i64(len(rule)) + i64(len(previous_id)) + i64(len(tags)))
     write_i64_le(out, seq)
     write_i64_le(out, at)
     write_i64_le(out, order_id)
@@ -140,6 +147,7 @@ def write_replaced(
     out.write(id)
     out.write(rule)
     out.write(previous_id)
+    write_optional(out, tags)
 
 
 def write_posted(

@@ -12,7 +12,8 @@ from belfry_marketdata.news import News, Sale
 from belfry_marketdata.scanning import is_known, time_of
 from belfry_marketdata.unit import Shown, Unit
 from belfry_schemas import events as ev
-from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
+from belfry_schemas.feed_ids import NO_RESERVE, Disguise, next_mark
+from belfry_schemas.fields import OPTIONS_VENUES, PORT, STOCK_VENUES
 from belfry_schemas.osi import parse_osi
 from belfry_schemas.packed.event_readers import (
     AcceptedReader,
@@ -27,7 +28,7 @@ from belfry_schemas.packed.event_readers import (
     TradeReader,
 )
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, template_at
+from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, template_at, text_size
 from belfry_schemas.packed.words import Capacity, Direction, Marking, Venue
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import time_of_day_ns, time_text
@@ -55,6 +56,8 @@ _trade: Final = TradeReader()
 class Books:
     def __init__(self, partition: int = 0) -> None:
         self.partition = partition
+        # The hub gives it the exchange's own.
+        self.disguise = Disguise("")
         self.symbols: dict[str, SymbolBook] = {}
         self.orders: dict[int, Shown] = {}
         self.units = {venue: Unit(venue, partition + 1) for venue in (*STOCK_VENUES, *OPTIONS_VENUES)}
@@ -68,6 +71,8 @@ class Books:
         self.time_ns = 0
         # The MPID and Priority Customer mark of each live order that has either.
         self._marks: dict[int, tuple[str, bool]] = {}
+        # Each live order that came by a port, and the mark that its id on the feed is made from.
+        self._on_ports: dict[int, int] = {}
 
     def apply(self, events: bytes) -> None:
         start: i64 = 0
@@ -146,9 +151,11 @@ class Books:
     def _accept(self, event: AcceptedReader) -> None:
         if event.attributed or event.capacity == Capacity.CUSTOMER:
             self._marks[event.order_id] = (
-                event.member if event.attributed else "",
+                event.shown_as or event.member if event.attributed else "",
                 event.capacity == Capacity.CUSTOMER,
             )
+        if text_size(event.data, event.origin_at) and event.origin.startswith(PORT):
+            self._on_ports[event.order_id] = NO_RESERVE
         if event.shown_qty:
             self._show(event, False)
 
@@ -158,7 +165,10 @@ class Books:
         qty, order_id = int(event.shown_qty), int(event.order_id)
         buying = event.side == Marking.BUY
         price = _or_zero(event.shown_price) * (1 if buying else -1)
-        shown = self.orders.get(order_id)
+        shown, mark = self.orders.get(order_id), self._on_ports.get(order_id) if self._on_ports else None
+        if mark is not None:
+            leaves = event.qty if isinstance(event, AcceptedReader) else event.leaves
+            mark = self._on_ports[order_id] = next_mark(mark, shown is not None, event.seq, leaves, qty)
         if not qty or (shown is not None and price == shown.price and qty <= shown.qty and not lost_priority):
             self._cap(order_id, qty)
             return
@@ -168,6 +178,8 @@ class Books:
             shown = self.orders[order_id] = Shown(book, book.levels(venue, buying), unit, price, qty)
             if self._marks:
                 shown.mpid, shown.customer = self._marks.get(order_id, ("", False))
+            if mark is not None:
+                shown.id = self.disguise.shown(order_id, mark)
             unit.add(shown)
         else:
             shown.levels.change(shown.price, -shown.qty, shown.customer)
@@ -192,8 +204,9 @@ class Books:
         return shown
 
     def _forget(self, order_id: i64, leaves: i64) -> None:
-        if self._marks and not _or_zero(leaves):
+        if (self._marks or self._on_ports) and not _or_zero(leaves):
             self._marks.pop(order_id, None)
+            self._on_ports.pop(order_id, None)
 
     def _trade(self, event: TradeReader) -> None:
         book, venue = self._book(event.symbol), Venue.WORDS[i64(event.venue)]
@@ -260,7 +273,7 @@ class Books:
         elif isinstance(event, ev.PriceTest):
             book.short_sale_restricted = event.on
         else:
-            book.closing_only = event.closing_only
+            book.closing_only, book.wire_name = event.closing_only, event.feed_symbol or book.wire_name
         for venue in OPTIONS_VENUES if book.is_option else STOCK_VENUES:
             known = book.symbol in self.units[venue].books
             unit = self._unit(venue, book)
@@ -274,6 +287,6 @@ def _or_zero(number: i64) -> int:
 
 
 def _feed_symbol(partition: int, number: int) -> str:
-    """Six characters that stand for an option series."""
+    """Six characters that stand for an option series, under an edition in which the engine gives it none."""
     number += partition * len(_DIGITS) ** 4
     return "".join([_DIGITS[number // len(_DIGITS) ** place % len(_DIGITS)] for place in range(5, -1, -1)])

@@ -39,7 +39,7 @@ LAYOUT: Final = Layout(
         Unit: _UNIT,
     },
     values=(Position,),
-    transient=("Unit.is_heard",),
+    transient=("Unit.is_heard", "Books.disguise"),
 )
 
 

@@ -14,6 +14,7 @@ from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.unit import Unit
 from belfry_protocols import bats_one
 from belfry_schemas.events import Session
+from belfry_schemas.feed_ids import Disguise
 from belfry_schemas.records import partition_of
 from belfry_schemas.times import time_of_day_ns
 
@@ -59,13 +60,16 @@ class Product:
 
 
 class Hub:
-    def __init__(self, partitions: int, shard: Shard = WHOLE) -> None:
+    def __init__(self, partitions: int, shard: Shard = WHOLE, exchange_id: str = "") -> None:
         self.shard = shard
         # The option roots that are in their underlying's partition.
         self.roots: dict[str, str] = {}
         self.served = shard.partitions(partitions)
         # Another shard's stay empty.
         self.partitions = [Books(partition) for partition in range(partitions)]
+        self._disguise = Disguise(exchange_id)
+        for books in self.partitions:
+            books.disguise = self._disguise
         self.one = BatsOne()
         self.products = {with_depth: Product(with_depth) for with_depth in (False, True)}
         self.pitch_listeners: set[Callable[[Unit, int, Messages], None]] = set()
@@ -129,6 +133,7 @@ class Hub:
         """Take these partitions from the state of a hub that served them."""
         for partition in partitions:
             self.partitions[partition] = state["books"][partition]
+            self.partitions[partition].disguise = self._disguise
         symbols = {symbol for partition in partitions for symbol in self.partitions[partition].symbols}
         names = self.one.adopt(state["one"], symbols, with_session)
         if state["day"] > self.day:

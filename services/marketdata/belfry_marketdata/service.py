@@ -36,7 +36,7 @@ class MarketData:
     ) -> None:
         self._shelf, self._config = shelf, config
         self._password = feed_password(config)
-        self.hub = Hub(shelf.charter.partitions, shard)
+        self.hub = Hub(shelf.charter.partitions, shard, shelf.charter.id)
         self.projection = Projection(shelf.log, shelf.charter, self.hub, dsn, reader_password)
         self.routes = market_routes(self.hub, dsn, self._password)
         self._follower = Follower(self.hub, shelf)

@@ -94,8 +94,10 @@ class Unit:
         return pitch.TRADING_STATUS.pack(self.offset, text(book.wire_name, 8), book.status_code(), restricted, b"  ")
 
     def add(self, shown: Shown) -> None:
-        self._last_id += 1
-        shown.id = self._last_id
+        """A port's order comes with its id."""
+        if not shown.id:
+            self._last_id += 1
+            shown.id = self._last_id
         self.orders[shown.id] = shown
         self._emit(shown.book, self._add(shown))
 

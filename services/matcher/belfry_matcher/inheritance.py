@@ -10,7 +10,8 @@ import msgspec
 from msgspec import Struct
 
 from belfry_matcher.registrar import Registrar
-from belfry_runtime.accounts.account import Account, Notice, fix_session
+from belfry_runtime.accounts.account import Account
+from belfry_runtime.accounts.doors import DROP_DOORS, FIX_DOORS, Notice
 from belfry_runtime.accounts.fills import BROKEN
 from belfry_runtime.accounts.tickets import Ticket, ticket_for
 from belfry_runtime.answers import Position, read_answers
@@ -22,7 +23,7 @@ from belfry_schemas.events import Accepted, RouteFill, Trade
 from belfry_schemas.packed.event_readers import AcceptedReader, RouteFillReader, TradeReader
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.structs import pack
-from belfry_schemas.packed.wire import ABSENT, packed_text
+from belfry_schemas.packed.wire import ABSENT, packed_text, packed_text_at
 from belfry_schemas.packed.words import Marking, Venue
 from belfry_schemas.records import partition_of
 
@@ -31,6 +32,7 @@ class Key(Struct, frozen=True, array_like=True):
     member: str
     venue: str
     drop_copy: bool
+    port: str = ""
 
 
 class Unsent(Struct, array_like=True):
@@ -66,10 +68,11 @@ async def inherit(shelf: Shelf, index: int, registrar: Registrar, answered: int)
             )
     first = old["next_session_offset"] if old else await log.start(SESSIONS, 0)
     async for _, record in log.read(SESSIONS, 0, first, await log.end(SESSIONS, 0)):
-        if entry := msgspec.json.decode(record, type=_SessionRecord).entry:
+        if (entry := msgspec.json.decode(record, type=_SessionRecord).entry) and not entry.key.port:
             keys.add(entry.key)
     for key in sorted(keys | set(old["unreported"] if old else ()), key=msgspec.structs.astuple):
-        owed = registrar.blotter.account(key.member).owed_to(fix_session(Venue.WORDS.index(key.venue), key.drop_copy))
+        name = (DROP_DOORS if key.drop_copy else FIX_DOORS)[Venue.WORDS.index(key.venue)]
+        owed = registrar.blotter.account(key.member).door(name).owed
         for unsent in old["unreported"].get(key, ()) if old else ():
             if unsent.partition == index:
                 n, place = divmod(unsent.mark - 1, 1 << 32)
@@ -79,7 +82,7 @@ async def inherit(shelf: Shelf, index: int, registrar: Registrar, answered: int)
             read_answers(log, index, position.offset, await log.end(EVENTS, index), position.n)
         ) as stored:
             async for each in stored:
-                registrar.on_events(each.answer.n, each.payload)
+                registrar.on_events(each.answer.n, each.payload, each.answer.session)
                 if each.answer.n >= answered:
                     return
 
@@ -99,7 +102,9 @@ def _take(account: Account, old: Any, is_ours: Any) -> None:
         account.finished[each.order_id] = _ticket(account.member, each, each.id)
     for each in [each for each in old.fills if is_ours(each.ticket.entered.symbol)]:
         _take_fill(account, each)
-    account.name_all()
+    for ticket in sorted([*account.finished.values(), *account.open.unsorted()], key=lambda each: each.order_id):
+        for id in (packed_text_at(ticket.accepted, ticket.id_at), ticket.new_id) if ticket.by_fix else ():
+            account.door(FIX_DOORS[ticket.venue]).note(id, ticket.order_id, ticket.entered_at())
 
 
 def _ticket(member: str, old: Any, id: str) -> Ticket:

@@ -79,7 +79,7 @@ class Partition:
             payload = self._events(offset, at_ns, batch, packed)
             self.digest = crc32(payload, self.digest)
         if self.registrar is not None:
-            self.registrar.on_events(self.answered, payload)
+            self.registrar.on_events(self.answered, payload, batch.session)
         origin, state = (offset, batch.session, batch.number, batch.part), (self.engine.seq, self.digest)
         kind = Answer if packed else JsonAnswer
         return kind(self.answered, *origin, *state, self.engine.next_due_ns(), repeat_of), payload

@@ -37,15 +37,17 @@ class Registrar:
         self._published = 0
         self._has_work = asyncio.Event()
 
-    def on_events(self, n: int, events: bytes) -> None:
+    def on_events(self, n: int, events: bytes, session: str) -> None:
         if n > self.n:
             self.n = n
-            self.blotter.apply(n, as_packed(events))
+            self.blotter.apply(n, as_packed(events), session)
 
     def on_request(self, n: int, request: AccountRequest) -> None:
         account = self.blotter.account(request.member)
         for session, answer, place in zip(request.sessions, request.answers, request.places, strict=False):
-            account.acknowledge(session, (answer << 32) + place)
+            account.door(session).acknowledge((answer << 32) + place)
+        for session in request.closed:
+            account.close(session)
         if request.token and n > self.replaying_to and len(self._waiting) < MAX_WAITING:
             self._waiting.setdefault(request.token, _Copy(max(n, self.n), AccountCopy(account, request.sessions)))
 
@@ -70,7 +72,7 @@ class Registrar:
 
     def freeze(self) -> bytes:
         accounts = self.blotter.accounts.values()
-        pieces = [piece for each in accounts for piece, _ in AccountCopy(each, list(each.owed)).pieces()]
+        pieces = [piece for each in accounts for piece, _ in AccountCopy(each, list(each.doors)).pieces()]
         return msgspec.msgpack.encode(StoredAccounts(self.n, pieces))
 
     def restore(self, image: bytes) -> None:
@@ -78,5 +80,3 @@ class Registrar:
         self.n = stored.n
         for piece in map(read_piece, stored.pieces):
             absorb(self.blotter.account(piece.member), piece)
-        for account in self.blotter.accounts.values():
-            account.name_all()

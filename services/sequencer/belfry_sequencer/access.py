@@ -8,7 +8,7 @@ from typing import Final, Literal
 from belfry_schemas import commands
 from belfry_schemas.commands import command_type
 from belfry_schemas.editions import LATEST_EDITION, no_such_edition
-from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.fields import RETAIL_ATTRIBUTION, ROUTER_MEMBER
 from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.records import Credential
 from belfry_sequencer.dealing import Request
@@ -29,6 +29,8 @@ _MEMBER_COMMANDS: Final = (
     commands.PositionsQuery,
     commands.Exercise,
     commands.ExerciseAdvice,
+    commands.Purge,
+    commands.Unlock,
 )
 _PERMITTED: Final[dict[str, tuple[type, ...]]] = {
     "member": _MEMBER_COMMANDS,
@@ -114,6 +116,8 @@ def authorize(principal: Principal, request: Request) -> None:
             raise Denied(403, f"a {principal.role} may not send `{command_type(kind)}`")
     if request.members.keys() - {packed_text(principal.name)}:
         raise Denied(403, f"this token acts for {principal.name} only")
+    if request.chooses_a_name:
+        raise Denied(403, f"a member's `shown_as` can only be {RETAIL_ATTRIBUTION}")
     if any(type(command) is commands.KillSwitch and not command.on for command in request.unpacked.values()):
         raise Denied(403, "only the operator may turn a kill switch off")
     for command in request.unpacked.values():

@@ -6,7 +6,8 @@ from librt.strings import read_i64_le
 from msgspec.structs import replace
 from mypy_extensions import i64
 
-from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Quotes, Replace, RouteResult
+from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Quotes, QuoteUpdate, Replace, RouteResult
+from belfry_schemas.fields import RETAIL_ATTRIBUTION
 from belfry_schemas.packed.catalogue import LAYOUTS, layout_at
 from belfry_schemas.packed.readers import AwayQuoteReader, CancelReader, NewOrderReader, ReplaceReader
 from belfry_schemas.packed.structs import pack, unpack
@@ -53,6 +54,8 @@ class Request:
         # How many orders may rest, and the largest size of any order or replace.
         self.may_rest: i64 = 0
         self.largest: i64 = 0
+        # Whether an order asks the feeds to show a name of its own choosing.
+        self.chooses_a_name = False
         # By place: those that are too rare to be read where they lie.
         self.unpacked: dict[int, BaseCommand] = {}
 
@@ -79,9 +82,9 @@ class Dealer:
         self._roots = roots
         self._order, self._cancel = NewOrderReader(), CancelReader()
         self._replace, self._quote = ReplaceReader(), AwayQuoteReader()
-        # By packed symbol; and the orders' instructions that have been checked.
+        # By packed symbol; and the orders' instructions that have been checked, with whether they choose a name.
         self._homes: dict[bytes, int] = {}
-        self._sound: dict[bytes, None] = {}
+        self._sound: dict[bytes, bool] = {}
 
     def on_entry(self, entry: ExchangeEntry) -> None:
         if isinstance(entry, RootBound):
@@ -105,8 +108,8 @@ class Dealer:
         if template == _ORDER:
             order = self._order
             order.read(data, start, end)
-            if order.instructions_end - order.instructions_at > GROUP_HEADER_SIZE:
-                self._check_instructions(order)
+            if order.instructions_end - order.instructions_at > GROUP_HEADER_SIZE and self._check_instructions(order):
+                request.chooses_a_name = True
             request.largest = max(request.largest, order.qty)
             request.may_rest += 0 if order.tif in (TimeInForce.IOC, TimeInForce.FOK) else 1
             symbol_at, member_at = order.symbol_at, order.member_at
@@ -125,13 +128,15 @@ class Dealer:
         request.members[packed_text_at(data, member_at)] = None
         return self._home(data, symbol_at)
 
-    def _check_instructions(self, order: NewOrderReader) -> None:
+    def _check_instructions(self, order: NewOrderReader) -> bool:
         instructions = order.data[order.instructions_at : order.instructions_end]
-        if instructions not in self._sound:
-            unpack(order.data, order.start)
+        chooses_a_name = self._sound.get(instructions)
+        if chooses_a_name is None:
+            chooses_a_name = unpack(order.data, order.start).shown_as not in (None, RETAIL_ATTRIBUTION)
             if len(self._sound) >= _MOST_REMEMBERED:
                 self._sound.clear()
-            self._sound[instructions] = None
+            self._sound[instructions] = chooses_a_name
+        return chooses_a_name
 
     def _check_rare(self, request: Request, data: bytes, start: i64, end: i64) -> int:
         layout = layout_at(data, start)
@@ -146,6 +151,8 @@ class Dealer:
         if isinstance(command, Quotes):
             for quote in command.quotes:
                 request.largest = max(request.largest, i64(max(quote.bid_qty, quote.ask_qty)))
+        if isinstance(command, QuoteUpdate):
+            request.largest = max(request.largest, i64(max([0, *[side.qty for side in command.sides]])))
         return EVERYWHERE if symbol is None else partition_of(symbol, self._partitions, self._roots)
 
     def _home(self, data: bytes, symbol_at: i64) -> int:

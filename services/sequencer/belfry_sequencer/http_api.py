@@ -11,7 +11,7 @@ from typing import Annotated, Any, Final, Literal
 from zlib import crc32
 
 import msgspec
-from litestar import Litestar, Request, Response, Router, delete, get, post
+from litestar import Litestar, Response, Router, delete, get, post
 from litestar.params import PathParameter
 
 from belfry_runtime import metrics
@@ -19,19 +19,22 @@ from belfry_runtime.accounts import queries
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.fills import MOST_FILLS, rows_in
 from belfry_runtime.gateway import JSON_LINES, SBE
-from belfry_runtime.listening import MAX_MESSAGE_BYTES, PATIENCE_S
+from belfry_runtime.listening import MAX_MESSAGE_BYTES
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import is_packed
 from belfry_schemas.records import Credential, encoder
+from belfry_sequencer import ports_api
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
 from belfry_sequencer.openapi import document
 from belfry_sequencer.requests import (
     ANSWER_TIMEOUT_S,
     NAME,
+    AnyRequest,
     answer,
     as_array,
     authenticate,
+    body_of,
     names_type,
     packed_from,
     request_key,
@@ -44,20 +47,10 @@ from belfry_sequencer.stream import stream
 _KEYS_REMEMBERED: Final = 100_000
 _ROWS_AT_A_TIME: Final = 2000
 
-AnyRequest = Request[Any, Any, Any]
-
 
 class CredentialRequest(msgspec.Struct, forbid_unknown_fields=True):
     name: str
     role: Literal["member", "feed"] = "member"
-
-
-async def _body(request: AnyRequest) -> bytes:
-    try:
-        async with asyncio.timeout(3 * PATIENCE_S):
-            return await request.body()
-    except TimeoutError:
-        raise Denied(408, "the request's body did not arrive") from None
 
 
 def _key(request: AnyRequest, principal: Principal, body: bytes) -> tuple[str, int] | None:
@@ -78,7 +71,7 @@ def _key(request: AnyRequest, principal: Principal, body: bytes) -> tuple[str, i
 @post("/v1/commands", status_code=200)
 async def post_commands(request: AnyRequest) -> Response[bytes]:
     principal = authenticate(request)
-    body = await _body(request)
+    body = await body_of(request)
     if names_type(request.headers.get("content-type", ""), SBE):
         commands = body
     elif is_packed(body):
@@ -151,7 +144,7 @@ async def fills(request: AnyRequest) -> Response[bytes]:
 async def issue_credential(request: AnyRequest) -> dict[str, str]:
     authenticate(request, "operator")
     try:
-        wanted = msgspec.json.decode(await _body(request), type=CredentialRequest)
+        wanted = msgspec.json.decode(await body_of(request), type=CredentialRequest)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Denied(400, str(error)) from None
     if not NAME.fullmatch(wanted.name) or wanted.name in (ROUTER_MEMBER, OPERATOR.name):
@@ -209,6 +202,7 @@ def make_app(sequencer: Sequencer, more_routes: list[Router]) -> Litestar:
             fills,
             issue_credential,
             revoke_credential,
+            *ports_api.ROUTES,
             healthz,
             readyz,
             scrape,

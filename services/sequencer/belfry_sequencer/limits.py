@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from belfry_runtime.config import Access, AccessConfig
-from belfry_schemas.commands import NewOrder, Quotes, Refused, Replace
+from belfry_schemas.commands import NewOrder, Quotes, QuoteUpdate, Refused, Replace
 from belfry_schemas.packed.structs import pack, unpack
 from belfry_sequencer.dealing import Request
 from belfry_sequencer.refusals import refusal_of
@@ -35,6 +35,10 @@ class Limits:
         self._buckets[member] = tokens - taken, now
         return taken
 
+    def give_back(self, member: str, unused: int) -> None:
+        tokens, filled = self._buckets[member]
+        self._buckets[member] = tokens + unused, filled
+
     @contextmanager
     def screening(self, member: str, request: Request, open_orders: int) -> Iterator[None]:
         """Put a refusal in place of each command that is over a limit. Inside, the other orders count as open."""
@@ -57,6 +61,9 @@ class Limits:
             if type(command) is Quotes:
                 if any(max(quote.bid_qty, quote.ask_qty) > access.max_qty for quote in command.quotes):
                     refusal = Refused(command.symbol, member, "quotes", "quotes", too_big, "11.3", command.venue)
+            elif isinstance(command, QuoteUpdate):
+                if any(side.qty > access.max_qty for side in command.sides):
+                    refusal = refusal_of(command, too_big)
             elif isinstance(command, NewOrder | Replace):
                 if (command.qty or 0) > access.max_qty:
                     refusal = refusal_of(command, too_big)

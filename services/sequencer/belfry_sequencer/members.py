@@ -17,7 +17,6 @@ import zstandard
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.blotter import Blotter
 from belfry_runtime.accounts.pieces import absorb, read_piece
-from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.answers import Answered
 from belfry_runtime.log.interface import ACCOUNTS, Log
 from belfry_runtime.service import run_together
@@ -28,14 +27,14 @@ from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.records import LATEST_FORMAT, check_version
 from belfry_sequencer.lane import Lane
 
-# A member with no FIX session here is forgotten after this long without a request.
+# A member with no session here is forgotten after this long without a request.
 IDLE_S: Final = 60
 # A matcher can die between answering a request and sending the copy. This is the first wait before asking again.
 _PATIENCE_S: Final = 1.0
 _LOOK_S: Final = 0.25
 _TOKEN_LENGTH: Final = 16
 
-# By partition, the mark of the last report that a FIX session is known to have been sent.
+# By partition, the mark of the last report that a session is known to have been sent.
 Reported = Callable[[], dict[int, int]]
 
 
@@ -45,20 +44,15 @@ class Member:
         # By partition. One that is not here is on its way.
         self.accounts: dict[int, Account] = {}
         self.loads: dict[int, _Load] = {}
-        # Its FIX sessions here, what the matchers have been told of each, and what to call when they are owed reports.
-        self.sessions: dict[int, tuple[Reported, Callable[[], None]]] = {}
-        self.acknowledged: dict[int, dict[int, int]] = {}
+        # By door, its sessions here and what to call when they are owed reports; and what the matchers have been told.
+        self.sessions: dict[str, tuple[Reported, Callable[[], None]]] = {}
+        self.acknowledged: dict[int, dict[str, int]] = {}
         self.used_s = time.monotonic()
         self.changed = asyncio.Event()
         self._lanes = lanes
 
     def open_orders(self) -> int:
         return sum([int(account.open.count) for account in self.accounts.values()])
-
-    def find(self, venue: int, id: str) -> Ticket | None:
-        """With one id in two partitions, it is the order that was entered later."""
-        found = [ticket for account in self.accounts.values() if (ticket := account.find(venue, id))]
-        return found[0] if len(found) == 1 else max(found, key=Ticket.entered_at, default=None)
 
     def missing(self) -> str:
         """Why its accounts are not all here, or empty text."""
@@ -81,7 +75,7 @@ class _Load:
         self.member, self.partition, self.token = member, partition, token_hex(_TOKEN_LENGTH // 2)
         self.answer: asyncio.Future[Answered] | None = None
         self.patience_s, self.heard_s = _PATIENCE_S, time.monotonic()
-        self.held_back: list[tuple[int, bytes]] = []
+        self.held_back: list[Answered] = []
         # The copy that is coming: whose it is, the next piece, and what there is of it.
         self.source: tuple[str, int] | None = None
         self.index = 0
@@ -106,8 +100,8 @@ class Members:
         member.used_s = time.monotonic()
         return member
 
-    async def attach(self, name: str, session: int, reported: Reported, wake: Callable[[], None]) -> Member:
-        """Start a FIX session's reports. Returns once every matcher that is answering keeps them for it."""
+    async def attach(self, name: str, session: str, reported: Reported, wake: Callable[[], None]) -> Member:
+        """Start a session's reports. Returns once every matcher that is answering keeps them for it."""
         member = self.served.setdefault(name, Member(name, self._lanes))
         member.sessions[session] = reported, wake
         # Afresh, since only the matchers have what the session was owed while it was away.
@@ -115,13 +109,21 @@ class Members:
         await member.until(lambda: all(self._is_heard(load) for load in member.loads.values()))
         return member
 
-    def detach(self, name: str, session: int) -> None:
+    def detach(self, name: str, session: str) -> None:
         member = self.served[name]
         self._acknowledge(member)
         del member.sessions[session]
         member.used_s = time.monotonic()
         for account in member.accounts.values():
-            account.owed.pop(session, None)
+            account.close(session)
+
+    def open_door(self, name: str, door: str) -> list[asyncio.Future[Answered]]:
+        """Have the matchers keep a drop copy's reports from now, and not only from its first logon."""
+        return [lane.send_own(pack(AccountRequest(name, "", [door], [0], [0], [])), 0) for lane in self._lanes]
+
+    def close_door(self, name: str, door: str) -> None:
+        for lane in self._lanes:
+            lane.send_own(pack(AccountRequest(name, "", [], [], [], [door])), 0)
 
     def _is_heard(self, load: _Load) -> bool:
         return (load.answer is not None and load.answer.done()) or self._lanes[load.partition].is_silent()
@@ -153,7 +155,7 @@ class Members:
         member.acknowledged[partition] = marks
         answers, places = [mark >> 32 for mark in marks.values()], [mark & 0xFFFFFFFF for mark in marks.values()]
         return self._lanes[partition].send_own(
-            pack(AccountRequest(member.name, token, list(marks), answers, places)), 0
+            pack(AccountRequest(member.name, token, list(marks), answers, places, [])), 0
         )
 
     def _acknowledge(self, member: Member) -> None:
@@ -169,12 +171,10 @@ class Members:
     def observe(self, partition: int, answers: list[Answered]) -> None:
         blotter = self._blotters[partition]
         for answer, events, _ in answers:
-            blotter.apply(answer.n, events)
+            blotter.apply(answer.n, events, answer.session)
         for load in self._loads.values():
             if load.partition == partition:
-                load.held_back += [
-                    (each.answer.n, each.payload) for each in answers if load.member.packed_name in each.payload
-                ]
+                load.held_back += [each for each in answers if load.member.packed_name in each.payload]
         for account in blotter.owing:
             self._wake(self.served[account.member])
         blotter.owing = {}
@@ -209,13 +209,12 @@ class Members:
         absorb(account, read_piece(zstandard.decompress(handoff.piece)))
         if handoff.last:
             account.n = handoff.n
-            account.name_all()
-            for session in account.owed.keys() - member.sessions.keys():
-                del account.owed[session]
+            for session in account.doors.keys() - member.sessions.keys():
+                account.close(session)
             catching_up = Blotter(False)
             catching_up.accounts[member.packed_name] = account
-            for n, events in load.held_back:
-                catching_up.apply(n, events)
+            for answer, events, _ in load.held_back:
+                catching_up.apply(answer.n, events, answer.session)
             self._blotters[load.partition].accounts[member.packed_name] = member.accounts[load.partition] = account
             del member.loads[load.partition], self._loads[load.token.encode()]
             member.changed.set()

@@ -9,6 +9,7 @@ import msgspec
 from belfry_runtime.gateway import SBE
 from belfry_schemas.commands import Command
 from belfry_schemas.events import Event
+from belfry_schemas.ports import Port
 from belfry_schemas.queries import Fill, OpenOrder
 
 Json = dict[str, Any]
@@ -45,12 +46,13 @@ def _parameter(name: str, place: str, description: str, kind: str = "string") ->
 
 @cache
 def document() -> Json:
-    (command, event, order, fill), schemas = msgspec.json.schema_components(
-        [Command, Event, OpenOrder, Fill], ref_template="#/components/schemas/{name}"
+    (command, event, order, fill, port), schemas = msgspec.json.schema_components(
+        [Command, Event, OpenOrder, Fill, Port], ref_template="#/components/schemas/{name}"
     )
     events = {"type": "array", "items": event}
     denied = {401: "No valid token", 403: "Not for this role or member"}
     whose = [_parameter("member", "query", "For the operator: whose"), _parameter("symbol", "query", "Only this one")]
+    named = [_parameter("name", "path", "The port's name")]
     credential = {
         "type": "object",
         "required": ["name"],
@@ -120,6 +122,32 @@ def document() -> Json:
                 "Revoke a credential (operator)",
                 {204: "Revoked", **denied, 404: "No such name"},
                 parameters=[_parameter("name", "path", "The credential's name")],
+            )
+        },
+        "/v1/ports": {
+            "get": _operation("A member's ports, or for the operator all", {200: "Their settings", **denied})
+        },
+        "/v1/ports/{name}": {
+            "put": _operation(
+                "Make a port, or restate its settings for its next login (operator)",
+                {
+                    200: "Its settings, and a new port's password",
+                    400: "It could not work",
+                    **denied,
+                    409: "It is another's",
+                },
+                requestBody={"required": True, **_json(port)},
+                parameters=named,
+            ),
+            "delete": _operation(
+                "Remove a port (operator)", {204: "Removed", **denied, 404: "No such port"}, parameters=named
+            ),
+        },
+        "/v1/ports/{name}/password": {
+            "post": _operation(
+                "Issue a port's password, replacing any that it had (operator)",
+                {201: "The password, which is shown only this once", **denied, 404: "No such port"},
+                parameters=named,
             )
         },
         **{

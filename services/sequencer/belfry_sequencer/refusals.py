@@ -2,14 +2,17 @@
 
 from typing import Final
 
-from belfry_schemas.commands import NewOrder, Refused, Replace
+from belfry_schemas.commands import NewOrder, QuoteUpdate, Refused, Replace
 
 RATE_LIMIT: Final = "over the member's limit of commands a second"
 
 
-def refusal_of(command: NewOrder | Replace, reason: str) -> Refused:
-    replacing = isinstance(command, Replace)
-    return Refused(
-        command.symbol, command.member, command.id, "replace" if replacing else "order", reason, "11.3", command.venue,
-        command.side, command.qty, getattr(command, "new_id", None), getattr(command, "origin", None),
-    )  # fmt: skip
+def refusal_of(command: NewOrder | Replace | QuoteUpdate, reason: str) -> Refused:
+    refusal = Refused(command.symbol, command.member, command.id, "quote_update", reason, "11.3", command.venue)
+    refusal.origin, refusal.tags = command.origin, command.tags
+    if not isinstance(command, QuoteUpdate):
+        refusal.command, refusal.side, refusal.qty, refusal.price = "order", command.side, command.qty, command.price
+    if isinstance(command, Replace):
+        refusal.command, refusal.request_id = "replace", command.new_id
+        refusal.cancel_if_rejected = command.cancel_if_rejected
+    return refusal

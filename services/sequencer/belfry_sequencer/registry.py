@@ -1,4 +1,4 @@
-"""What all sequencers of an exchange share through its `exchange` topic: the clock, credentials, configuration."""
+"""What all sequencers of an exchange share through its `exchange` topic: the clock, credentials, ports and settings."""
 
 from belfry_runtime.charter import ExchangeClock
 from belfry_runtime.errors import BadInput
@@ -7,6 +7,7 @@ from belfry_schemas.commands import BaseCommand, Edition, command_type
 from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION, no_such_edition, no_way_back
 from belfry_schemas.records import Charter, Configured, Credential, ExchangeEntry, NewerFormat
 from belfry_sequencer.access import Credentials
+from belfry_sequencer.ports import Ports
 
 
 def subject_of(command: BaseCommand) -> tuple[object, ...]:
@@ -17,11 +18,12 @@ def subject_of(command: BaseCommand) -> tuple[object, ...]:
 
 
 class Registry(ExchangeClock):
-    def __init__(self, log: Log, charter: Charter, credentials: Credentials) -> None:
+    def __init__(self, log: Log, charter: Charter, credentials: Credentials, ports: Ports | None = None) -> None:
         super().__init__(log, charter)
         self.credentials = credentials
+        self.ports = ports or Ports({}, credentials)
         self.configured: dict[tuple[object, ...], BaseCommand] = {}
-        self.watchers.append(self._apply)
+        self.watchers += [self._apply, self.ports.on_entry]
 
     def edition_to_send(self, configuration: list[BaseCommand], starting: bool) -> list[BaseCommand]:
         """The command, if one is due, that raises the exchange to its charter's edition or the configuration's."""

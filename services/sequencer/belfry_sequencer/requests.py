@@ -4,8 +4,10 @@ import asyncio
 import re
 from typing import Any, Final
 
+from litestar import Request
 from litestar.connection import ASGIConnection
 
+from belfry_runtime.listening import PATIENCE_S
 from belfry_schemas.packed.from_json import from_json_list
 from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.to_json import to_json
@@ -16,6 +18,7 @@ from belfry_sequencer.sequencer import Sequencer
 ANSWER_TIMEOUT_S: Final = 30
 NAME: Final = re.compile(r"[A-Za-z0-9_.-]{1,64}")
 
+AnyRequest = Request[Any, Any, Any]
 AnyConnection = ASGIConnection[Any, Any, Any, Any]
 
 
@@ -36,6 +39,14 @@ def authenticate(connection: AnyConnection, role: str | None = None) -> Principa
     if role not in (None, principal.role):
         raise Denied(403, f"this is for the {role} only")
     return principal
+
+
+async def body_of(request: AnyRequest) -> bytes:
+    try:
+        async with asyncio.timeout(3 * PATIENCE_S):
+            return await request.body()
+    except TimeoutError:
+        raise Denied(408, "the request's body did not arrive") from None
 
 
 def request_key(session: str, number: str) -> tuple[str, int]:

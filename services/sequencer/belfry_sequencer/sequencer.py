@@ -2,10 +2,11 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from secrets import token_hex
-from typing import Final, cast
+from typing import Final, TypeVar, cast
 
 from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, find_answer
@@ -13,7 +14,8 @@ from belfry_runtime.config import AccessConfig, check_configuration
 from belfry_runtime.log.interface import Log
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command, Edition
+from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command, Edition, Member, Settings
+from belfry_schemas.feed_ids import Disguise
 from belfry_schemas.packed.owners import seen_by
 from belfry_schemas.packed.released import has_later_commands, without_later_events
 from belfry_schemas.packed.structs import pack, pack_all
@@ -39,6 +41,17 @@ _CONFIGURATION_CHUNK: Final = 500
 
 _sequenced: Final = cache(metrics.COMMANDS.labels)
 
+Result = TypeVar("Result")
+
+
+async def persistently(submit: Callable[[], Awaitable[Result]]) -> Result:
+    """While the matchers are behind, a session waits, and TCP holds its member back."""
+    while True:
+        try:
+            return await submit()
+        except Denied:
+            await asyncio.sleep(0.05)
+
 
 class Sequencer:
     def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand], access: AccessConfig) -> None:
@@ -54,6 +67,7 @@ class Sequencer:
         self.dealer = Dealer(len(self.lanes), registry.roots)
         registry.watchers.append(self.dealer.on_entry)
         self.limits = Limits(access)
+        self.disguise = Disguise(registry.charter.id)
         self.started = asyncio.Event()
         self.stopping = False
         self._configuration = configuration
@@ -71,6 +85,16 @@ class Sequencer:
         if self.stopping or not self.started.is_set():
             return "this sequencer is stopping" if self.stopping else "the exchange is starting"
         return next(filter(None, (lane.trouble() for lane in self.lanes)), "")
+
+    def admits(self, member: str) -> bool:
+        """By the configuration. The operator may since have admitted others."""
+        settings = self.registry.configured.get(subject_of(Settings()))
+        is_open = not isinstance(settings, Settings) or settings.admit_on_first_use
+        return (
+            is_open
+            or subject_of(Member(member)) in self.registry.configured
+            or member in self.registry.credentials.issued
+        )
 
     async def submit(
         self, principal: Principal, commands: list[BaseCommand], key: tuple[str, int] | None = None
@@ -122,8 +146,13 @@ class Sequencer:
             await member.arrived()
         return self.limits.screening(name, request, member.open_orders())
 
-    async def submit_numbered(self, session: str, request: Request, numbers: list[int]) -> None:
-        """For a session that numbers each command. The matchers drop any number that they have passed."""
+    async def submit_numbered(
+        self, session: str, request: Request, numbers: list[int]
+    ) -> list[asyncio.Future[Answered]]:
+        """For a session that numbers each command. The matchers drop any number that they have passed.
+
+        It returns once all the answers have come but those of a matcher that is silent.
+        """
         shares = self._deal(request, 0, len(numbers), True)
         _sequenced("member").inc(len(numbers))
         awaited = []
@@ -135,6 +164,7 @@ class Sequencer:
             # Commands that are in the log will be answered, so a silent matcher need not hold up the session.
             while not answer.done() and not (lane.is_silent() and lane.is_durable()):
                 await asyncio.wait([answer], timeout=0.2)
+        return awaited
 
     def lane_of(self, symbol: str) -> Lane:
         return self.lanes[partition_of(symbol, len(self.lanes), self.registry.roots)]
@@ -220,6 +250,8 @@ class Sequencer:
     async def _keep_time(self) -> None:
         await self.members.listening.wait()
         await self._configure()
+        for drop in self.registry.ports.drops():
+            self.members.open_door(drop.member, drop.door)
         await run_together(*[self._tick(lane) for lane in self.lanes])
         self.started.set()
         await run_together(*[self._keep_ticking(lane) for lane in self.lanes])

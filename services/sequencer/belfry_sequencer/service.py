@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any, Final
 
 from msgspec import Struct
@@ -16,12 +17,14 @@ from belfry_runtime.snapshots.image import Layout, Record
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.times import time_text
-from belfry_sequencer.fix.acceptor import Acceptor
-from belfry_sequencer.fix.journal import Journal, Key, State
+from belfry_sequencer.boe.acceptor import Acceptor as BoeAcceptor
+from belfry_sequencer.entry.journal import Journal, Key, State
+from belfry_sequencer.entry.office import Office
+from belfry_sequencer.fix.acceptor import Acceptor as FixAcceptor
 from belfry_sequencer.fix.order_entry import OrderEntry
 from belfry_sequencer.sequencer import Sequencer
 
-# How long a stop waits for the answers that it owes, and then for its FIX sessions to end.
+# How long a stop waits for the answers that it owes, and then for its sessions to end.
 DRAIN_S: Final = 5
 
 
@@ -33,25 +36,26 @@ _GONE: Final = [type(name, (Record,), {}) for name in ("Account", "Entered", "Fi
 LAYOUT: Final = Layout({State: lambda: State({})} | {kind: kind for kind in _GONE}, (Position, Key, Unsent), version=2)
 
 Connect = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
+Serve = Callable[[Connect], Coroutine[Any, Any, None]]
 
 
 class Service:
     def __init__(self, sequencer: Sequencer, shelf: Shelf) -> None:
         self._sequencer = sequencer
         self._journal = Journal(sequencer.log)
-        self._entry = OrderEntry(sequencer)
-        self._acceptor = Acceptor(self._journal, self._entry, DICTIONARY, sequencer.registry.real_time.steady_ms)
+        self._office = office = Office(sequencer, self._journal)
+        self._fix = FixAcceptor(office.holder, OrderEntry(office), DICTIONARY, sequencer.registry.real_time.steady_ms)
+        self._boe = BoeAcceptor(office)
         self._keeper = Keeper(shelf, "sequencer", LAYOUT, self._capture)
         self._journal.on_progress = self._on_progress
 
-    async def run(
-        self, serve_http: Coroutine[Any, Any, None], serve_fix: Callable[[Connect], Coroutine[Any, Any, None]]
-    ) -> None:
-        async def accept_fix() -> None:
+    async def run(self, serve_http: Coroutine[Any, Any, None], serve_fix: Serve, serve_boe: Serve) -> None:
+        async def accept() -> None:
             await self._sequencer.started.wait()
-            await run_together(self._acceptor.watch(), serve_fix(self._connect))
+            fix, boe = partial(self._connect, self._fix.connect), partial(self._connect, self._boe.connect)
+            await run_together(self._office.run(), serve_fix(fix), serve_boe(boe))
 
-        await run_in_stages(self._drain_at_the_stop(), run_together(serve_http, accept_fix()), self._follow())
+        await run_in_stages(self._drain_at_the_stop(), run_together(serve_http, accept()), self._follow())
 
     def is_started(self) -> bool:
         return self._sequencer.started.is_set() and not self._sequencer.stopping
@@ -68,9 +72,9 @@ class Service:
         for lane in self._sequencer.lanes:
             metrics.BACKLOG.labels(lane.partition).set(lane.backlog)
 
-    async def _connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _connect(self, connect: Connect, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if not self._sequencer.stopping:
-            await self._acceptor.connect(reader, writer)
+            await connect(reader, writer)
 
     async def _follow(self) -> None:
         sequencer, journal = self._sequencer, self._journal
@@ -102,8 +106,8 @@ class Service:
             await _for_a_while(
                 lambda: not sequencer.started.is_set() or not any(each.backlog for each in sequencer.lanes)
             )
-            self._entry.log_everyone_out("this sequencer is stopping")
-            await _for_a_while(self._acceptor.is_idle)
+            self._office.log_everyone_out("this sequencer is stopping")
+            await _for_a_while(self._office.holder.is_idle)
 
 
 async def _for_a_while(done: Callable[[], bool]) -> None:

@@ -16,6 +16,15 @@ LATER = (
     "risk_reset",
     "underlying_print",
     "no_appeal",
+    "mtp_keeps_qty",
+    "mpid",
+    "group",
+    "shown_as",
+    "tags",
+    "quote_update",
+    "Replace.tif",
+    "Refused.price",
+    "Refused.cancel_if_rejected",
 )
 LARGEST = 10**18
 _TEXTS = (
@@ -69,7 +78,8 @@ def rename(flow, command):
 
 @cache
 def _fields(struct):
-    return [(field.name, field.type) for field in inspect.type_info(struct).fields if field.name not in LATER]
+    fields = [(field.name, field.type) for field in inspect.type_info(struct).fields]
+    return [each for each in fields if each[0] not in LATER and f"{struct.__name__}.{each[0]}" not in LATER]
 
 
 def _is_price(kind):
@@ -95,7 +105,8 @@ def _value(flow, kind, old):
         case inspect.BoolType():
             return not old
         case inspect.LiteralType():
-            return flow.pick([each for each in kind.values if each not in LATER])
+            values = ("limit", "market") if "pegged" in kind.values else kind.values
+            return flow.pick([each for each in values if each not in LATER])
         case inspect.IntType():
             return max(kind.ge, min(kind.le, flow.pick(_COUNTS)))
         case inspect.StrType(pattern=None):

@@ -12,9 +12,9 @@ from msgspec.structs import replace
 from mypy_extensions import i64
 
 from belfry_matcher.engine.day import halts, schedule
-from belfry_matcher.engine.market import controls, market_data, raising, reference
+from belfry_matcher.engine.market import controls, market_data, purges, quote_updates, raising, reference
 from belfry_matcher.engine.options import exercise, positions, risk_limits, roots
-from belfry_matcher.engine.orders import amendment, entry, quotes, returns
+from belfry_matcher.engine.orders import amendment, entry, quotes, returns, time_in_force
 from belfry_matcher.engine.review import (
     appeals,
     erroneous,
@@ -32,6 +32,7 @@ from belfry_matcher.engine.state.report import book_entries
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_schemas import commands, events
+from belfry_schemas.fields import port_of
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.catalogue import LAYOUTS
 from belfry_schemas.packed.readers import AwayQuoteReader, CancelReader, LastSaleReader, NewOrderReader, ReplaceReader
@@ -94,7 +95,7 @@ class _Cancels(Handler):
     def apply(self, system: System) -> None:
         command = self._cancel
         owner = _owner(system, command.data, command.symbol_at, command.member_at, command.id_at)
-        order = amendment.find(system, owner, command.data, command.id_at, command.venue)
+        order = amendment.find(system, owner, command.data, command.id_at, command.origin_at, command.venue)
         amendment.cancel(system, order, command)
         schedule.after_change(system, order.side.listing)
 
@@ -110,7 +111,7 @@ class _Replaces(Handler):
     def apply(self, system: System) -> None:
         command = self._replace
         owner = _owner(system, command.data, command.symbol_at, command.member_at, command.id_at)
-        order = amendment.find(system, owner, command.data, command.id_at, command.venue)
+        order = amendment.find(system, owner, command.data, command.id_at, command.origin_at, command.venue)
         schedule.after_change(system, order.side.listing, amendment.try_replace(system, order, command))
 
 
@@ -162,8 +163,24 @@ def _once(action: Callable[[System, Any], None]) -> Handler:
     return Handler(lambda system, command: action(system, command) if system.partition == 0 else None)
 
 
-def _refuse(_system: System, command: commands.Refused) -> None:
-    raise Refusal(command.reason, command.rule)
+def _submit(system: System, command: commands.BaseCommand) -> None:
+    """An order, cancel or replace that another command comes to."""
+    kind, packed = type(command), pack(command)
+    handler = _Orders() if kind is commands.NewOrder else _Cancels() if kind is commands.Cancel else _Replaces()
+    handler.read(packed, 0, len(packed))
+    handler.apply(system)
+
+
+def _refuse(system: System, command: commands.Refused) -> None:
+    system.report.rejected(command, command.reason, command.rule)
+    listing = system.find_listing(command.symbol) if command.cancel_if_rejected else None
+    if listing is None or listing.faulted:
+        return
+    for order in listing.find(command.member, command.id):
+        is_meant = order.terms.port == port_of(command.origin) and order.side.book.rules.name == command.venue
+        if is_meant and not time_in_force.is_locked_in(system, order):
+            amendment.withdraw(system, order, "its replace was rejected", "11.9(e)")
+    schedule.after_change(system, listing)
 
 
 def _answer(system: System, query: commands.BookQuery) -> None:
@@ -197,7 +214,6 @@ def _review_period(system: System, command: commands.MarketEvent) -> None:
 
 def _quote(system: System, command: commands.Quotes) -> None:
     """Each quote stands or falls by itself, as do the orders, cancels and replaces that it comes to."""
-    handlers = {commands.NewOrder: _Orders(), commands.Cancel: _Cancels(), commands.Replace: _Replaces()}
     for quote in command.quotes:
         try:
             quotes.check_class(system, command, quote)
@@ -206,10 +222,8 @@ def _quote(system: System, command: commands.Quotes) -> None:
             system.report.rejected(replace(command, symbol=quote.symbol), refusal.reason, refusal.rule)
             continue
         for step in steps:
-            handler, packed = handlers[type(step)], pack(step)
-            handler.read(packed, 0, len(packed))
             try:
-                handler.apply(system)
+                _submit(system, step)
             except Refusal as refusal:
                 system.report.rejected(step, refusal.reason, refusal.rule)
 
@@ -266,6 +280,9 @@ def handlers_by_template() -> list[Handler | None]:
         commands.BrokenPrint: _in_symbol(underlying_prints.on_broken_print),
         commands.MarketEvent: Handler(_review_period),
         commands.OptionRoot: Handler(roots.on_option_root),
+        commands.Purge: Handler(purges.on_purge),
+        commands.Unlock: Handler(purges.on_unlock),
+        commands.QuoteUpdate: Handler(lambda system, command: quote_updates.on_update(system, command, _submit)),
     }
     by_template = {int(LAYOUTS[kind].template): handler for kind, handler in table.items()}
     return [by_template.get(template) for template in range(max(by_template) + 1)]

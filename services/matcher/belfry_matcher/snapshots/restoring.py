@@ -170,6 +170,8 @@ def _facts(system: System, listing: Listing, stored: StoredListing) -> None:
         contract.primary_market_maker, contract.closing_only = series.primary_market_maker, series.closing_only
         contract.nbbo, contract.narrow_until_ns = series.nbbo, series.narrow_until_ns
         contract.underlying.add_series(listing)
+        if series.feed_symbol:
+            system.name_series(listing, contract, series.feed_symbol)
 
 
 def _state(listing: Listing, stored: StoredListing) -> None:

@@ -155,7 +155,7 @@ def _listing(listing: Listing, terms: dict[StoredTerms, int]) -> StoredListing:
         round_lot=listing.round_lot,
         contract=None if contract is None else StoredContract(
             contract.underlying.symbol, contract.expiry, contract.primary_market_maker, contract.closing_only,
-            contract.nbbo, contract.narrow_until_ns,
+            contract.nbbo, contract.narrow_until_ns, contract.feed_symbol,
         ),
         series_state=listing.series_state,
         books=[StoredBook(VENUES[book.venue], _side(book.bids), _side(book.asks)) for book in listing.books],

@@ -1,4 +1,4 @@
-"""The Risk Monitor, positions, claims and roots: into a snapshot, and back."""
+"""The Risk Monitor, positions, claims, roots and lockouts: into a snapshot, and back."""
 
 from belfry_matcher.engine.state.holdings import OptionClass
 from belfry_matcher.engine.state.reviews import Claim
@@ -29,6 +29,8 @@ def stored(system: System) -> StoredSupervision:
         broken_prints=reviews.broken_prints,
         roots=system.roots,
         roots_elsewhere=list(system.roots_elsewhere),
+        lockouts=system.lockouts,
+        last_series_number=system.last_series_number,
     )
 
 
@@ -59,6 +61,7 @@ def restore(system: System, stored: StoredSupervision) -> None:
         claim.one_of_many = each.one_of_many
     reviews.receipts, reviews.broken_prints = stored.receipts, stored.broken_prints
     system.roots, system.roots_elsewhere = stored.roots, dict.fromkeys(stored.roots_elsewhere)
+    system.lockouts, system.last_series_number = stored.lockouts, stored.last_series_number
 
 
 def _restored_scope(stored: StoredRiskScope) -> RiskScope:

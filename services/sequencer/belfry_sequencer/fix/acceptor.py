@@ -1,11 +1,10 @@
-"""FIX connections: logon, holding a session in one place, and cleaning up after one ends."""
+"""FIX connections: the logon, and keeping a session's numbers in the journal."""
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
-from secrets import token_hex
-from typing import Final, Protocol
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import structlog
 from msgspec import Raw
@@ -14,156 +13,132 @@ from belfry_protocols.fix.codec import Framer, Message, join_fields
 from belfry_protocols.fix.dictionary import Dictionary
 from belfry_protocols.fix.session import Session, Stored
 from belfry_runtime.fix_link import Link, first_messages, real_time_ms
+from belfry_runtime.listening import client_of, write_or_drop
 from belfry_schemas.records import encoder
-from belfry_sequencer.fix.journal import LEASE_S, Claim, Journal, Key, Progress, Release, State, forget_oldest
+from belfry_sequencer.entry.holding import Hold, Holder
+from belfry_sequencer.entry.journal import Claim, Key, Progress, State, forget_oldest
 
-_WATCH_S: Final = LEASE_S / 6
 logger = structlog.get_logger()
 
+# The handler of a session's messages, and the marks that it keeps up with the reports that it gives the link.
+Attached = tuple[Callable[[list[Message]], Awaitable[None]], dict[int, int]]
 
-class Superseded(ConnectionError):
-    """Another connection has the session now."""
+
+class Unwelcome(Exception):
+    """Only a client that has shown who it is gets told why."""
+
+    def __init__(self, cause: str, is_known: bool = False) -> None:
+        super().__init__(cause)
+        self.is_known = is_known
+
+
+@dataclass
+class Admission:
+    key: Key
+    is_known: bool
+    # The application's own.
+    seat: Any = None
 
 
 class Application(Protocol):
-    def identify(self, logon: Message) -> Key | None:
-        """The session that this logon is entitled to."""
+    def identify(self, logon: Message, address: str) -> Admission:
+        """Raises Unwelcome."""
 
-    def cancels_on_disconnect(self, key: Key, logon: Message) -> bool: ...
+    def claim_for(self, admission: Admission, logon: Message | None, state: State | None) -> Claim:
+        """With no logon, it is only to say why that was refused."""
 
-    def position(self) -> dict[int, int]:
-        """Where a session that has never logged on starts its reports."""
-
-    async def attach(
-        self, key: Key, state: State, link: Link, reported: dict[int, int]
-    ) -> Callable[[list[Message]], Awaitable[None]]:
-        """Returns the handler of its messages. It keeps `reported` up to date with what it gives the link."""
-
-    def detach(self, key: Key, link: Link) -> None: ...
-
-    async def cancel_orders(self, key: Key) -> None: ...
+    def attach(self, admission: Admission, state: State, link: Link) -> AbstractAsyncContextManager[Attached]: ...
 
 
 class Acceptor:
     def __init__(
-        self, journal: Journal, application: Application, rules: Dictionary, clock: Callable[[], int] = real_time_ms
+        self, holder: Holder, application: Application, rules: Dictionary, clock: Callable[[], int] = real_time_ms
     ) -> None:
-        self._journal = journal
+        self._holder = holder
         self._application = application
         self._rules = rules
         self._clock = clock
-        # Sessions that a task here is claiming, running or releasing.
-        self._busy: dict[Key, asyncio.Event] = {}
-        self._running: dict[Key, Link] = {}
 
-    def is_idle(self) -> bool:
-        return not self._busy
+    def _session_for(self, logon: Message) -> Session:
+        session = Session(self._rules, logon.get(56), logon.get(49), self._clock())
+        session.sub_ids, session.may_restart = join_fields([(50, logon.get(57)), (57, logon.get(50))]), True
+        return session
 
     async def connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        framer = Framer()
+        framer, address = Framer(), client_of(writer)
         first = await first_messages(reader, framer)
         if not first:
+            logger.info("fix_logon_refused", address=address, cause="no sound FIX message came")
             return
-        logon = first[0]
-        session = Session(self._rules, logon.get(56), logon.get(49), self._clock())
-        session.sub_ids = join_fields([(50, logon.get(57)), (57, logon.get(50))])
-        key = self._application.identify(logon) if session.is_sound_logon(logon) else None
-        if key is None:
-            logger.warning("fix_logon_refused", sender=logon.get(49)[:64], target=logon.get(56)[:64])
-            return
-        # A member that reconnects at once may find its last connection still being cleared away.
-        while key in self._busy:
-            if key in self._running and not self._running[key].is_ending():
-                logger.warning("fix_session_in_use", member=key.member, venue=key.venue)
-                return
-            await self._busy[key].wait()
-        self._busy[key] = done = asyncio.Event()
+        logon, session = first[0], self._session_for(first[0])
+        log = logger.bind(sender=logon.get(49)[:64], sub_id=logon.get(50)[:64], target=logon.get(56)[:64])
+        fault = session.fault_in_logon(logon)
         try:
-            await self._hold(key, logon, Link(reader, writer, framer, session, self._clock), first)
-        finally:
-            del self._busy[key]
-            done.set()
-
-    async def _hold(self, key: Key, logon: Message, link: Link, first: list[Message]) -> None:
-        journal, session = self._journal, link.session
-        claim = await self._claim(key, self._application.cancels_on_disconnect(key, logon), logon.get(141) == "Y")
-        if claim is None:
-            logger.warning("fix_session_in_use", member=key.member, venue=key.venue)
+            if logon.type != "A":
+                raise Unwelcome(fault)
+            admission = self._application.identify(logon, address)
+            if fault and not admission.is_known:
+                raise Unwelcome(fault)
+        except Unwelcome as refusal:
+            log.warning("fix_logon_refused", address=address, cause=str(refusal))
+            if refusal.is_known:
+                session.log_out(str(refusal), False)
+                await write_or_drop(writer, b"".join(session.outbox))
             return
-        state = journal.states[key]
-        session.next_in, session.next_out, session.stored = state.next_in, state.next_out, state.resendable()
-        reported = dict(state.reported)
+
+        def terms(state: State | None) -> Claim:
+            return self._application.claim_for(admission, None if fault else logon, state)
+
+        async with self._holder.hold(admission.key, terms) as hold:
+            if hold is None:
+                # A Logout would use up a number that belongs to the other connection.
+                log.warning("fix_session_in_use", address=address)
+                return
+            try:
+                if fault:
+                    log.warning("fix_logon_refused", address=address, cause=fault)
+                    await self._refuse(hold, Link(reader, writer, framer, session, self._clock), fault)
+                    return
+                while first:
+                    link = Link(reader, writer, framer, self._session_for(first[0]), self._clock)
+                    log.info("fix_logon", next_in=hold.state.next_in, next_out=hold.state.next_out)
+                    await self._run(hold, admission, link, first)
+                    first = link.session.restarted
+                    if first and not await hold.take(self._application.claim_for(admission, first[0], hold.state)):
+                        break
+                log.info("fix_disconnected", cause=link.session.logout_text)
+            finally:
+                writer.close()
+
+    def _keep(self, hold: Hold, link: Link, reported: dict[int, int]) -> None:
+        session, claim = link.session, hold.claim
 
         async def persist(sent: list[tuple[int, Stored]]) -> None:
             numbers = (link.next_unfinished(), session.next_out)
-            await journal.record(Progress(key, claim, *numbers, Raw(encoder.encode(sent)), dict(reported), len(sent)))
+            await hold.record(Progress(hold.key, claim, *numbers, Raw(encoder.encode(sent)), dict(reported), len(sent)))
             forget_oldest(session.stored)
-            if state.claim != claim:
-                raise Superseded
 
         link.persist = persist
-        self._running[key] = link
-        logger.info("fix_logon", member=key.member, venue=key.venue, next_in=state.next_in, next_out=state.next_out)
-        try:
-            await link.run(first, await self._application.attach(key, state, link, reported))
+
+    async def _refuse(self, hold: Hold, link: Link, fault: str) -> None:
+        """The Logout takes the session's next number, since the member's engine will count it."""
+        session, state = link.session, hold.state
+        session.next_out = state.next_out
+        session.log_out(fault, False)
+        await hold.record(
+            Progress(hold.key, hold.claim, state.next_in, session.next_out, Raw(b"[]"), state.reported, 0)
+        )
+        await link.flush()
+
+    async def _run(self, hold: Hold, admission: Admission, link: Link, first: list[Message]) -> None:
+        session, state = link.session, hold.state
+        session.next_in, session.next_out, session.stored = state.next_in, state.next_out, state.resendable()
+        hold.is_ending, hold.close = link.is_ending, link.close
+        async with self._application.attach(admission, state, link) as (handle, reported):
+            self._keep(hold, link, reported)
+            await link.run(first, handle)
             if not link.must_persist:
                 numbers = (link.next_unfinished(), state.next_out)
-                await journal.record(Progress(key, claim, *numbers, Raw(b"[]"), state.reported, 0))
-        finally:
-            del self._running[key]
-            self._application.detach(key, link)
-            link.close()
-            # On the way out of the process there may be no log to wait for; `watch` elsewhere finishes the job.
-            with suppress(TimeoutError):
-                async with asyncio.timeout(1 if (task := asyncio.current_task()) and task.cancelling() else None):
-                    await self._release(key, claim)
-            logger.info("fix_disconnected", member=key.member, venue=key.venue)
-
-    async def _claim(self, key: Key, cancel_on_disconnect: bool, reset: bool) -> str | None:
-        journal = self._journal
-        state = journal.states.get(key)
-        asked = time.monotonic()
-        while state is not None and state.claim:
-            silence_s = journal.silence_s(state.sequencer)
-            if state.sequencer == journal.id or silence_s >= LEASE_S:
-                await self._take_over(key, state)
-            elif time.monotonic() - silence_s > asked + _WATCH_S:
-                return None
-            else:
-                await asyncio.sleep(0.05)
-        claim = token_hex(6)
-        await journal.record(Claim(key, claim, "", cancel_on_disconnect, reset, self._application.position()))
-        return claim if journal.states[key].claim == claim else None
-
-    async def _take_over(self, key: Key, state: State) -> None:
-        """End the connection of a sequencer that died, as it would have."""
-        claim = token_hex(6)
-        await self._journal.record(Claim(key, claim, state.claim, state.cancel_on_disconnect, False, {}))
-        await self._release(key, claim)
-
-    async def _release(self, key: Key, claim: str) -> None:
-        state = self._journal.states[key]
-        if state.claim == claim:
-            if state.cancel_on_disconnect:
-                await self._application.cancel_orders(key)
-            await self._journal.record(Release(key, claim))
-
-    async def watch(self) -> None:
-        """Say that this sequencer is alive, and release the sessions of any that is not."""
-        journal = self._journal
-        while True:
-            await asyncio.sleep(_WATCH_S)
-            held = {key: state for key, state in journal.states.items() if state.claim}
-            if any(
-                state.sequencer == journal.id or journal.silence_s(state.sequencer) >= LEASE_S
-                for state in held.values()
-            ):
-                # Reading this back also shows that any silence is the other's, and not the log's.
-                await journal.record(None)
-            for key, state in held.items():
-                if state.claim and state.sequencer != journal.id:
-                    if key in self._running:
-                        self._running[key].close()
-                    elif key not in self._busy and journal.silence_s(state.sequencer) >= LEASE_S:
-                        logger.warning("fix_session_orphaned", member=key.member, venue=key.venue)
-                        await self._take_over(key, state)
+                await self._holder.journal.record(
+                    Progress(hold.key, hold.claim, *numbers, Raw(b"[]"), state.reported, 0)
+                )

@@ -1,178 +1,140 @@
-"""The application behind members' FIX sessions: requests become commands, and events become reports."""
+"""The application behind members' FIX sessions: who may log on, and what becomes of their messages."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import partial
-from typing import Final, cast, get_args
-
-import structlog
+from itertools import groupby
+from typing import Final, get_args
 
 from belfry_protocols.fix.codec import Message
-from belfry_protocols.fix.instruments import symbol_in
 from belfry_runtime import metrics
-from belfry_runtime.accounts.account import fix_session
-from belfry_runtime.accounts.tickets import FIX_ORIGIN
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.fix_link import Link
-from belfry_schemas.commands import MassCancel
-from belfry_schemas.fields import Venue
-from belfry_schemas.packed.words import Venue as VenueNumber
-from belfry_schemas.records import Credential, ExchangeEntry
-from belfry_sequencer.access import HOUSEKEEPER, Denied
+from belfry_schemas.fields import PORT, Venue
 from belfry_sequencer.dealing import Request
-from belfry_sequencer.fix import reports
-from belfry_sequencer.fix.journal import Key, State
-from belfry_sequencer.fix.reporter import Reporter
-from belfry_sequencer.fix.reports import Report
-from belfry_sequencer.fix.translator import Translator
-from belfry_sequencer.members import Member
-from belfry_sequencer.sequencer import Sequencer
+from belfry_sequencer.entry.counter import BYTES_PER_WRITE, Answers, Counter
+from belfry_sequencer.entry.journal import Claim, State
+from belfry_sequencer.entry.office import Office
+from belfry_sequencer.entry.requests import NEW, OrderRequest
+from belfry_sequencer.entry.seat import Seat
+from belfry_sequencer.fix.acceptor import Admission, Attached, Unwelcome
+from belfry_sequencer.fix.reader import KINDS, Reader
+from belfry_sequencer.fix.writer import FixWriter
+from belfry_sequencer.sequencer import Sequencer, persistently
 
-# Each write is one record in the journal, so it must stay small enough to be one, however JSON swells it.
-_BYTES_PER_WRITE: Final = 150_000
-_ANSWERS_PER_WRITE: Final = 200
-_REQUESTS: Final = frozenset("DFG")
-_VENUES: Final = {venue: venue for venue in get_args(Venue)} | {"BATS": "BZX", "BYXX": "BYX"}
-
-logger = structlog.get_logger()
-
-
-def _session(key: Key) -> int:
-    return fix_session(VenueNumber.WORDS.index(key.venue), key.drop_copy)
-
-
-def _send(link: Link, report: Report) -> None:
-    link.session.send_body(*report)
-    link.wake.set()
+# So that their refusals fit one write.
+_MOST_REFUSED: Final = 200
+_VENUES: Final[dict[str, Venue]] = {venue: venue for venue in get_args(Venue)} | {"BATS": "BZX", "BYXX": "BYX"}
 
 
 class OrderEntry:
-    def __init__(self, sequencer: Sequencer) -> None:
-        self._sequencer = sequencer
-        self._links: dict[Key, Link] = {}
-        self._reporter, self._translator = Reporter(), Translator()
-        sequencer.registry.watchers.append(self._on_entry)
+    def __init__(self, office: Office) -> None:
+        self._office, self._sequencer = office, office.sequencer
 
-    def log_everyone_out(self, text: str) -> None:
-        for link in self._links.values():
-            link.end(text)
-
-    def identify(self, logon: Message) -> Key | None:
-        principal = self._sequencer.registry.credentials.by_password(logon.get(49), logon.get(554))
+    def identify(self, logon: Message, address: str) -> Admission:
+        registry, member, password = self._sequencer.registry, logon.get(49), logon.get(554)
         venue = _VENUES.get(logon.get(56))
-        if principal is None or principal.role != "member" or venue is None:
-            return None
-        return Key(principal.name, venue, logon.get(57) == "DROP")
+        seat = registry.ports.for_fix(member, venue or "", logon.get(50))
+        if seat is not None and seat.port is not None:
+            if objection := registry.ports.objection(seat, address, password):
+                raise Unwelcome(f"port {seat.name}: {objection}")
+            if not seat.port.enabled:
+                raise Unwelcome("the port is disabled", True)
+            return Admission(seat.key, True, seat)
+        principal = registry.credentials.by_password(member, password)
+        if principal is None or principal.role != "member":
+            has_credentials = member in registry.credentials.issued
+            wrong = "the password is wrong" if password else "there is no password in tag 554"
+            raise Unwelcome(f"no port matches, and {wrong if has_credentials else 'no member has this SenderCompID'}")
+        if venue is None:
+            raise Unwelcome(f"TargetCompID is not a venue: use one of {', '.join(_VENUES)}", True)
+        seat = Seat(member, venue, logon.get(57) == "DROP")
+        return Admission(seat.key, True, seat)
 
-    def cancels_on_disconnect(self, key: Key, logon: Message) -> bool:
-        by_default = self._sequencer.limits.of(key.member).cancel_on_disconnect
-        return not key.drop_copy and {"Y": True, "N": False}.get(logon.get(8013), by_default)
+    def claim_for(self, admission: Admission, logon: Message | None, state: State | None) -> Claim:
+        seat: Seat = admission.seat
+        # An engine's schedule may turn over by the exchange's day, or by the real one in UTC.
+        day = f"{self._office.today()} {time.strftime('%Y-%m-%d', time.gmtime(time.time()))}"
+        if logon is None:
+            return self._office.claim_for(seat, "none", False, day)
+        cancels = seat.cancels_on_disconnect()
+        if seat.port is None and seat.purpose == "orders":
+            by_default = self._sequencer.limits.of(seat.member).cancel_on_disconnect
+            cancels = "continuous" if {"Y": True, "N": False}.get(logon.get(8013), by_default) else "none"
+        is_a_new_day = logon.seq == 1 and state is not None and state.day != day
+        return self._office.claim_for(seat, cancels, logon.get(141) == "Y" or is_a_new_day, day)
 
-    def position(self) -> dict[int, int]:
-        return {lane.partition: (lane.position.n + 1) << 32 for lane in self._sequencer.lanes}
+    @asynccontextmanager
+    async def attach(self, admission: Admission, state: State, link: Link) -> AsyncIterator[Attached]:
+        seat: Seat = admission.seat
+        line = _Line(self._sequencer, seat, state.epoch, link)
+        if seat.port is not None:
+            link.session.their_sub_id, link.session.beats_when_ready = seat.port.sub_id, True
+        async with self._office.visit(seat, state, line.writer, line, lambda _, text: link.end(text)) as counter:
+            link.top_up = counter.top_up
+            yield partial(line.handle, counter), counter.reported
 
-    def _on_entry(self, entry: ExchangeEntry) -> None:
-        for key, link in self._links.items():
-            if isinstance(entry, Credential) and entry.name == key.member:
-                link.end("the credentials have been replaced or revoked")
 
-    async def attach(
-        self, key: Key, state: State, link: Link, reported: dict[int, int]
-    ) -> Callable[[list[Message]], Awaitable[None]]:
-        self._links[key] = link
-        member = await self._sequencer.members.attach(key.member, _session(key), lambda: state.reported, link.wake.set)
-        link.top_up = partial(self._top_up, member, key, link, reported)
-        return partial(self._handle, member, key, state.epoch, link)
+class _Line:
+    def __init__(self, sequencer: Sequencer, seat: Seat, epoch: int, link: Link) -> None:
+        self.writer = FixWriter(link.session, seat, sequencer.disguise, self._sub_id_of)
+        self._sequencer, self._seat, self._epoch, self._link = sequencer, seat, epoch, link
+        self._reader = Reader(seat.for_options)
 
-    def detach(self, key: Key, link: Link) -> None:
-        """What it was given and the journal does not have is not lost, since the matchers still owe it."""
-        del self._links[key]
-        self._sequencer.members.detach(key.member, _session(key))
+    def _sub_id_of(self, origin: str) -> str:
+        port = self._sequencer.registry.ports.all.get(origin.removeprefix(PORT))
+        return "" if port is None else port.sub_id
 
-    def _top_up(self, member: Member, key: Key, link: Link, reported: dict[int, int]) -> None:
-        room, session = _BYTES_PER_WRITE - sum(map(len, link.session.outbox)), _session(key)
-        find = partial(member.find, VenueNumber.WORDS.index(key.venue))
-        owed = {partition: queue for partition, each in member.accounts.items() if (queue := each.owed.get(session))}
-        for place, (partition, queue) in enumerate(owed.items()):
-            share = room // (len(owed) - place)
-            room -= self._reporter.send_owed(link.session, queue, partition, reported, share, find)
-        if any(owed.values()):
-            link.wake.set()
+    def wake(self) -> None:
+        self._link.wake.set()
 
-    async def _handle(self, member: Member, key: Key, epoch: int, link: Link, messages: list[Message]) -> None:
-        venue = VenueNumber.WORDS.index(key.venue)
-        requests = [each for each in messages if each.type in _REQUESTS and not key.drop_copy]
-        if member.loads:
-            await self._await_accounts(member, venue, messages)
-        # One that is sent again under a new number has been dealt with if its ClOrdID is known.
-        requests = [each for each in requests if each.get(97) != "Y" or not member.find(venue, each.get(11))]
-        troubles = self._troubles(requests)
-        if requests := [each for each in requests if each.seq not in troubles] if troubles else requests:
-            numbers = [(epoch << 32) + each.seq for each in requests]
-            request = self._request(member, key, requests)
-            with self._sequencer.limits.screening(key.member, request, member.open_orders()):
-                await self._persistently(
-                    lambda: self._sequencer.submit_numbered(f"{key.member}/fix/{key.venue}", request, numbers)
-                )
-        for message in [each for each in messages if key.drop_copy or each.type not in _REQUESTS]:
-            while len(link.session.outbox) >= _ANSWERS_PER_WRITE:  # noqa: ASYNC110
-                await asyncio.sleep(0.001)
-            if message.type == "H":
-                await self._await_accounts(member, venue, [message])
-                link.top_up()
-                _send(link, self._reporter.status_for(message, member.find(venue, message.get(11))))
-            else:
-                link.session.refuse_type(message)
-                link.wake.set()
+    async def handle(self, counter: Counter, messages: list[Message]) -> None:
+        taken = () if self._seat.purpose == "drop" else KINDS
+        troubles = self._troubles(messages) if taken else []
+        for is_taken, run in groupby(messages[: len(messages) - len(troubles)], lambda each: each.type in taken):
+            if is_taken:
+                await counter.handle([self._reader.read(each) for each in run])
+                continue
+            for message in run:
+                while self.writer.waiting_bytes() >= BYTES_PER_WRITE:  # noqa: ASYNC110
+                    await asyncio.sleep(0.001)
+                self._link.session.refuse_type(message)
+                self.wake()
         # Last, so that the journal record with a refusal also says that its order must not be asked for again.
-        for message in [each for each in messages if each.seq in troubles] if troubles else ():
-            _send(link, reports.refusal_for(message, f"R{epoch}.{message.seq}", troubles[message.seq]))
-            link.must_persist = True
+        for request, trouble in troubles:
+            self.writer.refusal(request, f"R{self._epoch}.{request.seq}", trouble)
+            self._link.must_persist = True
+            self.wake()
             metrics.REFUSALS.labels(503).inc()
 
-    async def _await_accounts(self, member: Member, venue: int, messages: list[Message]) -> None:
-        """A silent matcher holds up only a message whose meaning depends on an order that it may have."""
-
-        def is_in_doubt(message: Message) -> bool:
-            by_id_alone = message.type in ("F", "G") and not symbol_in(message)
-            if message.type != "H" and message.get(97) != "Y" and not by_id_alone:
-                return False
-            symbol = symbol_in(message)
-            awaited = self._sequencer.lane_of(symbol).partition in member.loads if symbol else bool(member.loads)
-            return awaited and not member.find(venue, message.get(41 if by_id_alone else 11))
-
-        await member.arrived()
-        await member.until(lambda: not any(map(is_in_doubt, messages)))
-
-    def _troubles(self, requests: list[Message]) -> dict[int, str]:
-        """By number, the new orders to refuse without sequencing them.
+    def _troubles(self, messages: list[Message]) -> list[tuple[OrderRequest, str]]:
+        """The new orders at the end that are to be refused without being sequenced.
 
         One that is sent again may be in the log already, so it never is. Nor is one with a command after it: if the
         refusal were lost, the matcher would take the order's resend for a repeat.
         """
-        troubles = {}
-        for each in reversed(requests[-_ANSWERS_PER_WRITE:]):
-            fresh = each.type == "D" and "Y" not in (each.get(43), each.get(97))
-            if not fresh or not (trouble := self._sequencer.lane_of(symbol_in(each)).trouble()):
+        troubles = []
+        for each in reversed(messages[-_MOST_REFUSED:]):
+            if KINDS.get(each.type) != NEW or "Y" in (each.get(43), each.get(97)):
                 break
-            troubles[each.seq] = trouble
-        return troubles
+            request = self._reader.read(each)
+            if not (trouble := self._sequencer.lane_of(request.symbol).trouble()):
+                break
+            troubles.append((request, trouble))
+        return troubles[::-1]
 
-    def _request(self, member: Member, key: Key, messages: list[Message]) -> Request:
-        sequencer, venue = self._sequencer, VenueNumber.WORDS.index(key.venue)
-        allowed = sequencer.limits.take(key.member, len(messages), False)
-        commands = self._translator.pack(messages, key.member, key.venue, allowed, partial(member.find, venue))
-        return sequencer.dealer.read(commands)
+    async def sequence(self, commands: Request, requests: list[OrderRequest]) -> Answers:
+        session, first = f"{self._seat.member}/{self._seat.door}", self._epoch << 32
+        numbers = [first + each.seq for each in requests]
+        return await persistently(lambda: self._sequencer.submit_numbered(session, commands, numbers))
 
-    async def cancel_orders(self, key: Key) -> None:
-        command = MassCancel(key.member, venue=cast(Venue, key.venue), origin=FIX_ORIGIN)
-        await self._persistently(lambda: self._sequencer.submit(HOUSEKEEPER, [command]))
+    def answer_status(self, request: OrderRequest, tickets: list[Ticket]) -> None:
+        self.writer.status(request, tickets)
 
-    async def _persistently(self, submit: Callable[[], Awaitable[object]]) -> None:
-        """While the matchers are behind, the session waits, and TCP holds the member back."""
-        while True:
-            try:
-                await submit()
-            except Denied:
-                await asyncio.sleep(0.05)
-            else:
-                return
+    def answer_purge(self, request: OrderRequest, cancelled: int, problem: str) -> None:
+        self.writer.purge(request, cancelled, problem)
+
+    def answer_reset(self, request: OrderRequest, result: str) -> None:
+        """In FIX, a reset is only ever part of a new order."""

@@ -8,6 +8,7 @@ from mypy_extensions import i64
 from belfry_matcher.engine.day import auctions, halts, opening, price_bands, processor, series_opening
 from belfry_matcher.engine.matching import tape
 from belfry_matcher.engine.options import exercise, risk_limits
+from belfry_matcher.engine.options.series import roll as roll_series
 from belfry_matcher.engine.orders import amendment, repricing, returns, time_in_force
 from belfry_matcher.engine.orders.time_in_force import window_of
 from belfry_matcher.engine.pricing.market_makers import assign_duties
@@ -38,7 +39,6 @@ from belfry_matcher.engine.state.timetable import (
 )
 from belfry_schemas.events import Session, TradingStatus
 from belfry_schemas.packed.words import Kind, TimeInForce, Venue
-from belfry_schemas.times import eastern_date
 
 T = TypeVar("T")
 
@@ -335,8 +335,7 @@ def _roll(system: System, listing: Listing) -> None:
         report = system.report
         report.add(TradingStatus(report.seq, report.at, listing.symbol, "trading", "a new day", "11.18(b)"))
     listing.series_state = ""
-    contract = listing.contract
-    if contract is not None and contract.expiry < eastern_date(system.now) and not listing.participants:
-        del system.listings[listing.symbol], contract.underlying.series[listing.symbol]
+    if listing.contract is not None:
+        roll_series(system, listing, listing.contract)
     listing.opening = listing.auction = None
     listing.buyers.band = listing.sellers.band = NO_LIMIT

@@ -17,15 +17,17 @@ from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.osi import canonical
 
 
+def listings_named(system: System, symbol: str | None) -> list[Listing]:
+    """A stock with its options, a root's series, or one series. With no symbol, all."""
+    if symbol is None:
+        return list(system.listings.values())
+    found = system.find_listing(symbol)
+    return roots.series_in(system, canonical(symbol)) if found is None else [found, *found.series.values()]
+
+
 def mass_cancel(system: System, command: MassCancel, kill: bool = False) -> None:
     """A kill switch is a risk control, so it alone also pulls orders that an auction's cut-off has locked in."""
-    listings = list(system.listings.values())
-    if command.symbol is not None:
-        found = system.find_listing(command.symbol)
-        listings = (
-            roots.series_in(system, canonical(command.symbol)) if found is None else [found, *found.series.values()]
-        )
-    for listing in listings:
+    for listing in listings_named(system, command.symbol):
         owner = listing.participants.get(command.member)
         if owner is None or not owner.count or listing.faulted:
             continue

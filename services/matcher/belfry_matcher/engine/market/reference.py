@@ -12,6 +12,7 @@ from belfry_matcher.engine.state.refusal import Refusal, check_name, positive_pr
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_schemas.commands import Calendar, Instrument, Member, RoutingTable, Settings, VenueSettings
+from belfry_schemas.feed_ids import BY_FEED_SYMBOL
 from belfry_schemas.fields import STOCK_VENUES
 from belfry_schemas.osi import MAX_STOCK_SYMBOL, canonical, parse_osi
 from belfry_schemas.times import SECOND, eastern_date
@@ -48,6 +49,8 @@ def list_symbol(system: System, symbol: str, by_operator: bool) -> Listing:
     require(len(system.listings) < MAX_LISTINGS, "the partition has no room for another symbol", "11.2")
     terms = parse_osi(symbol)
     if terms is None:
+        by_feed_symbol = symbol.startswith(BY_FEED_SYMBOL) and len(symbol) > MAX_STOCK_SYMBOL
+        require(not by_feed_symbol, "no series has this feed symbol", "11.2")
         well_formed = 0 < len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()
         require(well_formed, "a symbol is 1 to 14 ASCII characters, or an option's OSI symbol", "11.2")
         require(symbol not in system.roots, "the symbol is the root of options on another", "19.6")

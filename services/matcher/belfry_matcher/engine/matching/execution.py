@@ -17,6 +17,7 @@ from belfry_matcher.engine.state.terms import DISCRETION, DISPLAYED, MIDPOINT, R
 from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.state.timetable import REGULAR
 from belfry_matcher.engine.state.venues import VenueRules
+from belfry_schemas.fields import LEAVES_ONLY
 from belfry_schemas.osi import CONTRACT_SIZE
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.numbers import price_number
@@ -182,7 +183,10 @@ def _prevent(system: System, order: Order, qty: i64, rule: str) -> None:
     if qty and qty == order.leaves:
         system.cancel(order, reason, rule)
     elif qty:
-        order.qty -= qty
+        if order.terms.stored.mtp_keeps_qty:
+            reason = LEAVES_ONLY
+        else:
+            order.qty -= qty
         order.side.reduce(order, qty)
         system.report.cancelled(order, qty, reason, rule, NO_TEXT)
 

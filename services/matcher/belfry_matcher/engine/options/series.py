@@ -12,6 +12,7 @@ from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.ticks import Ticks
 from belfry_schemas.commands import Instrument
 from belfry_schemas.events import SeriesListed
+from belfry_schemas.feed_ids import BY_FEED_SYMBOL, SERIES_PER_PARTITION, feed_symbol
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.osi import Series
 from belfry_schemas.packed.readers import NewOrderReader
@@ -52,8 +53,29 @@ def make_series(system: System, symbol: str, series: Series, underlying: Listing
     listing.market, listing.round_lot, listing.watched = "", 1, True
     listing.ticks = ALL_PENNY if underlying.symbol in _ALL_PENNY_CLASSES else STANDARD
     underlying.add_series(listing)
+    _name(system, listing, listing.contract)
     _announce(system, listing, listing.contract)
     return listing
+
+
+def _name(system: System, listing: Listing, contract: Contract) -> None:
+    """The numbers go round, and pass over any that is still in use."""
+    has_room = system.edition.series_have_feed_symbols and len(system.aliases) < SERIES_PER_PARTITION
+    while has_room and not contract.feed_symbol:
+        system.last_series_number += 1
+        name = feed_symbol(system.partition, system.last_series_number)
+        if BY_FEED_SYMBOL + name not in system.aliases:
+            system.name_series(listing, contract, name)
+
+
+def roll(system: System, listing: Listing, contract: Contract) -> None:
+    """At midnight, a series that has expired goes. One from the first edition is named then, while it has no orders."""
+    if contract.expiry < eastern_date(system.now) and not listing.participants:
+        del system.listings[listing.symbol], contract.underlying.series[listing.symbol]
+        system.aliases.pop(BY_FEED_SYMBOL + contract.feed_symbol, None)
+    elif system.edition.series_have_feed_symbols and not contract.feed_symbol:
+        _name(system, listing, contract)
+        _announce(system, listing, contract)
 
 
 def on_instrument(system: System, listing: Listing, contract: Contract, command: Instrument) -> None:
@@ -72,8 +94,8 @@ def on_instrument(system: System, listing: Listing, contract: Contract, command:
 
 
 def _announce(system: System, listing: Listing, contract: Contract) -> None:
-    report = system.report
-    report.add(SeriesListed(report.seq, report.at, listing.symbol, contract.underlying.symbol, contract.closing_only))
+    report, names = system.report, (listing.symbol, contract.underlying.symbol)
+    report.add(SeriesListed(report.seq, report.at, *names, contract.closing_only, contract.feed_symbol or None))
 
 
 def is_registered(member: Membership | None, listing: Listing, contract: Contract) -> bool:

@@ -9,27 +9,41 @@ from belfry_matcher.engine.options import positions
 from belfry_matcher.engine.orders import entry, time_in_force
 from belfry_matcher.engine.pricing.increments import valid_price
 from belfry_matcher.engine.routing import routes
+from belfry_matcher.engine.state import lockouts
 from belfry_matcher.engine.state.order import AWAY, STOPPED, Order
 from belfry_matcher.engine.state.participants import Participant
 from belfry_matcher.engine.state.refusal import MAX_QTY, Refusal, check_packed_name, require
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
 from belfry_matcher.engine.state.tripwire import disarm
+from belfry_schemas.fields import port_of
 from belfry_schemas.packed.readers import CancelReader, ReplaceReader
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT, NO_TEXT, NO_WORD, packed_text_at
+from belfry_schemas.packed.wire import ABSENT, NO_TEXT, NO_WORD, packed_text_at, text_at, text_size
 from belfry_schemas.packed.words import Kind, Marking, NewKind, TimeInForce
 
 
-def find(system: System, owner: Participant | None, data: bytes, id_at: i64, venue: u8) -> Order:
+def find(system: System, owner: Participant | None, data: bytes, id_at: i64, origin_at: i64, venue: u8) -> Order:
     """The member's live order, if it may still be changed."""
     order = None if owner is None else owner.find(data, id_at)
+    if order is not None and (order.terms.is_on_a_port or text_size(data, origin_at) > 0):
+        order = _meant(order.owner, data, id_at, text_at(data, origin_at))
     if order is None or order.side.book.venue != venue:
         raise Refusal("the member has no such live order on this venue", "11.9(e)")
     if order.tif != TimeInForce.DAY and order.side.book.queued and time_in_force.is_locked_in(system, order):
         rule = "11.23(c)(1)" if order.tif in (TimeInForce.CLOSE, TimeInForce.LATE_CLOSE) else "11.23(b)(1)"
         raise Refusal("the auction's cut-off has passed", rule)
     return order
+
+
+def _meant(owner: Participant, data: bytes, id_at: i64, origin: str) -> Order | None:
+    """A session reaches no other port's orders. A command with no origin does, if its id is clear."""
+    own = owner.find_on(data, id_at, port_of(origin))
+    if own is not None or origin:
+        return own
+    namesakes = owner.namesakes(data, id_at)
+    require(len(namesakes) == 1, "orders on several ports have this id, so give one's `origin`", "11.9(e)")
+    return namesakes[0]
 
 
 def withdraw(system: System, order: Order, reason: str, rule: str) -> None:
@@ -78,10 +92,13 @@ class Change:
         require(listing.contract is None or self.marking <= Marking.SELL, "options are not sold short", "11.9(e)")
         if self.packed_id is not order.packed_id:
             check_packed_name(new_id, 0)
-            require(order.owner.find(new_id, 0) is None, "the member has a live order with this id", "11.9")
-        if command.kind != NO_WORD and order.kind != (Kind.MARKET if command.kind == NewKind.MARKET else Kind.LIMIT):
+            is_free = order.owner.find(new_id, 0) is None or order.owner.find_on(new_id, 0, order.terms.port) is None
+            require(is_free, "the member has a live order with this id", "11.9")
+        require(command.tif in (NO_WORD, order.tif), "an order's time in force cannot change", "11.9(e)")
+        if command.kind != NO_WORD and not _is_of_kind(order, command.kind):
             takes = order.kind == Kind.LIMIT and not (order.terms.would_rather_post or order.terms.discretion)
-            require(takes, "only a plain limit order can become a market order", "11.9(e)")
+            becomes_market = takes and command.kind == NewKind.MARKET
+            require(becomes_market, "only a plain limit order can become a market order", "11.9(e)")
             self.kind, self.limit = Kind.MARKET, NO_LIMIT
         if command.price != ABSENT:
             require(self.kind not in (Kind.MARKET, Kind.STOP), "a market order has no limit price", "11.9(a)(2)")
@@ -99,6 +116,18 @@ class Change:
             require(waiting, "the order is not waiting for a stop price", "11.9(e)")
 
 
+def _is_of_kind(order: Order, kind: u8) -> bool:
+    """An order that has been elected still answers to the kind that it was entered as."""
+    had_a_stop = order.stop_price != NO_PRICE
+    if kind == NewKind.LIMIT or kind == NewKind.MARKET:
+        return order.kind == (Kind.LIMIT if kind == NewKind.LIMIT else Kind.MARKET)
+    if kind == NewKind.STOP:
+        return had_a_stop and order.kind in (Kind.STOP, Kind.MARKET)
+    if kind == NewKind.STOP_LIMIT:
+        return had_a_stop and order.kind in (Kind.STOP_LIMIT, Kind.LIMIT)
+    return order.terms.pegged
+
+
 def try_replace(system: System, order: Order, command: ReplaceReader) -> list[Order] | None:
     """Returns the order if it stayed where it was, but may now need re-pricing."""
     try:
@@ -112,6 +141,11 @@ def try_replace(system: System, order: Order, command: ReplaceReader) -> list[Or
 
 def _replace(system: System, order: Order, command: ReplaceReader) -> list[Order] | None:
     change = Change(order, command)
+    if system.lockouts and order.member in system.lockouts:
+        terms, venue = order.terms.stored, order.side.book.rules.name
+        lockouts.check(
+            system.lockouts[order.member], order.side.listing, venue, terms.mpid or order.member, terms.group
+        )
     journey = order.journey
     if order.state == AWAY and journey is not None:
         busy = journey.cancel_rule != "" or journey.replace is not None
@@ -142,7 +176,7 @@ def _replace(system: System, order: Order, command: ReplaceReader) -> list[Order
         if new_stop:
             disarm(order)
             tape.await_stop(system, order)
-        system.report.replaced(order, previous_id, True)
+        system.report.replaced(order, previous_id, True, packed_text_at(command.data, command.tags_at))
         return [order] if remarked else None
     order.side.lift(order)
     order.leaves -= cut
@@ -150,7 +184,7 @@ def _replace(system: System, order: Order, command: ReplaceReader) -> list[Order
     order.kind = change.kind
     order.limit = order.target = change.limit
     order.ranked = order.shown = NO_PRICE
-    system.report.replaced(order, previous_id, False)
+    system.report.replaced(order, previous_id, False, packed_text_at(command.data, command.tags_at))
     entry.enter(system, order)
     return None
 

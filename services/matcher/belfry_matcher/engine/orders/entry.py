@@ -41,7 +41,7 @@ def accept(system: System, owner: Participant, command: NewOrderReader, told: In
     system.register(order)
     if expires_ns:
         system.expire_at(order, expires_ns)
-    system.report.accepted(order)
+    system.report.accepted(order, told)
     enter(system, order)
 
 

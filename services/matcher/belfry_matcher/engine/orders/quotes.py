@@ -11,6 +11,7 @@ from belfry_matcher.engine.state.refusal import check_qty, require
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import BaseCommand, Cancel, NewOrder, Quote, Quotes, Replace
 from belfry_schemas.osi import canonical, parse_osi
+from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.packed.words import Kind
 
 
@@ -34,11 +35,12 @@ def commands_for(system: System, listing: Listing, command: Quotes, quote: Quote
     prices = [valid_price_text(listing, price, Kind.LIMIT) for _, price, _ in sides if price is not None]
     require(not prices or prices[0] < prices[1], "the bid must be below the offer", rule)
     # Both old sides go before either new one comes, so that a market maker never meets its own last quote.
+    owner = listing.participants.get(command.member)
     leaving: list[BaseCommand] = []
     coming: list[BaseCommand] = []
     for place, (side, price, qty) in enumerate(sides):
         which = (listing.symbol, command.member, f"quote-{command.venue}-{side}")
-        standing = listing.find(which[1], which[2])
+        standing = None if owner is None else owner.find_on(packed_text(which[2]), 0, "")
         if price is not None:
             check_qty(qty)
         same_price = standing is not None and price is not None and abs(standing.limit) == prices[place]

@@ -47,12 +47,15 @@ def on_result(system: System, listing: Listing, command: RouteResult) -> None:
 
 
 def _check(listing: Listing, command: RouteResult, center: str) -> tuple[Order, Journey, Leg]:
-    order = listing.find(command.member, command.id)
-    journey = None if order is None else order.journey
-    if order is None or journey is None or order.state != AWAY or center not in journey.legs:
-        raise Refusal("the order has no shares at that center", "11.13(b)(5)")
-    leg = journey.legs[center]
-    require(command.route_id in (None, leg.route_id), "that route has already ended", "11.13(b)(5)")
+    away = [
+        (order, order.journey, order.journey.legs[center])
+        for order in listing.find(command.member, command.id)
+        if order.journey is not None and order.state == AWAY and center in order.journey.legs
+    ]
+    require(len(away) > 0, "the order has no shares at that center", "11.13(b)(5)")
+    meant = [each for each in away if command.route_id in (None, each[2].route_id)]
+    require(len(meant) > 0, "that route has already ended", "11.13(b)(5)")
+    order, journey, leg = meant[0]
     require(0 <= command.qty <= leg.qty - leg.filled, "more shares were filled than were routed", "11.13(b)(5)")
     if command.qty:
         require(command.price is not None, "a fill needs a price", "11.13(b)(5)")

@@ -5,6 +5,7 @@ from mypy_extensions import u8
 from belfry_matcher.engine.options import series
 from belfry_matcher.engine.orders.offerings import check_offered
 from belfry_matcher.engine.pricing.increments import valid_price, valid_price_text
+from belfry_matcher.engine.state import lockouts
 from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.instructions import Instructions
 from belfry_matcher.engine.state.listing import Listing
@@ -26,9 +27,11 @@ def checked_order(system: System, owner: Participant, command: NewOrderReader, t
     listing, data = owner.listing, command.data
     check_qty(command.qty)
     check_packed_name(data, command.id_at)
-    if not owner.is_enrolled or system.killed or not system.admit_on_first_use:
-        _check_member(system, owner.member)
-    require(owner.find(data, command.id_at) is None, "the member has a live order with this id", "11.9")
+    if not owner.is_enrolled or system.killed or system.lockouts or not system.admit_on_first_use:
+        _check_member(system, owner, command.venue, told)
+    if owner.find(data, command.id_at) is not None:
+        is_free = owner.find_on(data, command.id_at, told.port) is None
+        require(is_free, "the member has a live order with this id", "11.9")
     book = listing.book_on(command.venue) or listing.open_book(_rules(system, listing, command.venue))
     side = book.bids if command.side == Marking.BUY else book.asks
 
@@ -48,11 +51,15 @@ def checked_order(system: System, owner: Participant, command: NewOrderReader, t
     return order
 
 
-def _check_member(system: System, member: str) -> None:
+def _check_member(system: System, owner: Participant, venue: u8, told: Instructions) -> None:
+    member = owner.member
     check_name(member)
     known = system.admit_on_first_use or member in system.members or member == ROUTER_MEMBER
     require(known, "there is no such member", "11.3")
     require(member not in system.killed, "the member's kill switch is on", "11.3")
+    if member in system.lockouts:
+        name, given = system.rules_of(venue).name, told.given
+        lockouts.check(system.lockouts[member], owner.listing, name, given.mpid or member, given.group)
 
 
 def _rules(system: System, listing: Listing, venue: u8) -> VenueRules:

@@ -71,6 +71,8 @@ SWITCHES: Final = [
            "An option's root may differ from its underlying."),
     Switch("minimum_sits_out_opening", 2, "11.24(a)(2)",
            "A Minimum Quantity Order stays out of an opening even if it is also Partial Post Only."),
+    Switch("series_have_feed_symbols", 2, "21.15",
+           "A series gets its feed symbol from the engine, so that an order can name it by that."),
 ]  # fmt: skip
 
 
@@ -106,6 +108,7 @@ class Edition:
     positions_kept: bool
     root_may_differ: bool
     minimum_sits_out_opening: bool
+    series_have_feed_symbols: bool
 
     def __init__(self, number: int) -> None:
         self.number = number

@@ -9,11 +9,12 @@ from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.terms import PLAIN, Terms, number_of
 from belfry_schemas.commands import NewOrder
+from belfry_schemas.fields import port_of
 from belfry_schemas.packed.numbers import price_number
 from belfry_schemas.packed.readers import NewOrderReader
 from belfry_schemas.packed.spans import hash_of, is_at
 from belfry_schemas.packed.structs import unpack
-from belfry_schemas.packed.wire import ABSENT, GROUP_HEADER_SIZE
+from belfry_schemas.packed.wire import ABSENT, GROUP_HEADER_SIZE, packed_text
 from belfry_schemas.packed.words import Capacity, Handling, Kind, TimeInForce, Venue
 from belfry_schemas.prices import parse_price
 from belfry_schemas.snapshot import Priority, StoredTerms
@@ -57,7 +58,12 @@ class Instructions:
             or given.position
             or given.risk_reset
         )
-        self.names_are_printable = ((given.account or "") + (given.clearing_member or "")).isprintable()
+        names = [given.account, given.clearing_member, given.mpid, given.shown_as]
+        self.names_are_printable = "".join([name or "" for name in names]).isprintable()
+        self.port: Final = port_of(given.origin)
+        # The engine only hands these back, so they are not among the order's terms.
+        self.packed_shown_as: Final = packed_text(given.shown_as)
+        self.packed_tags: Final = packed_text(given.tags)
         self.has_mtp = given.mtp is not None
         self.has_mtp_settings = given.mtp_group is not None or given.mtp_scope != "member" or given.mtp_always_decrement
         self.has_routing = bool(
@@ -88,7 +94,9 @@ class Instructions:
         # 11.9(c)(5): a minimum is disregarded on any other order.
         honoured = not routable and (self.hidden or tif == TimeInForce.IOC)
         options = venue == Venue.BZXO or venue == Venue.EDGXO
-        owner = firm if given.mtp_scope == "firm" else member
+        owner = (
+            firm if given.mtp_scope == "firm" else member if given.mpid in (None, member) else f"{member}/{given.mpid}"
+        )
         return StoredTerms(
             hidden=self.hidden,
             pegged=pegged,
@@ -129,6 +137,9 @@ class Instructions:
             origin=given.origin,
             route_to=(given.route_to or "").upper(),
             to_midpoint=self.kind == Kind.MIDPOINT_DISCRETIONARY,
+            mtp_keeps_qty=given.mtp_keeps_qty,
+            mpid=given.mpid,
+            group=given.group,
         )
 
     def _priority(self) -> Priority:

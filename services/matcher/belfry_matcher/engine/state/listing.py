@@ -87,6 +87,8 @@ class Contract:
         self.expiry = expiry
         self.primary_market_maker = ""
         self.closing_only = False
+        # What the feeds and the ports call it. Empty in the first edition.
+        self.feed_symbol = ""
         # The NBBO after the last command, and when it was last seen narrower than a wide quote: Rule 20.6(b).
         self.nbbo: tuple[i64, i64] = (NO_PRICE, NO_PRICE)
         self.narrow_until_ns: i64 = 0
@@ -183,9 +185,10 @@ class Listing:
             self.watched = self.watched or len(self.books) > 1
         return book
 
-    def find(self, member: str, id: str) -> Order | None:
+    def find(self, member: str, id: str) -> list[Order]:
+        """Each of the member's ports may have an order with this id. They are in order of entry."""
         owner = self.participants.get(member)
-        return None if owner is None else owner.find(packed_text(id), 0)
+        return [] if owner is None else sorted(owner.namesakes(packed_text(id), 0), key=by_entry)
 
     def live_orders(self) -> list[Order]:
         """In order of entry."""

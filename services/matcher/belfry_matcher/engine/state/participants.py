@@ -47,6 +47,23 @@ class Participant:
             order = order.same_slot
         return order
 
+    def namesakes(self, data: bytes, at: i64) -> list[Order]:
+        """Each port has ids of its own, so `find` may give any of several."""
+        first = order = self.find(data, at)
+        found = []
+        while first is not None and order is not None:
+            if order.packed_id == first.packed_id:
+                found.append(order)
+            order = order.same_slot
+        return found
+
+    def find_on(self, data: bytes, at: i64, port: str) -> Order | None:
+        """With no port, among the orders that came by none."""
+        for order in self.namesakes(data, at):
+            if order.terms.port == port:
+                return order
+        return None
+
     def add(self, order: Order) -> None:
         self.count += 1
         if 3 * self.count > len(self._slots):

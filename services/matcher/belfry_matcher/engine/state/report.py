@@ -7,6 +7,7 @@ from mypy_extensions import i64, u8
 
 from belfry_matcher.engine.state.book import Side
 from belfry_matcher.engine.state.citations import counterpart, in_options_terms
+from belfry_matcher.engine.state.instructions import Instructions
 from belfry_matcher.engine.state.journey import Leg
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import RESTING, Order
@@ -36,6 +37,10 @@ def text_or_none(price: i64) -> str | None:
 
 def _known(price: i64) -> i64:
     return abs(price) if NO_PRICE < price < NO_LIMIT else ABSENT
+
+
+def _feed_symbol(listing: Listing) -> bytes:
+    return NO_TEXT if listing.contract is None else packed_text(listing.contract.feed_symbol)
 
 
 def _shown_price(order: Order) -> i64:
@@ -113,7 +118,7 @@ class Report:
 
     # These reach each name by its whole path. Compiled, that borrows it, and a local would count a reference.
 
-    def accepted(self, order: Order) -> None:
+    def accepted(self, order: Order, told: Instructions) -> None:
         self._acked_id, self._ack_start, self._ack_is_replace = order.order_id, len(self.out), False
         writers.write_accepted(
             self.out, self.seq, self.at_ns, order.side.book.venue, order.owner.member_and_symbol,
@@ -121,11 +126,12 @@ class Report:
             self._entry_rule(order), order.marking, order.qty,
             _known(order.limit), order.kind, order.tif, 0, ABSENT, order.terms.capacity, order.terms.packed_account,
             order.terms.packed_origin, order.terms.attributed, order.terms.position,
-            order.terms.packed_clearing_member,
+            order.terms.packed_clearing_member, told.packed_shown_as, told.packed_tags,
+            _feed_symbol(order.side.listing) if order.terms.is_on_a_port else NO_TEXT,
         )  # fmt: skip
         self._ack_end = len(self.out)
 
-    def replaced(self, order: Order, packed_previous_id: bytes, kept_priority: bool) -> None:
+    def replaced(self, order: Order, packed_previous_id: bytes, kept_priority: bool, packed_tags: bytes) -> None:
         self._acked_id = i64(0) if kept_priority else order.order_id
         self._ack_start, self._ack_is_replace = len(self.out), True
         writers.write_replaced(
@@ -133,7 +139,7 @@ class Report:
             order.packed_id, order.order_id,
             _cited(self._replace_rules, order.side.listing, "11.12(a)(4)"), order.marking, order.qty,
             _known(order.limit), order.leaves, packed_previous_id, kept_priority, order.shown_qty(),
-            _shown_price(order),
+            _shown_price(order), packed_tags,
         )  # fmt: skip
         self._ack_end = len(self.out)
 
@@ -217,6 +223,8 @@ class Report:
         echo = {
             name: getattr(command, name, None) for name in ("venue", "symbol", "member", "id", "side", "qty", "origin")
         }
+        if getattr(command, "tags", None):
+            echo |= {name: getattr(command, name, None) for name in ("tags", "price")}
         request_id = getattr(command, "request_id", None) or getattr(command, "new_id", None)
         kind = command.command if isinstance(command, Refused) else command_type(command)
         self.add(Rejected(self.seq, self.at, kind, reason, rule, request_id=request_id, **echo))

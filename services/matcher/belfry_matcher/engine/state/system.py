@@ -8,7 +8,7 @@ from belfry_matcher.engine.state.book import Book
 from belfry_matcher.engine.state.editions import Edition
 from belfry_matcher.engine.state.executions import Executions
 from belfry_matcher.engine.state.holdings import Holdings
-from belfry_matcher.engine.state.listing import Listing
+from belfry_matcher.engine.state.listing import Contract, Listing
 from belfry_matcher.engine.state.order import DONE, Order
 from belfry_matcher.engine.state.participants import Directory
 from belfry_matcher.engine.state.report import Report
@@ -20,9 +20,11 @@ from belfry_matcher.engine.state.tripwire import Tripwire
 from belfry_matcher.engine.state.venues import DEFAULT_RULES, VenueRules
 from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.events import Incident, RouteFill, TradingStatus
+from belfry_schemas.feed_ids import BY_FEED_SYMBOL
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import NO_TEXT
 from belfry_schemas.packed.words import Venue
+from belfry_schemas.snapshot_supervision import Lockout
 
 _MOST_NAMES: Final = 1000
 
@@ -60,6 +62,7 @@ class System:
         self.venues = list(DEFAULT_RULES)
         self.members: dict[str, Membership] = {}
         self.killed: dict[str, None] = {}
+        self.lockouts: dict[str, list[Lockout]] = {}
         self.self_help: dict[str, None] = {}
         self.list_on_first_use = True
         self.admit_on_first_use = True
@@ -84,6 +87,9 @@ class System:
         # The underlying of each option root that differs from it, and the roots that another partition trades.
         self.roots: dict[str, str] = {}
         self.roots_elsewhere: dict[str, None] = {}
+        # Series, as a command names them by their feed symbols.
+        self.aliases: Final[dict[str, Listing]] = {}
+        self.last_series_number = 0
 
     def set_time(self, now: i64) -> None:
         self.now = self.report.at_ns = now
@@ -98,7 +104,11 @@ class System:
         return self._names.setdefault(name, name)
 
     def find_listing(self, symbol: str) -> Listing | None:
-        return self.listings.get(symbol) or self.listings.get(canonical(symbol))
+        return self.listings.get(symbol) or self.aliases.get(symbol) or self.listings.get(canonical(symbol))
+
+    def name_series(self, listing: Listing, contract: Contract, feed_symbol: str) -> None:
+        contract.feed_symbol = feed_symbol
+        self.aliases[BY_FEED_SYMBOL + feed_symbol] = listing
 
     def session(self, book: Book) -> i64:
         day = self.day

@@ -4,6 +4,7 @@ from typing import Final, final, get_args
 
 from mypy_extensions import i64, u8
 
+from belfry_schemas.fields import port_of
 from belfry_schemas.packed.wire import NO_WORD, packed_text
 from belfry_schemas.packed.words import Capacity, Kind, Mtp, OpenOrClose, Reroute, Slide, Unfilled
 from belfry_schemas.snapshot import Priority, StoredTerms
@@ -51,6 +52,7 @@ def number_of(word: str | None, words: list[str]) -> u8:
 class Terms:
     def __init__(self, stored: StoredTerms) -> None:
         self.plain = stored.plain
+        self.is_on_a_port = port_of(stored.origin) != ""
         self.priority_class = number_of(stored.priority, _PRIORITIES)
         self.hidden = stored.hidden
         self.pegged = stored.pegged
@@ -101,6 +103,7 @@ class Terms:
         self.packed_account: Final = packed_text(stored.account)
         self.packed_clearing_member: Final = packed_text(stored.clearing_member)
         self.packed_origin: Final = packed_text(stored.origin)
+        self.port: Final = port_of(stored.origin)
         self.stored = stored
 
 

@@ -1,4 +1,4 @@
-"""FIX sessions' state, kept in the log's `sessions` topic and followed by every sequencer.
+"""FIX and BOE sessions' state, kept in the log's `sessions` topic and followed by every sequencer.
 
 A connection claims its session, and the latest claim in the log holds it. Each write to the socket is recorded
 first and read back: if another claim came between, the record is void and the write never happens. So a
@@ -25,6 +25,8 @@ from belfry_schemas.records import FORMAT_VERSION, Versioned, decode_record, enc
 LEASE_S: Final = 3.0
 # How many of a session's latest application messages can be sent again.
 RESEND_LIMIT: Final = 200_000
+# And how much of a BOE port's day can be replayed.
+REPLAY_BYTES: Final = 64 << 20
 _decode_sent: Final = msgspec.json.Decoder(list[tuple[int, Stored]]).decode
 
 
@@ -32,6 +34,7 @@ class Key(Struct, frozen=True, array_like=True):
     member: str
     venue: str
     drop_copy: bool
+    port: str = ""
 
 
 class Claim(Struct, tag="claim"):
@@ -43,9 +46,15 @@ class Claim(Struct, tag="claim"):
     reset: bool
     # Where a new session's reports start.
     reported: dict[int, int]
+    # What a port's cancel on disconnect leaves: orders for `auctions`, or `dated` ones.
+    spares: str = ""
+    # Today, for a session whose numbers start now.
+    day: str = ""
 
 
 class Progress(Struct, tag="progress"):
+    """What a FIX session is about to write."""
+
     key: Key
     claim: str
     next_in: int
@@ -58,15 +67,43 @@ class Progress(Struct, tag="progress"):
     count: int | None = None
 
 
+class Taken(Struct, tag="taken"):
+    """What a BOE port is about to sequence."""
+
+    key: Key
+    claim: str
+    next_in: int
+    # The commands' own numbers go on rising from day to day, whatever the member's do.
+    last_number: int
+    commands: bytes
+
+
+class Sent(Struct, tag="sent"):
+    """What a BOE port is about to write."""
+
+    key: Key
+    claim: str
+    # Counts these records, since the log may have one twice.
+    write: int
+    next_in: int
+    # The last number of each unit.
+    units: dict[int, int]
+    messages: bytes
+    reported: dict[int, int]
+
+
 class Release(Struct, tag="release"):
     key: Key
     claim: str
 
 
+Entry = Claim | Progress | Release | Taken | Sent
+
+
 class SessionRecord(Versioned):
     sequencer: str
     # None only says that the sequencer is alive.
-    entry: Claim | Progress | Release | None
+    entry: Entry | None
 
 
 class State:
@@ -74,6 +111,9 @@ class State:
         self.claim = ""
         self.sequencer = ""
         self.cancel_on_disconnect = False
+        self.spares = ""
+        # The day on which its numbers started.
+        self.day = ""
         # How often its numbers have been reset. With a message's number, this identifies its command.
         self.epoch = 0
         self.next_in = 1
@@ -83,6 +123,35 @@ class State:
         self.sent: deque[tuple[int, bytes]] = deque()
         self.sent_count = 0
         self.reported = reported
+        # A BOE port's: the latest of each of its two kinds of record, and the day's messages.
+        self.last_number = 0
+        self.taken = b""
+        self.writes = 0
+        self.units: dict[int, int] = {}
+        self.messages: deque[bytes] = deque()
+        self.message_bytes = 0
+
+    def restart(self, day: str) -> None:
+        self.epoch, self.next_in, self.next_out, self.day = self.epoch + 1, 1, 1, day
+        self.stored, self.sent, self.sent_count = {}, deque(), 0
+        self.units, self.messages, self.message_bytes = {}, deque(), 0
+
+    def advance(self, entry: Progress | Taken | Sent) -> None:
+        if isinstance(entry, Taken):
+            if entry.last_number > self.last_number:
+                self.next_in, self.last_number, self.taken = entry.next_in, entry.last_number, entry.commands
+        elif isinstance(entry, Sent):
+            if entry.write > self.writes:
+                self.next_in, self.writes = max(self.next_in, entry.next_in), entry.write
+                self.units, self.reported = entry.units, entry.reported
+                self.messages.append(entry.messages)
+                self.message_bytes += len(entry.messages)
+                while self.message_bytes > REPLAY_BYTES:
+                    self.message_bytes -= len(self.messages.popleft())
+        elif entry.next_out >= self.next_out:
+            self.next_in, self.next_out = max(self.next_in, entry.next_in), entry.next_out
+            self.remember(entry.count, bytes(entry.sent))
+            self.reported = entry.reported
 
     def remember(self, count: int | None, sent: bytes) -> None:
         count = len(_decode_sent(sent)) if count is None else count
@@ -132,23 +201,23 @@ class Journal:
         if entry is None:
             return
         if isinstance(entry, Claim):
-            state = self.states.setdefault(entry.key, State(entry.reported))
+            if entry.key not in self.states:
+                self.states[entry.key] = State(entry.reported)
+                self.states[entry.key].day = entry.day
+            state = self.states[entry.key]
             if state.claim == entry.after:
                 state.claim, state.sequencer = entry.claim, record.sequencer
-                state.cancel_on_disconnect = entry.cancel_on_disconnect
+                state.cancel_on_disconnect, state.spares = entry.cancel_on_disconnect, entry.spares
                 if entry.reset:
-                    state.epoch, state.next_in, state.next_out = state.epoch + 1, 1, 1
-                    state.stored, state.sent, state.sent_count = {}, deque(), 0
+                    state.restart(entry.day)
         elif (state := self.states[entry.key]).claim != entry.claim:
             return
         elif isinstance(entry, Release):
-            state.claim = ""
-        elif entry.next_out >= state.next_out:
-            state.next_in, state.next_out = max(state.next_in, entry.next_in), entry.next_out
-            state.remember(entry.count, bytes(entry.sent))
-            state.reported = entry.reported
+            state.claim, state.taken = "", b""
+        else:
+            state.advance(entry)
 
-    async def record(self, entry: Claim | Progress | Release | None) -> None:
+    async def record(self, entry: Entry | None) -> None:
         """Returns once `states` shows what became of the entry."""
         offset = await self._log.append(SESSIONS, 0, encoder.encode(SessionRecord(FORMAT_VERSION, self.id, entry)))
         async with self._progress:

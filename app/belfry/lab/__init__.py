@@ -1,0 +1,1 @@
+"""The market laboratory: strategies, in virtual time or live."""

@@ -1,0 +1,7 @@
+"""The laboratory's commands."""
+
+from cyclopts import App
+
+
+def register(app: App) -> None:
+    pass
