@@ -9,7 +9,7 @@ from belfry_protocols.fix.session import Session
 from belfry_schemas.commands import NewOrder, Refused
 from belfry_schemas.reading import strict_decoder
 from belfry_schemas.records import encoder
-from belfry_sequencer.fix.orders import command_for
+from tests.fix.commands import command_for
 from tests.fix.peer import complete, take_message
 from tests.support import ROOT
 
@@ -80,8 +80,7 @@ def test_mangled_messages_get_sound_answers_and_only_readable_commands(seed):
             data[chance.randrange(len(data))] = chance.randrange(256)
         for each in filter(None, Framer().feed(bytes(data))):
             for due in session.receive(each):
-                if due.type in ("D", "F", "G"):
-                    command = command_for(due, "AAAA", "BZX", lambda id: "NONE")
+                if due.type in ("D", "F", "G") and (command := command_for(due)):
                     assert strict_decoder.decode(encoder.encode(command)) == command
                     kinds.add(type(command))
         for answer in session.outbox:

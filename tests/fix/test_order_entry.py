@@ -1,8 +1,10 @@
 import pytest
+from msgspec.structs import replace
 
 from belfry_protocols.fix.codec import Framer
 from belfry_schemas.commands import NewOrder
-from belfry_sequencer.fix.orders import command_for
+from belfry_schemas.prices import parse_price, price_text
+from tests.fix.commands import command_for
 from tests.fix.peer import Peer, complete, log_on, pick
 from tests.support import order
 
@@ -38,7 +40,9 @@ from tests.support import order
 def test_tags_become_instructions_and_an_order_routes_unless_it_says_otherwise(tags, terms):
     [message] = Framer().feed(complete(f"8=FIX.4.2|35=D|11=a|55=BRK|65=B|54=5|38=100.0|{tags}|".replace("|", "\x01")))
     wanted = NewOrder("BRK.B", "AAAA", "a", "short", 100, **{"handling": "route", "origin": "fix"} | terms)
-    assert command_for(message, "AAAA", "BZX", str) == wanted
+    assert replace(command_for(message), tags=None) == replace(
+        wanted, price=wanted.price and price_text(parse_price(wanted.price))
+    )
 
 
 def test_the_life_of_an_order(exchange):

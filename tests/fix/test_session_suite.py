@@ -6,6 +6,7 @@ again at each logon; so that is what is plugged in. The clock is ours, so that n
 
 import asyncio
 import re
+from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from xml.etree import ElementTree
 
@@ -15,8 +16,9 @@ from belfry_protocols.fix.dictionary import Dictionary, Layout
 from belfry_runtime.listening import listen, serve_tcp
 from belfry_runtime.log.interface import SESSIONS
 from belfry_runtime.log.sqlite import SqliteLog
-from belfry_sequencer.fix.acceptor import Acceptor
-from belfry_sequencer.fix.journal import Journal, Key
+from belfry_sequencer.entry.holding import Holder
+from belfry_sequencer.entry.journal import Claim, Journal, Key
+from belfry_sequencer.fix.acceptor import Acceptor, Admission, Unwelcome
 from tests.fix.peer import complete, stamp, take_message
 from tests.support import SHARED, shared
 
@@ -59,21 +61,20 @@ class Echo:
         self.link = None
         self.ids = set()
 
-    def identify(self, logon):
-        return Key("TW42", "ISLD", False) if (logon.get(49), logon.get(56)) == ("TW42", "ISLD") else None
+    def identify(self, logon, address):
+        if (logon.get(49), logon.get(56)) != ("TW42", "ISLD"):
+            raise Unwelcome("unknown")
+        return Admission(Key("TW42", "ISLD", False), False)
 
-    def cancels_on_disconnect(self, key, logon):
-        return False
+    def claim_for(self, admission, logon, state):
+        return Claim(admission.key, "", "", False, True, {})
 
-    def position(self):
-        return {}
-
-    async def attach(self, key, state, link, reported):
-        state.next_in = state.next_out = link.session.next_in = link.session.next_out = 1
+    @asynccontextmanager
+    async def attach(self, admission, state, link):
         self.link = link
-        return self.echo
+        yield self.echo, {}
 
-    def detach(self, key, link):
+    async def clean_up(self, key, state):
         self.link = None
 
     async def echo(self, messages):
@@ -140,7 +141,7 @@ async def test_script(script, standard, tmp_path):
     await log.create(SESSIONS, 1)
     journal, echo = Journal(log), Echo(standard.header.allowed)
     driver = Driver(echo, WAITS.get(script, []))
-    acceptor = Acceptor(journal, echo, standard, lambda: driver.now_ms)
+    acceptor = Acceptor(Holder(journal, echo.clean_up), echo, standard, lambda: driver.now_ms)
     with listen("127.0.0.1", 0, "") as listener:
         tasks = [asyncio.create_task(each) for each in (serve_tcp(acceptor.connect, listener, None), journal.follow())]
         try:

@@ -278,7 +278,8 @@ class Blotter:
     def _reject(self, account: Account) -> None:
         event, data = self._rejected, self._data
         event.read(data, self._start, self._end)
-        if event.venue == NO_WORD:
+        # A quote's results say that it was refused.
+        if event.venue == NO_WORD or self._update_id:
             return
         origin = packed_text_at(data, event.origin_at)
         door = self._door(account, FIX_DOORS[i64(event.venue)] if origin == PACKED_FIX_ORIGIN else port_in(origin))

@@ -233,7 +233,10 @@ class Reader:
             (not 0 < len(entries) <= _MOST_QUOTES, f"the count is from 1 to {_MOST_QUOTES}"),
             (values["SessionEligibility"] not in ("", "R", "A"), "SessionEligibility is R or A"),
             (any(each["Side"] not in _QUOTE_SIDES for each in entries), "Side is 1 or 2"),
-            (any(each["OpenClose"] not in ("", *POSITIONS) for each in entries), "OpenClose is O, C or N"),
+            (
+                any(each["OpenClose"] and each["OpenClose"] not in POSITIONS for each in entries),
+                "OpenClose is O, C or N",
+            ),
             (any(len(each["Symbol"]) != FEED_SYMBOL_LENGTH for each in entries), "no series has this symbol"),
             (len({partition_named_by(each["Symbol"]) for each in entries}) > 1, "the series are in several units"),
         ]:
