@@ -52,7 +52,7 @@ services:
       <<: *exchange
       BELFRY_OPERATOR_TOKEN: ${BELFRY_OPERATOR_TOKEN:?run make compose}
       BELFRY_ROUTER_TOKEN: ${BELFRY_ROUTER_TOKEN:?run make compose}
-    ports: ["127.0.0.1:8080:8080", "127.0.0.1:9001:9001"]
+    ports: ["127.0.0.1:8080:8080", "127.0.0.1:9001:9001", "127.0.0.1:9004:9004"]
 
   matcher:
     <<: *belfry

@@ -221,6 +221,8 @@ def describe(event, tags, asked):
     if kind == "book":
         entries = [f"{each.id}:{each.qty}@{each.price}/{each.shown_qty}" for each in getattr(event, asked)]
         return [" ".join([">", asked, *entries])]
+    if kind == "series_listed" and "listings" in tags:
+        return [f"> series_listed {spell(event.feed_symbol)}"]
     routine = kind not in SHOWN or (kind == "posted" and rule in ("11.12(a)", "11.9(c)(11)", "21.8(a)"))
     if routine or (kind in ("auction_update", "ipo_viewer") and "information" not in tags):
         return []

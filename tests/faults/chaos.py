@@ -32,7 +32,7 @@ from belfry_schemas.commands import RiskLimits
 from belfry_schemas.records import encoder
 from tests.faults.checker import Evidence, judge
 from tests.faults.hosts import Hosts, make_hosts
-from tests.faults.traders import VENUES, Center, FixTrader, HttpTrader, in_turn
+from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader, in_turn
 from tests.marketdata.handlers import PitchBook, Subscriber, block, pitch_login
 from tests.support import BELFRY, CLOCK, ROOT, Process
 
@@ -43,6 +43,7 @@ RUNNING = {"a": SERVICES, "b": (*SERVICES, SHARD)}
 HEALTH_PORTS = {service: port for port, service in enumerate(RUNNING["b"], 9200)}
 # Of each side, where the two units of PITCH are.
 PITCH_PORTS = {"a": (9003, 9003), "b": (9003, 9013)}
+BOE_PORT = 9004
 BROKERS = ("kafka-1", "kafka-2", "kafka-3")
 FAULTS = [(how, what) for what in (*SERVICES, SHARD, "broker") for how in ("kill", "pause")]
 FAULTS += [("partition", "broker"), ("partition", "services"), ("roll", "services")]
@@ -143,7 +144,7 @@ class Chaos:
             postgres = f"{credentials}@{hub}:5432/postgres"
             marketdata = ["marketdata", "--postgres", postgres, "--count", len(set(PITCH_PORTS[side]))]
             commands = {
-                "sequencer": ["sequencer", "--clock", CLOCK],
+                "sequencer": ["sequencer", "--clock", CLOCK, "--boe-port", BOE_PORT],
                 "matcher": ["matcher"],
                 "router": ["router", "--url", f"http://{address(side)}:8080"],
                 "marketdata": marketdata,
@@ -203,6 +204,9 @@ class Chaos:
                 for n in ("WEBA", "WEBB")
             ],
         ]
+        port = {"member": "BOEA", "sub_id": "0001", "protocol": "boe", "cancel_on_disconnect": "none"}
+        made = (await self.ask("a", "PUT", "/v1/ports/boe", self.operator, json=port, timeout=60)).json()
+        self.traders.append(BoeTrader("BOEA", self.chance, 0.03, made["password"], [(at, BOE_PORT) for at, _ in ports]))
         quotes = partial(self.submit, (await admit("NYSE", "feed"))["token"])
         self.spawn(self.center.quote(quotes, 0.5, lambda: self.traders[0].trading))
         for trader in self.traders:
@@ -285,7 +289,7 @@ class Chaos:
             return [record async for _, record in log.read(topic, index, 0, await log.end(topic, index))]
 
         topics = [[await records(topic, index) for index in range(2)] for topic in ("commands", "events")]
-        evidence = Evidence(self.traders, self.center, *topics)
+        evidence = Evidence(self.traders, self.center, *topics, await records("sessions", 0))
         for side in "ab":
             ask = partial(self.ask, side, "GET", token=self.operator, timeout=30)
             lists = {each.member: (await ask(f"/v1/orders?member={each.member}")).json() for each in self.traders}

@@ -3,16 +3,20 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
+from types import SimpleNamespace
 
 from belfry_matcher.engine.state.order import AWAY
 from belfry_matcher.engine.state.report import book_entries
 from belfry_matcher.partition import Partition
+from belfry_protocols.boe.codec import Framer, decode
 from belfry_runtime.answers import Reassembler
 from belfry_schemas import events as ev
-from belfry_schemas.records import encoder
+from belfry_schemas.records import decode_record, encoder
 from belfry_schemas.traffic import decode_events
 from belfry_schemas.visibility import seen_by
-from tests.faults.traders import SYMBOLS, VENUES, FixTrader
+from belfry_sequencer.entry.journal import Sent, SessionRecord
+from tests.faults.traders import SYMBOLS, VENUES, BoeTrader, FixTrader
 
 
 @dataclass
@@ -22,6 +26,8 @@ class Evidence:
     # Each partition's records.
     commands: list
     events: list
+    # The records of the sessions' journal.
+    sessions: list
     # From each sequencer, the (member, id) of every open order.
     open_orders: list = field(default_factory=list)
     # From each feed, by venue, a count of the (side, price, size) on display. Prices are in ten-thousandths.
@@ -46,7 +52,8 @@ def judge(evidence):
     for trader in evidence.traders:
         assert trader.done, f"{trader.member} is still waiting for an answer"
         own = seen_by(trader.member, events)
-        refused = check_reports(trader, own) if isinstance(trader, FixTrader) else check_answers(trader, own)
+        checks = {FixTrader: check_reports, BoeTrader: partial(check_boe, sessions=evidence.sessions)}
+        refused = checks.get(type(trader), check_answers)(trader, own)
         histories = [
             each.id for each in own if isinstance(each, ev.Accepted) or getattr(each, "command", "") == "order"
         ]
@@ -101,6 +108,19 @@ def check_reports(trader, own):
     exec_ids = [report[17] for report in trader.reports if 17 in report]
     same(exec_ids, set(exec_ids), f"{trader.member}'s ExecIDs")
     return [report[11] for report in refusals]
+
+
+def check_boe(trader, own, sessions):
+    """BOE does not replay a rejection, so one may be lost with its connection. Returns the orders never sequenced."""
+    told = [each for each in own if not isinstance(each, ev.Rejected)]
+    check_reports(SimpleNamespace(member=trader.member, reports=[r for r in trader.reports if r[150] != "8"]), told)
+    sequenced = {each.id for each in own if isinstance(each, ev.Accepted) or getattr(each, "command", "") == "order"}
+    entries = [decode_record(record, SessionRecord).entry for record in sessions]
+    written = [each.messages for each in entries if isinstance(each, Sent) and each.key.member == trader.member]
+    answers = [decode(message) for block in written for message in Framer().feed(block)]
+    heard = {report[11] for report in trader.reports if "partition" in report[58]}
+    assert not heard & sequenced, f"{trader.member} was told that these were refused: {heard & sequenced}"
+    return list({each["ClOrdID"] for each in answers if "partition" in each.get("Text", "")} - sequenced)
 
 
 def check_routes(center, events):

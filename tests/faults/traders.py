@@ -10,12 +10,14 @@ from itertools import count, cycle
 
 from belfry.away_market import AwayMarket
 from belfry.options import Conditions
+from belfry_protocols.boe import codec, messages
 from belfry_protocols.fix.bats import DICTIONARY
 from belfry_protocols.fix.codec import Framer, timestamp
 from belfry_protocols.fix.session import Session
 from belfry_runtime.fix_link import Link, real_time_ms
 from belfry_schemas.commands import Cancel, NewOrder
 from belfry_schemas.traffic import decode_events
+from tests.ports.peers import units
 
 # Two in each of two partitions.
 SYMBOLS = ("AAPL", "IBM", "SPY", "GE")
@@ -136,6 +138,79 @@ class FixTrader(Trader):
             how = [(59, "3" if command.tif == "ioc" else "0"), (9303, "R" if command.handling == "route" else "B")]
             self.unanswered[command.id] = asyncio.get_running_loop().time()
             self.link.send("D", [(11, command.id), (21, "1"), (40, "2"), *what, *how, *common])
+
+
+class BoeTrader(Trader):
+    """After each login it sends again what the exchange says that it has not had, and nothing else."""
+
+    # As FIX's ExecType.
+    KINDS = {"OrderAcknowledgment": "0", "OrderCancelled": "4", "OrderRestated": "D", "OrderExecution": "1"}
+
+    def __init__(self, member, chance, pause_s, password, addresses):
+        super().__init__(member, chance, pause_s)
+        self.login = {"SessionSubID": "0001", "Username": member, "Password": password}
+        self.addresses, self.writer, self.units = addresses, None, {}
+        self.reports, self.sent, self.sent_at = [], [], {}
+
+    @property
+    def done(self):
+        return not self.trading and self.writer is not None
+
+    async def run(self):
+        await asyncio.gather(self.stay_connected(), self.trade())
+
+    async def stay_connected(self):
+        for address in in_turn(self.chance, self.addresses):
+            with suppress(OSError):
+                async with asyncio.timeout(2):
+                    reader, writer = await asyncio.open_connection(*address)
+                writer.write(codec.encode(messages.LOGIN_REQUEST, self.login | {"groups": b"\1" + units(self.units)}))
+                framer, beating = codec.Framer(), asyncio.create_task(self.beat(writer))
+                try:
+                    while data := await asyncio.wait_for(reader.read(65536), 5):
+                        for message in framer.feed(data):
+                            self.hear(codec.decode(message), writer)
+                finally:
+                    self.writer = None
+                    beating.cancel()
+                    writer.close()
+            await asyncio.sleep(0.3)
+
+    async def beat(self, writer):
+        while not writer.is_closing():
+            writer.write(codec.encode(messages.CLIENT_HEARTBEAT, {}))
+            await asyncio.sleep(1)
+
+    def hear(self, message, writer):
+        if message["type"] == "LoginResponse":
+            assert message["Status"] in "ABSN", message
+            self.last_received = message["LastReceived"]
+        elif message["type"] == "ReplayComplete":
+            self.writer = writer
+            writer.write(b"".join(self.sent[self.last_received :]))
+        elif "ClOrdID" in message:
+            if message["sequence"]:
+                assert message["sequence"] == self.units.get(message["unit"], 0) + 1, message
+                self.units[message["unit"]] = message["sequence"]
+            report = {11: message["ClOrdID"], 150: self.KINDS.get(message["type"], "8"), 58: message.get("Text", "")}
+            self.reports.append(report | ({32: message["LastShares"]} if "LastShares" in message else {}))
+            if report[150] == "0":
+                self.waits.append((self.sent_at[report[11]], asyncio.get_running_loop().time()))
+
+    async def trade(self):
+        while self.trading:
+            if self.writer is not None:
+                command = self.next_command("BZX")
+                layout, values = messages.CANCEL_ORDER, {"OrigClOrdID": command.id}
+                if not isinstance(command, Cancel):
+                    self.sent_at[command.id] = asyncio.get_running_loop().time()
+                    layout, values = messages.NEW_ORDER, {"ClOrdID": command.id, "Symbol": command.symbol}
+                    values |= {"Side": "1" if command.side == "buy" else "2", "OrderQty": command.qty, "Capacity": "A"}
+                    values |= {"Price": round(float(command.price) * 10_000), "TimeInForce": "03"[command.tif == "ioc"]}
+                    values["RoutingInst"] = "R" if command.handling == "route" else "B"
+                self.sent.append(codec.encode(layout, values | {"sequence": len(self.sent) + 1}))
+                self.writer.write(self.sent[-1])
+            await self.pause()
 
 
 class Center(AwayMarket):

@@ -1,5 +1,5 @@
 """A real QuickFIX initiator, with the shipped configuration. It sends each line of its input as an order, and
-prints each application message or reject that passes through it."""
+prints each application message or reject that passes through it. A line's tag 50 says which port it is for."""
 
 import json
 import sys
@@ -13,18 +13,23 @@ def show(direction, message):
 
 
 class Member(quickfix.Application):
+    sessions, live = {}, {}
+
     def onCreate(self, session):
-        self.session = session
+        self.sessions[session.getSessionQualifier()] = session
 
     def onLogon(self, session):
+        self.live[session.getSessionQualifier()] = True
         print(json.dumps({"direction": "logon"}), flush=True)
 
     def onLogout(self, session):
-        pass
+        if self.live.pop(session.getSessionQualifier(), False):
+            print(json.dumps({"direction": "logout"}), flush=True)
 
     def toAdmin(self, message, session):
         kind = message.getHeader().getField(35)
-        if kind == "A":
+        self.toApp(message, session)
+        if kind == "A" and sys.argv[2]:
             message.setField(554, sys.argv[2])
         elif kind == "3":
             show("reject", message)
@@ -34,7 +39,8 @@ class Member(quickfix.Application):
             show("reject", message)
 
     def toApp(self, message, session):
-        pass
+        if session.getSessionQualifier():
+            message.getHeader().setField(50, session.getSessionQualifier())
 
     def fromApp(self, message, session):
         show("in", message)
@@ -47,8 +53,9 @@ initiator.start()
 for line in sys.stdin:
     order = quickfix.Message()
     order.getHeader().setField(35, "D")
-    for field in line.strip().split("|"):
-        tag, value = field.split("=")
+    fields = dict(field.split("=") for field in line.strip().split("|"))
+    session = member.sessions[fields.pop("50", "")]
+    for tag, value in fields.items():
         order.setField(int(tag), value)
-    quickfix.Session.sendToTarget(order, member.session)
+    quickfix.Session.sendToTarget(order, session)
 initiator.stop()

@@ -26,14 +26,15 @@ from belfry_runtime.gateway import Refused
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots import forking
 from belfry_runtime.snapshots.shelf import Shelf
-from belfry_schemas.records import Credential
+from belfry_schemas.ports import Port
+from belfry_schemas.records import Credential, PortPassword, PortSet
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
 from belfry_sequencer.access import ROUTER, Credentials, Denied, Principal, digest
 from belfry_sequencer.registry import Registry
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.service import Service
 from tests.faults.checker import Evidence, judge
-from tests.faults.traders import VENUES, Center, FixTrader, HttpTrader
+from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader
 from tests.marketdata.handlers import PitchBook
 from tests.simulation.fakes import FakeLog, Network, Postgres, Weather
 from tests.simulation.world import World, current
@@ -85,7 +86,7 @@ class Simulation:
         await Router(self.shelf(), CONFIG.router, partial(self.submit, ROUTER)).run()
 
     async def marketdata(self, process):
-        hub = process.core = Hub(PARTITIONS, SHARDS[process.name])
+        hub = process.core = Hub(PARTITIONS, SHARDS[process.name], self.charter.id)
         hub.pitch_listeners.add(self.hear_pitch)
         writer = projection.Projection(self.log, self.charter, hub, "")
         await run_together(Follower(hub, self.shelf()).run(), writer.run())
@@ -173,10 +174,14 @@ class Simulation:
         self.charter = await found_exchange(self.log, PARTITIONS, DEFAULT_START_NS)
         for member in ("FIXA", "FIXB"):
             await record_entry(self.log, Credential(member, "member", "", digest(PASSWORD)))
+        port = Port(member="BOEA", sub_id="0001", protocol="boe", cancel_on_disconnect="none")
+        for entry in (PortSet("boe", port), PortPassword("boe", digest(PASSWORD))):
+            await record_entry(self.log, entry)
         for name in NAMES:
             self.start(name)
         traders = [FixTrader(each, chance, 0.3, PASSWORD, [(n, 1) for n in SEQUENCERS]) for each in ("FIXA", "FIXB")]
         traders += [HttpTrader("HTTP", chance, 0.4, partial(self.submit, Principal("HTTP", "member")))]
+        traders += [BoeTrader("BOEA", chance, 0.3, PASSWORD, [(f"{name}/boe", 1) for name in SEQUENCERS])]
         center = Center(chance, PASSWORD)
         quoting = center.quote(partial(self.submit, Principal("NYSE", "feed")), 1, lambda: traders[0].trading)
         world.start("nyse", lambda _: run_together(self.network.listen("nyse", center.connect), quoting))
@@ -203,7 +208,7 @@ class Simulation:
 
     def evidence(self, traders, center):
         topics, tables = self.log.topics, self.postgres.tables
-        evidence = Evidence(traders, center, topics["commands"], topics["events"])
+        evidence = Evidence(traders, center, topics["commands"], topics["events"], topics["sessions"][0])
         for name in SEQUENCERS:
             accounts = [
                 each for member in self.running[name].core.members.served.values() for each in member.accounts.values()

@@ -164,7 +164,7 @@ class Network:
     async def open_connection(self, host, port, ssl=None):
         await asyncio.sleep(self.weather.delay_s())
         process, accept = self.listeners.get(host, (None, None))
-        if process is None or process.dead or process.task.done() or not self.weather.is_reachable(host):
+        if process is None or process.dead or process.task.done() or not self.weather.is_reachable(process.name):
             raise ConnectionRefusedError
         near, far = Socket(self.weather, current.get()), Socket(self.weather, process)
         near.peer, far.peer = far, near

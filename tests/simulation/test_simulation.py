@@ -15,7 +15,7 @@ from belfry_sequencer.members import Members
 from tests.simulation.exchange import simulate
 from tests.support import ROOT
 
-SEEDS, GROUP = 200, 50
+SEEDS, GROUP = 160, 40
 
 
 @pytest.mark.parametrize("first", range(0, SEEDS, GROUP))

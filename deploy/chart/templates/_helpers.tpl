@@ -153,7 +153,7 @@ spec:
 {{/* The rest take the root. */}}
 
 {{- define "belfry.ports" -}}
-sequencer: {http: 8080, fix: 9001}
+sequencer: {http: 8080, fix: 9001, boe: 9004}
 marketdata: {http: 8081, bats-one: 9002, pitch: 9003}
 {{- end }}
 

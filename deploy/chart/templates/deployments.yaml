@@ -5,7 +5,7 @@
 {{- if gt $shards (int .Values.exchange.partitions) }}
 {{- fail "marketdata.shards cannot be more than exchange.partitions" }}
 {{- end }}
-{{- $all := list (dict "name" "sequencer" "args" (include "belfry.clockArgs" . | fromYamlArray)) }}
+{{- $all := list (dict "name" "sequencer" "args" (append (include "belfry.clockArgs" . | fromYamlArray) "--boe-port=9004")) }}
 {{- $all = append $all (dict "name" "router" "args" (list $url)) }}
 {{- if eq $shards 1 }}
 {{- $all = append $all (dict "name" "marketdata" "args" list) }}
@@ -25,7 +25,7 @@ kind: Deployment
 metadata:
   {{- include "belfry.metadata" $it | nindent 2 }}
 spec:
-  # Replicas settle among themselves, through the log, which holds a FIX session, routes, or writes Postgres.
+  # Replicas settle among themselves, through the log, which holds a session, routes, or writes Postgres.
   replicas: {{ (get $.Values $name).replicas }}
   strategy:
     rollingUpdate:

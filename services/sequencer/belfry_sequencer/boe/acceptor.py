@@ -35,7 +35,7 @@ class Acceptor:
 
             def terms(state: State | None) -> Claim:
                 day = self._office.today()
-                return self._office.claim_for(seat, seat.cancels_on_disconnect(), bool(state and state.day != day), day)
+                return self._office.claim_for(seat, seat.cancels_on_disconnect(), bool(state and state.day < day), day)
 
             async with self._office.holder.hold(seat.key, terms) as hold:
                 if hold is None:

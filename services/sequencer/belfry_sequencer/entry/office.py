@@ -43,7 +43,9 @@ class Office:
         sequencer.registry.watchers.append(self._on_entry)
 
     def today(self) -> str:
-        return time_text(self.sequencer.registry.now_ns())[:10]
+        """A matcher's next timer is always in its own day, which tells the day even if this clock is behind."""
+        due_ns = max((lane.due_ns or 0) - 1 for lane in self.sequencer.lanes)
+        return time_text(max(due_ns, self.sequencer.registry.now_ns()))[:10]
 
     def claim_for(self, seat: Seat, cancels: str, reset: bool, day: str) -> Claim:
         """A port is owed all its reports from the start. Another session is owed those from its first logon."""
@@ -103,7 +105,7 @@ class Office:
         while True:
             await asyncio.sleep(_LOOK_S)
             for visit in [each for each in self._visits.values() if each.counter.seat.port is not None]:
-                if visit.day != self.today():
+                if visit.day < self.today():
                     visit.end("E", "the day has ended")
                 self._mind_the_drop(visit)
 
