@@ -47,7 +47,7 @@ services:
     <<: *belfry
     build:
       context: ..
-    command: [sequencer, --host, 0.0.0.0, --health-port, "9100", --around-the-clock]
+    command: [sequencer, --host, 0.0.0.0, --health-port, "9100", --boe-port, "9004", --around-the-clock]
     environment:
       <<: *exchange
       BELFRY_OPERATOR_TOKEN: ${BELFRY_OPERATOR_TOKEN:?run make compose}

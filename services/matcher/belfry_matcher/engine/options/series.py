@@ -60,12 +60,12 @@ def make_series(system: System, symbol: str, series: Series, underlying: Listing
 
 def _name(system: System, listing: Listing, contract: Contract) -> None:
     """The numbers go round, and pass over any that is still in use."""
-    has_room = system.edition.series_have_feed_symbols and len(system.aliases) < SERIES_PER_PARTITION
-    while has_room and not contract.feed_symbol:
+    for _step in range(SERIES_PER_PARTITION if system.edition.series_have_feed_symbols else 0):
         system.last_series_number += 1
         name = feed_symbol(system.partition, system.last_series_number)
         if BY_FEED_SYMBOL + name not in system.aliases:
             system.name_series(listing, contract, name)
+            return
 
 
 def roll(system: System, listing: Listing, contract: Contract) -> None:
