@@ -136,6 +136,7 @@ def test_reports_wait_for_a_member_that_is_away_and_a_drop_copy_sees_all(exchang
         copies = [copy.receive() for _ in range(4)]
         assert [pick(each, 11, 150) for each in copies] == [("a", "0"), ("http", "0"), ("a", "2"), ("http", "2")]
         assert len({each[17] for each in copies}) == 4
+        assert pick(copy.ask("H", "11=a"), 20, 39) == ("3", "2")
         assert copy.ask("D", "11=b|55=AWAY|54=1|38=100|40=2|44=10")[35] == "j"
 
 

@@ -339,8 +339,13 @@ class Blotter:
         self._name(account, ticket, id_at)
 
     def _name(self, account: Account, ticket: Ticket, id_at: i64) -> None:
+        """A drop copy may ask after the order too."""
+        id, at_ns = packed_text_at(self._data, id_at), time_at(self._data, self._start)
         if (door := self._door_of(account, ticket)) is not None:
-            door.note(packed_text_at(self._data, id_at), ticket.order_id, time_at(self._data, self._start))
+            door.note(id, ticket.order_id, at_ns)
+        for copy in account.drop_copies:
+            if copy.copies == ticket.venue and ticket.has_session():
+                copy.note(id, ticket.order_id, at_ns)
 
     def _door_of(self, account: Account, ticket: Ticket) -> Door | None:
         return self._door(account, FIX_DOORS[i64(ticket.venue)] if ticket.by_fix else ticket.port)

@@ -77,6 +77,8 @@ async def inherit(shelf: Shelf, index: int, registrar: Registrar, answered: int)
             if unsent.partition == index:
                 n, place = divmod(unsent.mark - 1, 1 << 32)
                 owed.append(Notice(n, place, "\x01".join(unsent.report).encode(), None))
+    for account in registrar.blotter.accounts.values():
+        _name_orders(account)
     if position.n < answered:
         async with aclosing(
             read_answers(log, index, position.offset, await log.end(EVENTS, index), position.n)
@@ -102,9 +104,14 @@ def _take(account: Account, old: Any, is_ours: Any) -> None:
         account.finished[each.order_id] = _ticket(account.member, each, each.id)
     for each in [each for each in old.fills if is_ours(each.ticket.entered.symbol)]:
         _take_fill(account, each)
+
+
+def _name_orders(account: Account) -> None:
     for ticket in sorted([*account.finished.values(), *account.open.unsorted()], key=lambda each: each.order_id):
-        for id in (packed_text_at(ticket.accepted, ticket.id_at), ticket.new_id) if ticket.by_fix else ():
-            account.door(FIX_DOORS[ticket.venue]).note(id, ticket.order_id, ticket.entered_at())
+        copies = [door for door in account.drop_copies if door.copies == ticket.venue]
+        for door in [account.door(FIX_DOORS[ticket.venue]), *copies] if ticket.by_fix else ():
+            for id in (packed_text_at(ticket.accepted, ticket.id_at), ticket.new_id):
+                door.note(id, ticket.order_id, ticket.entered_at())
 
 
 def _ticket(member: str, old: Any, id: str) -> Ticket:

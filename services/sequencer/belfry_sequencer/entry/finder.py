@@ -10,6 +10,7 @@ from mypy_extensions import i64, mypyc_attr
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.tickets import Ticket, is_in
 from belfry_schemas.feed_ids import Disguise, from_base36
+from belfry_schemas.fields import port_of
 from belfry_schemas.osi import MAX_STOCK_SYMBOL
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text, packed_text_at
@@ -48,7 +49,7 @@ class Target:
 @final
 class Finder:
     def __init__(self, seat: Seat, disguise: Disguise, partition_of: Callable[[str], int]) -> None:
-        self._door, self._origin, self._is_port = seat.door, seat.origin, seat.port is not None
+        self._door, self._port, self._is_drop = seat.door, port_of(seat.origin), seat.purpose == "drop"
         self._for_options, self._venue = seat.for_options, Venue.WORDS.index(seat.venue)
         self._disguise, self._partition_of = disguise, partition_of
         self._reader = AcceptedReader()
@@ -174,11 +175,13 @@ class Finder:
     def _by_order_id(self, text: str) -> Ticket | None:
         """Engines fill this tag with all sorts before they know the id, so one that names no order is passed over."""
         number = from_base36(text)
-        order_id = int(self._disguise.order_id(number)) if self._is_port and number > 0 else number
+        order_id = int(self._disguise.order_id(number)) or number if number > 0 else 0
         for account in self._accounts if order_id > 0 else ():
             ticket = account.ticket(order_id)
             if ticket is not None and ticket.venue == self._venue:
-                return ticket if ticket.port == (self._origin if self._is_port else "") else None
+                # Each order has one id, so a session can learn nothing by trying the other kind.
+                is_its_id = (order_id != number) == (ticket.port != "")
+                return ticket if is_its_id and (self._is_drop or ticket.port == self._port) else None
         return None
 
     def _confirmed(self, ticket: Ticket, id: str, symbol: str) -> Target:

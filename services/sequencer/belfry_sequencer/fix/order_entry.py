@@ -91,8 +91,8 @@ class _Line:
         self._link.wake.set()
 
     async def handle(self, counter: Counter, messages: list[Message]) -> None:
-        taken = () if self._seat.purpose == "drop" else KINDS
-        troubles = self._troubles(messages) if taken else []
+        is_drop = self._seat.purpose == "drop"
+        taken, troubles = (("H",), []) if is_drop else (KINDS, self._troubles(messages))
         for is_taken, run in groupby(messages[: len(messages) - len(troubles)], lambda each: each.type in taken):
             if is_taken:
                 await counter.handle([self._reader.read(each) for each in run])
