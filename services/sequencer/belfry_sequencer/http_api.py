@@ -26,6 +26,7 @@ from belfry_schemas.packed.wire import is_packed
 from belfry_schemas.records import Credential, encoder
 from belfry_sequencer import ports_api
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
+from belfry_sequencer.controls import Reach
 from belfry_sequencer.openapi import document
 from belfry_sequencer.requests import (
     ANSWER_TIMEOUT_S,
@@ -78,14 +79,14 @@ async def post_commands(request: AnyRequest) -> Response[bytes]:
         raise Denied(400, f"these are packed commands, which need `Content-Type: {SBE}`")
     else:
         commands = packed_from(body)
-    events = await answer(
-        sequencer_of(request), principal, commands, _key(request, principal, body), wants_all_types(request)
-    )
+    key, reach = _key(request, principal, body), Reach()
+    events = await answer(sequencer_of(request), principal, commands, key, wants_all_types(request), reach)
+    headers = {f"Belfry-{name.title()}": ",".join(map(str, each)) for name, each in vars(reach).items() if each}
     if names_type(request.headers.get("accept", ""), SBE):
-        return Response(events, media_type=SBE)
+        return Response(events, media_type=SBE, headers=headers)
     if request.headers.get("accept") == JSON_LINES:
-        return Response(to_json(events), media_type=JSON_LINES)
-    return Response(as_array(events), media_type="application/json")
+        return Response(to_json(events), media_type=JSON_LINES, headers=headers)
+    return Response(as_array(events), media_type="application/json", headers=headers)
 
 
 async def _accounts(request: AnyRequest) -> list[Account]:

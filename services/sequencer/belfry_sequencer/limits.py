@@ -18,7 +18,7 @@ class Limits:
         self._clock = clock
         self._access: dict[str, Access] = {}
         # A bucket that holds one second's commands, and when it was last filled.
-        self._buckets: dict[str, tuple[float, float]] = {}
+        self._buckets: dict[tuple[str, int], tuple[float, float]] = {}
         self._unanswered: Counter[str] = Counter()
 
     def of(self, member: str) -> Access:
@@ -26,18 +26,18 @@ class Limits:
             self._access[member] = self._config.of(member)
         return self._access[member]
 
-    def take(self, member: str, wanted: int, all_or_none: bool) -> int:
-        """How many of these commands are within the member's rate."""
-        rate, now = self.of(member).commands_per_second, self._clock()
-        tokens, filled = self._buckets.get(member, (rate, now))
+    def take(self, member: str, wanted: int, all_or_none: bool, apart: int = 0) -> int:
+        """How many of these commands are within the member's rate, or within a rate that is counted `apart`."""
+        rate, now = apart or self.of(member).commands_per_second, self._clock()
+        tokens, filled = self._buckets.get((member, apart), (rate, now))
         tokens = min(rate, tokens + (now - filled) * rate)
         taken = wanted if tokens >= wanted else 0 if all_or_none else int(tokens)
-        self._buckets[member] = tokens - taken, now
+        self._buckets[member, apart] = tokens - taken, now
         return taken
 
     def give_back(self, member: str, unused: int) -> None:
-        tokens, filled = self._buckets[member]
-        self._buckets[member] = tokens + unused, filled
+        tokens, filled = self._buckets[member, 0]
+        self._buckets[member, 0] = tokens + unused, filled
 
     @contextmanager
     def screening(self, member: str, request: Request, open_orders: int) -> Iterator[None]:

@@ -13,6 +13,7 @@ from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.reading import BadCommand, read_json_list
 from belfry_sequencer.access import Denied, Principal
+from belfry_sequencer.controls import Reach
 from belfry_sequencer.sequencer import Sequencer
 
 ANSWER_TIMEOUT_S: Final = 30
@@ -64,11 +65,16 @@ def wants_all_types(connection: AnyConnection) -> bool:
 
 
 async def answer(
-    sequencer: Sequencer, principal: Principal, commands: bytes, key: tuple[str, int] | None, all_types: bool
+    sequencer: Sequencer,
+    principal: Principal,
+    commands: bytes,
+    key: tuple[str, int] | None,
+    all_types: bool,
+    reach: Reach,
 ) -> bytes:
     try:
         async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            return await sequencer.submit_packed(principal, commands, key, all_types)
+            return await sequencer.submit_packed(principal, commands, key, all_types, reach)
     except TimeoutError:
         raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
 

@@ -25,19 +25,20 @@ from belfry_schemas.records import ClockMoved, Configured, partition_of
 from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
 from belfry_schemas.traffic import Batch, as_packed, decode_events
 from belfry_sequencer.access import HOUSEKEEPER, Denied, Principal, authorize
+from belfry_sequencer.controls import CONTROLS_PER_SECOND, Reach, await_those_answering, is_a_control
 from belfry_sequencer.dealing import Dealer, Request, Share, gather
 from belfry_sequencer.lane import Lane
 from belfry_sequencer.limits import Limits
 from belfry_sequencer.members import Members
 from belfry_sequencer.option_roots import bind_roots
 from belfry_sequencer.outcomes import trades_and_rejections
+from belfry_sequencer.proposal import change_from, in_records
 from belfry_sequencer.refusals import RATE_LIMIT
 from belfry_sequencer.registry import Registry, subject_of
 from belfry_sequencer.subscriptions import Subscriptions
 
 MAX_COMMANDS_PER_REQUEST: Final = 50_000
 _HEARTBEAT_NS: Final = 10 * SECOND
-_CONFIGURATION_CHUNK: Final = 500
 
 _sequenced: Final = cache(metrics.COMMANDS.labels)
 
@@ -103,22 +104,33 @@ class Sequencer:
         return to_json(await self.submit_packed(principal, pack_all(commands), key))
 
     async def submit_packed(
-        self, principal: Principal, commands: bytes, key: tuple[str, int] | None = None, all_types: bool = True
+        self,
+        principal: Principal,
+        commands: bytes,
+        key: tuple[str, int] | None = None,
+        all_types: bool = True,
+        reach: Reach | None = None,
     ) -> bytes:
         """Sequence commands, and return the events that the sender may see, once they are durable.
 
         A request with the same `key`, a session and a number, as that session's last takes effect only once.
+        For an emergency control, it fills in `reach`.
         """
         request = self._read(commands)
         authorize(principal, request)
-        if not self.started.is_set():
+        urgent = is_a_control(request)
+        if not (self.started.is_set() or (urgent and self.members.listening.is_set())):
             raise Denied(503, "the exchange is starting, and waits for its matchers")
         if self.stopping and principal is not HOUSEKEEPER:
             raise Denied(503, "this sequencer is stopping")
-        with await self._limits_on(principal.name, request) if principal.role == "member" else nullcontext():
+        is_limited = principal.role == "member" and not (urgent and self._spares(principal.name, request))
+        with await self._limits_on(principal.name, request) if is_limited else nullcontext():
             _sequenced(principal.role).inc(len(request.commands))
             begun = time.monotonic()
-            events = await self._sequence(principal, request, key)
+            key = key and (f"{principal.name}/{key[0]}", key[1])
+            events = await (
+                self._control(request, key, reach or Reach()) if urgent else self._sequence(principal, request, key)
+            )
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
         if not (all_types or has_later_commands(request.templates)):
             events = without_later_events(events)
@@ -133,6 +145,20 @@ class Sequencer:
             return self.dealer.read(commands)
         except BadRecord as error:
             raise Denied(400, f"command {count_messages(commands[: error.at]) + 1} {error.problem}") from None
+
+    def _spares(self, name: str, request: Request) -> bool:
+        return self.limits.take(name, len(request.commands), True, CONTROLS_PER_SECOND) > 0
+
+    async def _control(self, request: Request, key: tuple[str, int] | None, reach: Reach) -> bytes:
+        shares = self.dealer.deal(request, 0, len(request.commands))
+        awaited = self._queue(shares, key, {})
+        await await_those_answering(self.lanes, shares, awaited)
+        reach.pending = sorted(
+            {share.partition for share, each in zip(shares, awaited, strict=True) if not each.done()}
+        )
+        reach.applied = sorted({share.partition for share in shares} - set(reach.pending))
+        answered = [(share, each.result()) for share, each in zip(shares, awaited, strict=True) if each.done()]
+        return gather([await self._original(*each) for each in answered])
 
     async def _limits_on(self, name: str, request: Request) -> AbstractContextManager[None]:
         size = len(request.commands)
@@ -153,17 +179,14 @@ class Sequencer:
 
         It returns once all the answers have come but those of a matcher that is silent.
         """
-        shares = self._deal(request, 0, len(numbers), True)
+        count = len(numbers)
+        shares = self.dealer.deal(request, 0, count) if is_a_control(request) else self._deal(request, 0, count, True)
         _sequenced("member").inc(len(numbers))
         awaited = []
         for share in shares:
             own = tuple([numbers[place] for place in share.places])
             awaited.append(self.lanes[share.partition].send_own(share.packed, len(own), session, own))
-        for share, answer in zip(shares, awaited, strict=True):
-            lane = self.lanes[share.partition]
-            # Commands that are in the log will be answered, so a silent matcher need not hold up the session.
-            while not answer.done() and not (lane.is_silent() and lane.is_durable()):
-                await asyncio.wait([answer], timeout=0.2)
+        await await_those_answering(self.lanes, shares, awaited)
         return awaited
 
     def lane_of(self, symbol: str) -> Lane:
@@ -178,7 +201,6 @@ class Sequencer:
 
     async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None) -> bytes:
         moves = self._clock_moves(request) if request.unpacked else {}
-        key = key and (f"{principal.name}/{key[0]}", key[1])
         parts: dict[int, int] = {}
         payloads = []
         # What comes before a move of the clock must be stamped before it, and a root is bound by the edition then.
@@ -211,7 +233,9 @@ class Sequencer:
                 now_ns = max(now_ns, moves[place])
         return moves
 
-    async def _send(self, shares: list[Share], key: tuple[str, int] | None, parts: dict[int, int]) -> bytes:
+    def _queue(
+        self, shares: list[Share], key: tuple[str, int] | None, parts: dict[int, int]
+    ) -> list[asyncio.Future[Answered]]:
         awaited = []
         for share in shares:
             lane, part = self.lanes[share.partition], parts.get(share.partition, 0)
@@ -220,6 +244,10 @@ class Sequencer:
             awaited.append(
                 lane.send(Batch(*key, share.packed, part), size) if key else lane.send_own(share.packed, size)
             )
+        return awaited
+
+    async def _send(self, shares: list[Share], key: tuple[str, int] | None, parts: dict[int, int]) -> bytes:
+        awaited = self._queue(shares, key, parts)
         if len(shares) == 1 and not (only := await awaited[0]).answer.repeat_of:
             return only.payload
         answers = [await each for each in awaited]
@@ -234,18 +262,18 @@ class Sequencer:
         return share, answered.answer.seq, as_packed(answered.payload)
 
     async def _configure(self) -> None:
-        """Send the configuration and the calendar, leaving out what an earlier start has already sent."""
+        """Send the calendar; and at the start, whatever the file says differently from the last file."""
         year = eastern_date(self.registry.now_ns()).year
         known = self.registry.configured
         years = [each for each in (year, year + 1) if subject_of(Calendar(each)) not in known]
         edition = self.registry.edition_to_send(self._configuration, not self.started.is_set())
-        settings = [command for command in self._configuration if type(command) is not Edition]
+        settings = [each for each in self._configuration if type(each) is not Edition and not self.started.is_set()]
         wanted = [*map(calendar_for, years), *edition, *settings]
         fresh = [command for command in wanted if known.get(subject_of(command)) != command]
-        for start in range(0, len(fresh), _CONFIGURATION_CHUNK):
-            chunk = fresh[start : start + _CONFIGURATION_CHUNK]
-            check_configuration(decode_events(await self._sequence(HOUSEKEEPER, self._read(pack_all(chunk)), None)))
-            await self.registry.record(Configured(cast(list[Command], chunk)))
+        for run in in_records(fresh):
+            changes = pack_all([change_from(known.get(subject_of(each)), each) for each in run])
+            check_configuration(decode_events(await self._sequence(HOUSEKEEPER, self._read(changes), None)))
+            await self.registry.record(Configured(cast(list[Command], run)))
 
     async def _keep_time(self) -> None:
         await self.members.listening.wait()

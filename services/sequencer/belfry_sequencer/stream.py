@@ -21,6 +21,7 @@ from belfry_schemas.packed.structs import pack, unpack
 from belfry_schemas.packed.wire import BadRecord, message_end
 from belfry_schemas.records import encoder
 from belfry_sequencer.access import Denied, Principal
+from belfry_sequencer.controls import Reach
 from belfry_sequencer.requests import (
     answer,
     as_array,
@@ -128,11 +129,13 @@ class _Stream:
             try:
                 session, number, commands = _packed_request(data) if data else _json_request(text)
                 key = None if session is None else request_key(session, str(number))
-                events = await answer(
-                    self.sequencer, self.check_token(), commands if data else packed_from(commands), key, self.all_types
-                )
+                packed, reach = commands if data else packed_from(commands), Reach()
+                events = await answer(self.sequencer, self.check_token(), packed, key, self.all_types, reach)
+                where = {name: each for name, each in vars(reach).items() if each}
                 await self.send(
-                    pack(StreamAnswer(number)) + events if data else {"number": number, "answer": Raw(as_array(events))}
+                    pack(StreamAnswer(number)) + events
+                    if data
+                    else {"number": number, "answer": Raw(as_array(events))} | where
                 )
             except (msgspec.DecodeError, BadRecord, RecursionError) as error:
                 await self.send({"number": number, "status_code": 400, "detail": str(error)})

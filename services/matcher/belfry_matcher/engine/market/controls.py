@@ -13,7 +13,7 @@ from belfry_matcher.engine.state.refusal import check_name, positive_price, requ
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import IndexValue, KillSwitch, MassCancel, Resume, RiskLimits, SelfHelp, SystemsIssue
 from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, SelfHelpNotice
-from belfry_schemas.fields import SISTER_VENUES
+from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES
 from belfry_schemas.osi import canonical
 
 
@@ -71,6 +71,11 @@ def on_self_help(system: System, command: SelfHelp) -> None:
 
 
 def on_kill_switch(system: System, command: KillSwitch) -> None:
+    is_known = system.admit_on_first_use or command.member in system.members or command.member == ROUTER_MEMBER
+    if not is_known and command.member not in system.killed and system.edition.kill_switch_needs_a_member:
+        # One that traded before the list was closed must still be stoppable.
+        owners = [listing.participants.get(command.member) for listing in system.listings.values()]
+        require(any(owner is not None for owner in owners), "there is no such member", "11.3")
     if command.on:
         system.killed[command.member] = None
         mass_cancel(system, MassCancel(member=command.member), True)

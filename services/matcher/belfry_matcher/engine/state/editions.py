@@ -73,6 +73,8 @@ SWITCHES: Final = [
            "A Minimum Quantity Order stays out of an opening even if it is also Partial Post Only."),
     Switch("series_have_feed_symbols", 2, "21.15",
            "A series gets its feed symbol from the engine, so that an order can name it by that."),
+    Switch("kill_switch_needs_a_member", 2, "11.3",
+           "With a closed list of members, a kill switch on any other name is refused."),
 ]  # fmt: skip
 
 
@@ -109,6 +111,7 @@ class Edition:
     root_may_differ: bool
     minimum_sits_out_opening: bool
     series_have_feed_symbols: bool
+    kill_switch_needs_a_member: bool
 
     def __init__(self, number: int) -> None:
         self.number = number
