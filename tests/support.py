@@ -145,9 +145,10 @@ class Exchange(Process):
 
     def request(self, method, path, who="operator", token=None, headers=None, **more):
         headers = {"Authorization": f"Bearer {token or self.token(who)}"} | (headers or {})
-        return httpx.request(
-            method, self.endpoints["http"] + path, headers=headers, timeout=60, trust_env=False, **more
-        )
+        # Loading the system's certificates takes longer than most requests do.
+        more.setdefault("verify", self.endpoints["http"].startswith("https"))
+        url = self.endpoints["http"] + path
+        return httpx.request(method, url, headers=headers, timeout=60, trust_env=False, **more)
 
     def post(self, commands, who="operator", **more):
         return self.request("POST", "/v1/commands", who, json=commands, **more)

@@ -60,7 +60,9 @@ def test_a_real_session():
     assert has(captured("NewOrder"), OrderQty=100, Price=200_000, Symbol="A", ClearingFirm="CFAA")
     assert has(captured("ModifyOrder"), OrigClOrdID="1409538419471687", OrderQty=200)
     assert has(captured("CancelOrder"), ClearingFirm="BATS")
-    assert has(captured("OrderAcknowledgement"), LeavesQty=100, WorkingPrice=25, RoutStrategy="ROUT")
+    # As captured, it sets the bit for ContraCapacity and has no byte for it.
+    acknowledgment = captured("OrderAcknowledgement").replace(b"\xff\x1c", b"\xff\x18")
+    assert has(acknowledgment, LeavesQty=100, WorkingPrice=25, RoutStrategy="ROUT")
     assert has(captured("OrderModified"), OrigClOrdID="1409538419471687", LeavesQty=200)
     assert has(captured("OrderCancelled"), Reason="A", OrderQty=600)
     assert has(captured("OrderExecution"), LastShares=100, LastPx=200_100, ContraBroker="BATS")
@@ -137,7 +139,7 @@ def test_every_mangled_request_gets_one_sound_answer(venue, purpose):
         BoeWriter(seat, everything, disguise, {}),
         blotter.account("AAAA"),
     )
-    reader, desk, reporter, heard = Reader(seat), Desk(seat, finder), Reporter(seat, finder, writer), set()
+    reader, desk, reporter, heard = Reader(seat), Desk(seat, finder), Reporter(seat, writer), set()
     engine.run(pack(Instrument("ZVZZT 160617C00010000")), DEFAULT_START_NS)
     answers = {"OrderAcknowledgment", "OrderRejected", "OrderModified", "UserModifyRejected", "CancelRejected"}
     answers |= {"QuoteUpdateAcknowledgment", "QuoteUpdateRejected"}

@@ -10,8 +10,10 @@ import time
 from contextlib import suppress
 from typing import Final
 
+import zstandard
+
 from belfry_protocols.boe import messages
-from belfry_protocols.boe.codec import Framer, encode, framed, later_than, sequence_of, type_of
+from belfry_protocols.boe.codec import Framer, encode, framed, later_than, sequence_of
 from belfry_protocols.boe.login import Login, logout, response
 from belfry_protocols.fix.instruments import SIDES
 from belfry_runtime import metrics
@@ -19,7 +21,7 @@ from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.listening import PATIENCE_S, write_or_drop
 from belfry_schemas.packed.wire import ABSENT, text_at
 from belfry_schemas.prices import price_text
-from belfry_sequencer.boe.reader import REQUESTS, Reader
+from belfry_sequencer.boe.reader import Reader
 from belfry_sequencer.boe.writer import BoeWriter
 from belfry_sequencer.dealing import Request
 from belfry_sequencer.entry import reports
@@ -55,10 +57,10 @@ class Connection:
     ) -> None:  # fmt: skip
         self._office, self._sequencer, self._hold, self._seat, self._login = office, office.sequencer, hold, seat, login
         self._socket_in, self._socket_out, self._framer = reader, writer, framer
-        self._reader = Reader(seat)
+        self._reader = Reader(seat, hold.state.next_in - 1)
         self._writer = BoeWriter(seat, login.return_bits, self._sequencer.disguise, hold.state.units)
-        # The member's last number: of all that has come, and of all that has been dealt with.
-        self._last_seen = self._last_done = hold.state.next_in - 1
+        # The member's last number, of all that has been dealt with.
+        self._last_done = hold.state.next_in - 1
         self._waiting: list[OrderRequest] = []
         # How many of those came before Replay Complete.
         self._early = 0
@@ -127,21 +129,10 @@ class Connection:
 
     def _take(self, found: list[bytes]) -> None:
         self._heard_s = time.monotonic()
-        for message in found:
-            code, sequence = type_of(message), sequence_of(message)
-            if self._ending is not None or code == messages.CLIENT_HEARTBEAT.code:
-                continue
-            if code == messages.LOGOUT_REQUEST.code:
-                self.end("U", "the member asked")
-            elif code not in REQUESTS:
-                self.end("!", f"message type {code:02X} is not taken here")
-            elif len(message) < REQUESTS[code][0]:
-                self.end("!", f"a message of type {code:02X} is too short")
-            elif 0 < sequence <= self._last_seen:
-                self.end("!", f"sequence {sequence} is not above {self._last_seen}")
-            else:
-                self._last_seen = sequence or self._last_seen
-                self._waiting.append(self._reader.read(message))
+        if self._ending is None:
+            self._waiting += self._reader.read_all(found)
+        if self._reader.ending is not None:
+            self.end(*self._reader.ending)
         if self._framer.fault:
             self.end("!", self._framer.fault)
         self._arrived.set()
@@ -152,7 +143,7 @@ class Connection:
                 self._arrived.clear()
                 await self._arrived.wait()
                 continue
-            requests, self._waiting, last = self._waiting, [], self._last_seen
+            requests, self._waiting, last = self._waiting, [], self._reader.last_seen
             if self._early or any(lane.trouble() for lane in self._sequencer.lanes):
                 requests = [each for each in requests if not await self._is_refused(counter, each)]
             await counter.handle(requests)
@@ -193,7 +184,8 @@ class Connection:
             list(range(first, first + len(requests))),
             max(self._last_done, *[each.seq for each in requests]),
         )
-        await hold.record(Taken(hold.key, hold.claim, last + 1, numbers[-1], b"".join(commands.commands)))
+        packed = zstandard.compress(b"".join(commands.commands), 1)
+        await hold.record(Taken(hold.key, hold.claim, last + 1, numbers[-1], packed))
         self._last_done = last
         return await persistently(lambda: self._sequencer.submit_numbered(boe_session(hold.key), commands, numbers))
 

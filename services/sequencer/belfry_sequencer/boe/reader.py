@@ -45,6 +45,8 @@ from belfry_sequencer.entry.terms import BY_FEED, POSITIONS
 _NEW_ORDER: Final[i64] = messages.NEW_ORDER.code
 _CANCEL_ORDER: Final[i64] = messages.CANCEL_ORDER.code
 _MODIFY_ORDER: Final[i64] = messages.MODIFY_ORDER.code
+_LOGOUT_REQUEST: Final[i64] = messages.LOGOUT_REQUEST.code
+_CLIENT_HEARTBEAT: Final[i64] = messages.CLIENT_HEARTBEAT.code
 _ID_AT: Final[i64] = messages.HEADER_SIZE
 _ID_SIZE: Final = 20
 _SIDE_AT: Final[i64] = messages.NEW_ORDER.at("Side")
@@ -70,6 +72,7 @@ REQUESTS: Final = {
         (messages.RESET_RISK, RESET),
     ]
 }
+_LEAST_SIZES: Final = [REQUESTS.get(code, (0, 0))[0] for code in range(256)]
 
 
 @final
@@ -106,12 +109,37 @@ class _Shape:
 
 @final
 class Reader:
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, seat: Seat, last_seen: int = 0) -> None:
+        # The member's last number; and once it has ended the session or broken its rules, the Logout's reason and text.
+        self.last_seen: i64 = last_seen
+        self.ending: tuple[str, str] | None = None
         self._purpose, self._for_options = seat.purpose, seat.for_options
         self._market = "options" if seat.for_options else "stocks"
         # By type, and then by the bitfields with their count.
         self._shapes: dict[int, dict[bytes, _Shape]] = {_NEW_ORDER: {}, _CANCEL_ORDER: {}, _MODIFY_ORDER: {}}
         self._key = BytesWriter()
+
+    def read_all(self, found: list[bytes]) -> list[OrderRequest]:
+        """Up to any message that ends the session."""
+        requests = []
+        for message in found:
+            code, sequence = type_of(message), sequence_of(message)
+            if code == _LOGOUT_REQUEST:
+                self.ending = "U", "the member asked"
+            elif code == _CLIENT_HEARTBEAT:
+                continue
+            elif not _LEAST_SIZES[code]:
+                self.ending = "!", f"message type {int(code):02X} is not taken here"
+            elif len(message) < _LEAST_SIZES[code]:
+                self.ending = "!", f"a message of type {int(code):02X} is too short"
+            elif 0 < sequence <= self.last_seen:
+                self.ending = "!", f"sequence {sequence} is not above {self.last_seen}"
+            else:
+                self.last_seen = max(sequence, self.last_seen)
+                requests.append(self.read(message))
+                continue
+            break
+        return requests
 
     def read(self, message: bytes) -> OrderRequest:
         """For one of the `REQUESTS` that is at least its size."""

@@ -55,7 +55,7 @@ class Counter:
         self._sequencer, self.member, self._writer, self._line = sequencer, member, writer, line
         self._finder = Finder(seat, sequencer.disguise, lambda symbol: sequencer.lane_of(symbol).partition)
         self.desk = Desk(seat, self._finder)
-        self._reporter = Reporter(seat, self._finder, writer)
+        self._reporter = Reporter(seat, writer)
         # Only a silent matcher leaves any here for long.
         self._unanswered: Answers = []
         # What to say once these answers have come, and all that they caused has been reported.
@@ -181,8 +181,6 @@ class Counter:
         """Give the writer what it is owed, up to one write's worth, and some from each partition."""
         writer, accounts = self._writer, self.member.accounts
         owing = {partition: owed for partition, each in accounts.items() if (owed := each.door(self.seat.door).owed)}
-        if owing:
-            self._refresh_accounts()
         for place, (partition, owed) in enumerate(owing.items()):
             share = (BYTES_PER_WRITE - writer.waiting_bytes()) // (len(owing) - place)
             last = self.reported.get(partition, 0)
@@ -193,6 +191,3 @@ class Counter:
         for ending in [each for each in self._endings if all(answer.done() for answer in each[0])]:
             self._endings.remove(ending)
             ending[1](b"".join([answer.result().payload for answer in ending[0]]))
-
-    def _refresh_accounts(self) -> None:
-        self._finder.refresh(list(self.member.accounts.values()), list(self.member.loads), False, 0)

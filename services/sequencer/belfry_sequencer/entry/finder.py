@@ -23,6 +23,8 @@ NO_SYMBOL: Final = "NONE"
 UNKNOWN: Final = "the member has no such live order on this venue"
 AMBIGUOUS: Final = "live orders in several symbols have this id; give the symbol or the OrderID"
 _AT_ODDS: Final = "the member has no such live order: the ids and the symbol do not name the same one"
+# Nearly every new order's id is new, and so makes no list. It is never changed.
+_NO_TICKETS: Final[list[Ticket]] = []
 
 
 class InDoubt(Exception):
@@ -139,10 +141,6 @@ class Finder:
             self._require_accounts(request.symbol)
         return self._live(named, request.id) or [each for each in named if each.leaves][-1:] or named[-1:]
 
-    def only_order_named(self, id: str) -> Ticket | None:
-        named = self._named(id, "")
-        return named[0] if len(named) == 1 else None
-
     def _is_exact(self, symbol: str) -> bool:
         """An option may be given by its root alone, which may also look like a feed symbol."""
         return len(symbol) > MAX_STOCK_SYMBOL + 2 if self._for_options else len(symbol) > 0
@@ -152,9 +150,11 @@ class Finder:
             raise InDoubt
 
     def _named(self, id: str, symbol: str) -> list[Ticket]:
-        packed = packed_text(id)
-        found = [each for account in self._accounts for each in account.named(self._door, packed)]
-        if symbol:
+        packed, found = packed_text(id), _NO_TICKETS
+        for account in self._accounts:
+            if packed in account.door(self._door).named:
+                found = found + account.named(self._door, packed)
+        if symbol and found:
             found = [each for each in found if is_in(each, symbol)]
         return sorted(found, key=_when_entered) if len(found) > 1 else found
 

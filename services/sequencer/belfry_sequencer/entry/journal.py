@@ -75,6 +75,7 @@ class Taken(Struct, tag="taken"):
     next_in: int
     # The commands' own numbers go on rising from day to day, whatever the member's do.
     last_number: int
+    # Packed, and compressed with Zstandard.
     commands: bytes
 
 

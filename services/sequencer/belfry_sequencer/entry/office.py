@@ -7,6 +7,8 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Final, cast
 
+import zstandard
+
 from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, MassCancel, Purge
@@ -85,7 +87,7 @@ class Office:
 
     async def _resume(self, key: Key, state: State) -> Answers:
         """Sequence a BOE port's latest commands, which are in its journal. The matchers drop any that they have had."""
-        commands = self.sequencer.dealer.read(state.taken)
+        commands = self.sequencer.dealer.read(zstandard.decompress(state.taken))
         numbers = list(range(state.last_number - len(commands.commands) + 1, state.last_number + 1))
         return await persistently(lambda: self.sequencer.submit_numbered(boe_session(key), commands, numbers))
 

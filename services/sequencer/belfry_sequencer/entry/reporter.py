@@ -26,7 +26,7 @@ from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, is_packed, seq_at, template_at, text_size, time_at
 from belfry_schemas.packed.words import Kind, Liquidity, Marking, Venue
 from belfry_sequencer.entry import reports
-from belfry_sequencer.entry.finder import AMBIGUOUS, NO_SYMBOL, Finder
+from belfry_sequencer.entry.finder import NO_SYMBOL
 from belfry_sequencer.entry.reports import Report, Writer, stand_in
 from belfry_sequencer.entry.requests import NO_ID
 from belfry_sequencer.entry.seat import Seat
@@ -43,9 +43,9 @@ _REJECTIONS: Final = {
 
 @final
 class Reporter:
-    def __init__(self, seat: Seat, finder: Finder, writer: Writer) -> None:
+    def __init__(self, seat: Seat, writer: Writer) -> None:
         port = seat.port
-        self._finder, self._writer, self._report = finder, writer, Report()
+        self._writer, self._report = writer, Report()
         self._is_port, self._is_drop = port is not None, seat.purpose == "drop"
         self._tells_of_breaks = port is None or port.send_breaks or self._is_drop
         self._pegs = "all" if port is None else port.peg_restatements
@@ -193,9 +193,6 @@ class Reporter:
         report, id, kind = self._report, event.id or NO_ID, _REJECTIONS.get(event.command)
         if kind is None:
             return False
-        if ticket is None and kind != reports.ORDER_REJECTED and event.reason != AMBIGUOUS:
-            # A request that gave the wrong symbol has gone to a partition that does not know its order.
-            ticket = self._finder.only_order_named(id)
         if ticket is None:
             where = (event.venue or "", event.symbol or NO_SYMBOL, id, event.side or "buy")
             ticket = stand_in(*where, event.qty or 0, event.price, origin=event.origin, tags=event.tags)
