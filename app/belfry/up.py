@@ -14,7 +14,7 @@ from belfry.data_folder import DataFolder
 from belfry.demo.running import prepare
 from belfry.options import Entrance, Outlets, Where
 from belfry.services import Health, MarketDataService, SequencerService, open_site
-from belfry.starters import Starters
+from belfry.starters import set_up
 from belfry_matcher.engine.state.timetable import CLOSED, EARLY, Day
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
@@ -54,10 +54,8 @@ async def _run(
         # All its services are of this release, so no older one is left to wait for.
         site.config.exchange.edition = site.config.exchange.edition or LATEST_EDITION
         service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)
-        starters = Starters(folder, site.config)
         await service.open()
         sequencer, shelf = service.sequencer, service.shelf
-        starters.lend_passwords(sequencer.registry)
         await market.open(shelf)
         matcher = Matcher(shelf, list(range(shelf.charter.partitions)))
         router = Router(shelf, site.config.router, partial(_submit_for_router, sequencer))
@@ -72,7 +70,7 @@ async def _run(
             with suppress(TimeoutError):
                 await asyncio.wait_for(market.market.projection.migrated.wait(), 10)
             await market.market.hub.caught_up.wait()
-            folder.publish(service.endpoints | market.endpoints | await starters.endpoints(sequencer.registry))
+            folder.publish(service.endpoints | market.endpoints | await set_up(sequencer.registry, folder, site.config))
             _greet(sequencer, folder, service.endpoints["http"])
             simulation = (
                 [_advertise(link.issue(service.endpoints["http"])), prepare(sequencer, site)] if with_demo else []

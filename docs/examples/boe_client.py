@@ -35,11 +35,13 @@ class Client:
         # By id: each order that has had no answer, and its number, which is zero until it has been sent.
         self.unanswered = {}
         self.writer = None
+        # At its first login it wants none of what came before.
+        self.is_new = True
 
     def login(self):
         units = b"".join(struct.pack("<BI", *each) for each in self.units.items())
         return message(
-            0x37, self.names + b"\1" + struct.pack("<HBBB", 5 + len(units), 0x80, 0, len(self.units)) + units
+            0x37, self.names + b"\1" + struct.pack("<HBBB", 5 + len(units), 0x80, self.is_new, len(self.units)) + units
         )
 
     def enter(self, id, body):
@@ -57,6 +59,8 @@ class Client:
             data = head + await reader.readexactly(size - 8)
             if kind == 0x24 and data[10:11] == b"A":
                 self.sequence = struct.unpack_from("<I", data, 72)[0]
+                if self.is_new:
+                    self.units, self.is_new = dict(struct.iter_unpack("<BI", data[77 : 77 + 5 * data[76]])), False
             elif kind == 0x24 or kind == 0x08:
                 print("logged out:", data[11:71].rstrip(b"\0").decode(), file=sys.stderr)
                 # The day has ended, or ended while we were away, and all numbers start again.

@@ -22,6 +22,7 @@ class StoredTicket(Struct, array_like=True, gc=False):
     update_id: str
     shown: int
     mark: int
+    pending_id: str
 
 
 class StoredNotice(Struct, array_like=True, gc=False):

@@ -100,10 +100,11 @@ class RootBound(Struct, tag="root_bound"):
 
 
 class PortSet(Struct, tag="port"):
-    """The operator has made, changed or, with no settings, removed a port. This outranks the configuration."""
+    """A port has been made, changed or, with no settings, removed."""
 
     name: str
     port: Port | None
+    by_a_file: bool = False
 
 
 class PortPassword(Struct, tag="port_password"):

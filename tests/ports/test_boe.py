@@ -8,6 +8,7 @@ from tests.fix.peer import pick
 from tests.marketdata.handlers import Subscriber, number, pitch_login
 from tests.ports.peers import Boe, bits, boe_port, fix_port, make_port, resting, units
 from tests.support import eventually, order
+from tests.system.separate import Separate
 
 ACK = bits(m.ORDER_ACKNOWLEDGMENT, "Symbol", "Account", "ClearingFirm", "LeavesQty", "DisplayPrice", "WorkingPrice")
 
@@ -235,3 +236,47 @@ def test_bulk_quotes(exchange):
             peer.ask(m.RESET_RISK, RiskStatusID="r", RiskReset="S", RiskRoot=root)["Result"] for root in ("", "BULK")
         ]
         assert (results, quote("q9", ("1", 20_000, 10)), quote("q10", ("1", 0, 0))) == (["U", "Y"], "A", "U")
+
+
+def test_a_reset_lets_through_only_what_comes_after_it(exchange):
+    new = {"Side": "1", "OrderQty": 100, "Price": 100_000, "Symbol": "LOCK", "Capacity": "A"}
+    with boe_port(exchange, port(exchange, member="LOCK")) as peer:
+        exchange.post({"type": "purge", "member": "LOCK", "lockout": True})
+        burst = [
+            peer.encode(m.NEW_ORDER, ClOrdID=id, RiskReset=reset, **new)
+            for id, reset in zip("abc", ("", "F", ""), strict=True)
+        ]
+        peer.write(b"".join(burst))
+        assert [peer.receive().get("Reason") for _ in burst] == ["f", None, None]
+
+
+def test_a_modify_that_waits_for_routed_shares_holds_its_id_and_can_be_cancelled_by_it(tmp_path):
+    """With separate services and no router, the order stays away until the test brings it back."""
+    with Separate(
+        tmp_path, '[ports.own]\nmember = "AAAA"\nsub_id = "1"\nprotocol = "boe"\nallow = "127.0.0.1"'
+    ) as site:
+        site.matcher()
+        site.sequencer().ready()
+        # The port is in the log, so a sequencer whose file does not have it serves it too.
+        site.config.write_text(site.config.read_text().partition("[ports")[0])
+        door = site.sequencer().ready()
+        door.post({"type": "away_quote", "symbol": "FAR", "center": "NYSE", "ask": "10.00", "ask_qty": 100})
+        new = {"Side": "1", "OrderQty": 100, "Price": 100_000, "Capacity": "A"}
+        with boe_port(door, {"sub_id": "1", "user": "AAAA", "password": ""}) as peer:
+            burst = [peer.encode(m.NEW_ORDER, ClOrdID="a", Symbol="FAR", **new)]
+            burst += [
+                peer.encode(m.MODIFY_ORDER, ClOrdID=new_id, OrigClOrdID=old, OrderQty=100, Price=90_000)
+                for old, new_id in ("ab", "bc")
+            ]
+            burst += [
+                peer.encode(m.CANCEL_ORDER, OrigClOrdID="b"),
+                peer.encode(m.NEW_ORDER, ClOrdID="b", Symbol="NEAR", **new),
+            ]
+            peer.write(b"".join(burst))
+            assert [pick(peer.receive(), "ClOrdID", "Reason") for _ in "123"] == [("a", None), ("c", "P"), ("b", "D")]
+            door.post(
+                {"type": "route_result", "symbol": "FAR", "member": "AAAA", "id": "a", "center": "NYSE", "qty": 0}
+            )
+            assert [peer.receive()["type"] for _ in "12"] == ["OrderCancelled", "UserModifyRejected"]
+        forged = order("x", "buy", 1, "1", origin="port:own")
+        assert door.request("POST", "/v1/commands", "AAAA", json=forged).status_code == 403

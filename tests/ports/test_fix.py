@@ -41,6 +41,15 @@ def test_poss_resend_is_judged_by_every_id_of_the_day(peer):
     ]
 
 
+def test_a_size_of_any_length_is_refused_and_its_neighbours_are_entered(peer):
+    sizes = ("100", "9" * 20, "9223372036854775808", "100")
+    orders = [
+        peer.encode("D", f"11=s{n}|55=HUGE{peer.mark}|54=1|38={each}|40=2|44=10|47=A") for n, each in enumerate(sizes)
+    ]
+    peer.socket.sendall(b"".join(orders) + peer.encode("G", f"11=s9|41=s0|38={sizes[1]}"))
+    assert [peer.receive()[39] for _ in range(5)] == ["0", "8", "8", "0", "0"]
+
+
 def test_the_symbol_or_the_order_id_picks_among_namesakes(exchange):
     with log_on(exchange.endpoints) as peer:
         ids = {
@@ -119,7 +128,18 @@ def test_cboes_ordinary_tags_are_taken_and_the_unsupported_are_named(peer, excha
             pass
         peer.ask("D", f"11=t2|55=TAG{peer.mark}|{BUY}|9732=R|9303=B")
         assert feed.until(0x2F)[-1][2][36:40] == b"RTAL"
-    for tag in ("210=100", "18=G", "9416=X", "9303=N", "25025=1", "168=20160601-15:00:00", "167=MLEG"):
+    for tag in (
+        "210=100",
+        "18=G",
+        "9416=X",
+        "9303=N",
+        "25025=1",
+        "168=20160601-15:00:00",
+        "167=MLEG",
+        "18=1",
+        "59=9",
+        "7699=70000",
+    ):
         refusal = peer.ask("D", f"11=t3|55=TAG{peer.mark}|{BUY}|{tag}")
         assert (refusal[150], tag.partition("=")[0] in refusal[58]) == ("8", True)
 

@@ -48,6 +48,7 @@ _INSTRUCTIONS: Final = (
     "1 18 21 44 47 58 59 60 77 99 100 109 110 111 114 126 211 423 439 440 1462 5700 7699 7928 7933 8020 9303 9324 9350 "
     f"9370 9400 9416 9465 9479 9618 9622 9732 21097 22003 22006 22017 22100 22303 {' '.join(map(str, UNNAMED_TAGS))}"
 )
+_CODED_INSTRUCTIONS: Final = frozenset([18, 40, 47, 59, 77, 9350, 9416, 9479, 9732])
 # The terms that a port's reports give back.
 ECHOED_TAGS: Final = (18, 40, 47, 59, 77, 99, 111, 126, 439, 440, 1462, 8020, 9324, 9416, 9622)
 # A star marks a required tag, `41/37*` one that another can stand in for, and `382(375)` a repeating group.
@@ -94,7 +95,8 @@ def _layout(spec: str, tolerant: bool) -> Layout:
     allowed = frozenset(each for tag, _, group, _ in entries for each in (tag, *group))
     groups = {tag: group for tag, _, group, _ in entries if group}
     excused_by = {tag: others for tag, _, _, others in entries if others}
-    return Layout([tag for tag, required, _, _ in entries if required], allowed, groups, tolerant, excused_by)
+    required = [tag for tag, is_required, _, _ in entries if is_required]
+    return Layout(required, allowed, groups, tolerant, excused_by, _CODED_INSTRUCTIONS)
 
 
 DICTIONARY: Final = Dictionary(

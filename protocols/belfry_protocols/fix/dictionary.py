@@ -43,6 +43,8 @@ class Layout:
     tolerant: bool = False
     # For a required tag, the tags that can stand in its place.
     excused_by: dict[int, list[int]] = field(default_factory=dict)
+    # Tags whose values are for the application to refuse, in its own message.
+    left_open: frozenset[int] = frozenset()
 
 
 _ANY_STANDARD: Final = Layout([], frozenset(), tolerant=True)
@@ -79,7 +81,7 @@ class Dictionary:
                 return EMPTY, tag
             if tag in header or tag in layout.allowed:
                 fault = self._fault_in_value(tag, value)
-                if fault is not None:
+                if fault is not None and not (fault is OUT_OF_RANGE and tag in layout.left_open):
                     return fault, tag
             elif self.lenient:
                 continue

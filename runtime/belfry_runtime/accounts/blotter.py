@@ -223,7 +223,7 @@ class Blotter:
         if before is None:
             return
         ticket = before.copy()
-        ticket.new_id = packed_text_at(self._data, event.id_at)
+        ticket.new_id, ticket.pending_id = packed_text_at(self._data, event.id_at), ""
         ticket.side, ticket.price, ticket.qty, ticket.leaves = event.side, event.price, event.qty, event.leaves
         if account.has_doors:
             ticket.show(event.seq, event.leaves, event.shown_qty)
@@ -247,6 +247,8 @@ class Blotter:
             return
         if template == EventTemplate.PENDING:
             self._pending.read(data, start, end)
+            if self._pending.request == "replace":
+                ticket.pending_id = self._pending.request_id
             if text_size(data, self._pending.request_id_at):
                 self._note_request(account, ticket, self._pending.request_id_at)
             self._tell(account, ticket, 0)
@@ -287,6 +289,10 @@ class Blotter:
         if door is not None:
             if not entering:
                 ticket = meant_by(account.named(door.name, packed_text_at(data, event.id_at)), event.id, event.symbol)
+            if ticket is not None and ticket.pending_id and ticket.pending_id == event.request_id:
+                ticket = ticket.copy()
+                ticket.pending_id = ""
+                account.update(ticket)
             own_id = packed_text_at(data, event.id_at if entering else event.request_id_at)
             door.note(own_id, 0 if ticket is None else ticket.order_id, event.at)
         notice = self._notice(ticket, False)

@@ -84,7 +84,7 @@ class AccountCopy:
         self._size += len(each.accepted) + len(each.new_id) + len(each.new_tags) + len(each.update_id) + _OVERHEAD
         return StoredTicket(
             each.accepted, each.new_id, each.new_tags, each.side, each.price, each.qty, each.leaves, each.filled,
-            each.notional, each.cancelled, each.by_fix, each.update_id, each.shown, each.mark,
+            each.notional, each.cancelled, each.by_fix, each.update_id, each.shown, each.mark, each.pending_id,
         )  # fmt: skip
 
     def _notice(self, each: Notice) -> StoredNotice:
@@ -129,7 +129,7 @@ def _ticket(reader: AcceptedReader, stored: StoredTicket) -> Ticket:
     ticket = ticket_for(reader, accepted)
     ticket.new_id, ticket.new_tags, ticket.side, ticket.price, ticket.qty = new_id, new_tags, side, price, qty
     ticket.leaves, ticket.filled, ticket.notional = leaves, filled, notional
-    ticket.cancelled, ticket.by_fix, ticket.update_id, ticket.shown, ticket.mark = rest
+    ticket.cancelled, ticket.by_fix, ticket.update_id, ticket.shown, ticket.mark, ticket.pending_id = rest
     return ticket
 
 

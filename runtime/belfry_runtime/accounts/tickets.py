@@ -37,6 +37,8 @@ class Ticket:
         self.id_at = id_at
         self.new_id = b""
         self.new_tags = b""
+        # The id that it will have, while a replace waits for its routed shares.
+        self.pending_id = ""
         # The origin of the port that it came by; and for a quote, the id of its latest update.
         self.port = ""
         self.update_id = ""
@@ -60,7 +62,7 @@ class Ticket:
         new.new_id, new.new_tags, new.side, new.price = self.new_id, self.new_tags, self.side, self.price
         new.qty, new.leaves, new.filled, new.notional = self.qty, self.leaves, self.filled, self.notional
         new.port, new.update_id, new.shown, new.mark = self.port, self.update_id, self.shown, self.mark
-        new.cancelled, new.by_fix = self.cancelled, self.by_fix
+        new.cancelled, new.by_fix, new.pending_id = self.cancelled, self.by_fix, self.pending_id
         return new
 
     @property

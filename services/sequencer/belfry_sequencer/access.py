@@ -117,7 +117,7 @@ def authorize(principal: Principal, request: Request) -> None:
     if request.members.keys() - {packed_text(principal.name)}:
         raise Denied(403, f"this token acts for {principal.name} only")
     if request.chooses_a_name:
-        raise Denied(403, f"a member's `shown_as` can only be {RETAIL_ATTRIBUTION}")
+        raise Denied(403, f"an order's `origin` cannot be a port, and its `shown_as` can only be {RETAIL_ATTRIBUTION}")
     if any(type(command) is commands.KillSwitch and not command.on for command in request.unpacked.values()):
         raise Denied(403, "only the operator may turn a kill switch off")
     for command in request.unpacked.values():

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from mypy_extensions import i64
 
 from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Quotes, QuoteUpdate, Replace, RouteResult
-from belfry_schemas.fields import RETAIL_ATTRIBUTION
+from belfry_schemas.fields import RETAIL_ATTRIBUTION, port_of
 from belfry_schemas.packed.catalogue import LAYOUTS, layout_at
 from belfry_schemas.packed.readers import AwayQuoteReader, CancelReader, NewOrderReader, ReplaceReader
 from belfry_schemas.packed.structs import pack, unpack
@@ -54,7 +54,7 @@ class Request:
         # How many orders may rest, and the largest size of any order or replace.
         self.may_rest: i64 = 0
         self.largest: i64 = 0
-        # Whether an order asks the feeds to show a name of its own choosing.
+        # Whether an order says that it came by a port, or asks the feeds to show a name of its own choosing.
         self.chooses_a_name = False
         # By place: those that are too rare to be read where they lie.
         self.unpacked: dict[int, BaseCommand] = {}
@@ -132,7 +132,8 @@ class Dealer:
         instructions = order.data[order.instructions_at : order.instructions_end]
         chooses_a_name = self._sound.get(instructions)
         if chooses_a_name is None:
-            chooses_a_name = unpack(order.data, order.start).shown_as not in (None, RETAIL_ATTRIBUTION)
+            given = unpack(order.data, order.start)
+            chooses_a_name = given.shown_as not in (None, RETAIL_ATTRIBUTION) or port_of(given.origin) != ""
             if len(self._sound) >= _MOST_REMEMBERED:
                 self._sound.clear()
             self._sound[instructions] = chooses_a_name

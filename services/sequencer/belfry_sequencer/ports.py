@@ -25,30 +25,47 @@ class Ports:
     def __init__(self, configured: dict[str, Port], credentials: Credentials) -> None:
         """Raises BadInput for a port that could not work."""
         self.all: dict[str, Port] = {}
-        # This process's own, for the ports that have not been issued one.
-        self.digests: dict[str, str] = {}
+        # What the last file said of each, and every name that the log has had.
+        self._filed: dict[str, Port | None] = {}
+        self.ever_set: set[str] = set()
+        self._configured = configured
+        # From this process's environment, for the ports that have not been issued one.
+        self._digests: dict[str, str] = {}
         self._issued: dict[str, str] = {}
         self._credentials = credentials
         for name, port in configured.items():
             try:
                 self.check(name, port)
                 if port.password_variable:
-                    self.digests[name] = digest(_password_of(port))
+                    self._digests[name] = digest(_password_of(port))
             except ValueError as error:
                 raise BadInput(f"[ports.{name}]: {error}") from None
             self.all[name] = port
 
+    def proposal(self, removing: bool = False) -> list[PortSet]:
+        """What this file says differently from the last.
+
+        A configuration that names no port may come from no file at all, so it removes none unless told to.
+        """
+        names = self._configured | (self._filed if self._configured or removing else {})
+        changed = [name for name in names if self._configured.get(name) != self._filed.get(name)]
+        return [PortSet(name, self._configured.get(name), True) for name in changed]
+
     def on_entry(self, entry: ExchangeEntry) -> None:
+        if isinstance(entry, PortSet):
+            self.ever_set.add(entry.name)
+            self._filed |= {entry.name: entry.port} if entry.by_a_file else {}
         if isinstance(entry, PortPassword):
             self._issued[entry.name] = entry.digest
         elif isinstance(entry, PortSet) and entry.port is not None:
             self.all[entry.name] = entry.port
         elif isinstance(entry, PortSet):
-            for table in (self.all, self.digests, self._issued):
+            for table in (self.all, self._issued):
                 table.pop(entry.name, None)
 
     def digest_of(self, name: str) -> str | None:
-        return self._issued.get(name) or self.digests.get(name)
+        port = self.all.get(name)
+        return self._issued.get(name) or (self._digests.get(name) if port and port.password_variable else None)
 
     def check(self, name: str, port: Port) -> None:
         """Raises ValueError."""

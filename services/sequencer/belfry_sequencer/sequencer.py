@@ -278,6 +278,8 @@ class Sequencer:
     async def _keep_time(self) -> None:
         await self.members.listening.wait()
         await self._configure()
+        for change in self.registry.ports.proposal():
+            await self.registry.record(change)
         for drop in self.registry.ports.drops():
             self.members.open_door(drop.member, drop.door)
         await run_together(*[self._tick(lane) for lane in self.lanes])

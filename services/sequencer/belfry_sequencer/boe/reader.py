@@ -95,8 +95,6 @@ class _Shape:
                 self.size += field.size
         except Malformed as error:
             self.problem = str(error)
-        if layout is messages.MODIFY_ORDER and not self.problem and not ("Price" in places and "OrderQty" in places):
-            self.problem = "a modify needs OrderQty and Price"
         # Zero for one that is not there.
         self.price_at: i64 = places.get("Price", 0)
         self.qty_at: i64 = _QTY_AT if layout is messages.NEW_ORDER else places.get("OrderQty", 0)
@@ -183,6 +181,8 @@ class Reader:
         request = OrderRequest(kind, sequence_of(message), id, tags)
         if kind == REPLACE:
             request.target = text_in(message, _TARGET_AT, _ID_SIZE)
+            if is_sound and not (shape.qty_at and shape.price_at):
+                request.problem = "a modify needs OrderQty and Price"
         elif kind == CANCEL:
             request.id, request.target = "", id
             if self._for_options and (7700 in tags.given or 7693 in tags.given):

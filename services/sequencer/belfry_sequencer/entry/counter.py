@@ -103,9 +103,9 @@ class Counter:
 
     def _unlock(self, lot: Lot) -> None:
         """A lane keeps its order, so there is no need to wait for these."""
-        for packed in dict.fromkeys(map(pack, lot.unlocks)):
+        if lot.unlock is not None:
             for lane in self._sequencer.lanes:
-                lane.send_own(packed, 1)
+                lane.send_own(pack(lot.unlock), 1)
 
     def _tell_status(self, request: OrderRequest) -> bool:
         try:

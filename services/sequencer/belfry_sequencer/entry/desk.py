@@ -50,7 +50,7 @@ class Lot:
         self.requests: list[OrderRequest] = []
         self.commands = b""
         # What must go to every partition before them.
-        self.unlocks: list[Unlock] = []
+        self.unlock: Unlock | None = None
         # The place of the first request that has not been dealt with.
         self.stop = 0
 
@@ -120,7 +120,7 @@ class Desk:
             self._refuse(request, target, problem, meaning.packed_tags, False)
             return
         if meaning.unlock is not None:
-            self._lot.unlocks.append(replace(meaning.unlock, security=symbol if meaning.unlocks_its_symbol else None))
+            self._unlock(replace(meaning.unlock, security=symbol if meaning.unlocks_its_symbol else None))
         if price == 0 and not meaning.needs_a_price:
             price = ABSENT
         writers.write_order(
@@ -129,6 +129,12 @@ class Desk:
         )  # fmt: skip
         target.packed_tags, target.has_price = meaning.packed_tags, price != ABSENT
         self._finder.expect(target)
+
+    def _unlock(self, unlock: Unlock) -> None:
+        """It goes before its lot, so it must start one, or the orders before it would be let through too."""
+        if self._lot.requests and unlock != self._lot.unlock:
+            raise InDoubt
+        self._lot.unlock = unlock
 
     def meaning_of(self, request: OrderRequest) -> Meaning:
         meaning = request.tags.meaning
@@ -166,16 +172,15 @@ class Desk:
             template, symbol=target.symbol, id=target.id, new_id=request.id,
             qty=None if request.qty == ABSENT else request.qty, price=None if price == ABSENT else price_text(price),
         ))  # fmt: skip
-        after = Target(target.symbol, request.id)
-        after.ticket, after.has_price = target.ticket, target.has_price or price != ABSENT
-        after.packed_tags = packed_text(template.tags) if template.tags else target.packed_tags
         self._finder.expect(target)
-        self._finder.expect_renaming(after)
+        self._finder.expect_renaming(Target(target.symbol, request.id))
 
     def _is_a_duplicate(self, request: OrderRequest, target: Target) -> bool:
         """An order may keep its id only through a cut in its size."""
         if request.id != target.id:
             return self._finder.is_taken(request.id, target.symbol)
+        if self._finder.awaits(target.id):
+            raise InDoubt
         ticket = target.ticket
         return ticket is not None and (request.qty > ticket.qty or request.price not in (ABSENT, 0, ticket.price))
 

@@ -44,6 +44,8 @@ class Target:
         self.ticket: Ticket | None = None
         self.packed_tags = NO_TEXT
         self.has_price = True
+        # A replace may be refused, or have to wait, so until it is answered nobody knows what its id names.
+        self.is_renamed = False
         # Another with its id, in another symbol.
         self.namesake: Target | None = None
 
@@ -77,8 +79,11 @@ class Finder:
             self._unanswered[target.id] = target
 
     def expect_renaming(self, target: Target) -> None:
-        self._is_renaming = True
+        self._is_renaming = target.is_renamed = True
         self.expect(target)
+
+    def awaits(self, id: str) -> bool:
+        return id in self._unanswered
 
     def note(self, id: str) -> None:
         self._asked[id] = None
@@ -98,7 +103,12 @@ class Finder:
         expected, live = self._unanswered.get(id), self._live(self._named(id, ""), id)
         if expected is None:
             return len(live) > 0
-        if expected.namesake is not None or expected.symbol != symbol or not all(is_in(t, symbol) for t in live):
+        if (
+            expected.is_renamed
+            or expected.namesake
+            or expected.symbol != symbol
+            or not all(is_in(t, symbol) for t in live)
+        ):
             raise InDoubt
         return False
 
@@ -111,18 +121,18 @@ class Finder:
         is_exact, expected = self._is_exact(symbol), self._unanswered.get(id)
         if expected is not None:
             found = self._expected(expected, symbol)
-            if found is not None:
+            if found is not None and not found.is_renamed:
                 return found
-            if not is_exact:
+            if found is not None or not is_exact:
                 raise InDoubt
-        if is_exact and id and request.kind == CANCEL:
-            return Target(symbol, id)
         named = self._named(id, symbol)
         live = self._live(named, id)
         if len(live) == 1:
             return self._of(live[0])
         if len(live) > 1:
             return _refused(NO_SYMBOL, id, AMBIGUOUS)
+        if is_exact and id and request.kind == CANCEL:
+            return Target(symbol, id)
         self._require_accounts(symbol)
         if named:
             return _refused(named[-1].entered(self._reader).symbol, id, UNKNOWN)
@@ -159,7 +169,7 @@ class Finder:
         return sorted(found, key=_when_entered) if len(found) > 1 else found
 
     def _live(self, named: list[Ticket], id: str) -> list[Ticket]:
-        return [each for each in named if each.leaves and each.id == id] if named else named
+        return [each for each in named if each.leaves and id in (each.id, each.pending_id)] if named else named
 
     def _expected(self, expected: Target, symbol: str) -> Target | None:
         if not symbol:
@@ -185,14 +195,12 @@ class Finder:
         return None
 
     def _confirmed(self, ticket: Ticket, id: str, symbol: str) -> Target:
-        target, expected = self._of(ticket), self._unanswered.get(id)
+        target = self._of(ticket)
         if symbol and not is_in(ticket, symbol):
             return _refused(symbol, id or target.id, _AT_ODDS)
-        if expected is not None and expected.ticket is not None and expected.ticket.order_id == ticket.order_id:
-            return expected
         if self._is_renaming and target.id != id:
             raise InDoubt
-        if id and target.id != id:
+        if id and id not in (target.id, ticket.pending_id):
             return _refused(target.symbol, id, _AT_ODDS)
         # The engine goes by the id alone, which another order may have by now.
         return target if ticket.leaves else _refused(target.symbol, target.id, UNKNOWN)

@@ -7,6 +7,7 @@ from typing import Final
 _BY_WORDS: Final = {
     "requested": "U", "mass cancel": "U", "replace": "U", "kill switch": "f", "disconnected": "A", "expired": "X",
     "live order with this id": "D", "no such live order": "O", "several symbols": "O", "already pending": "P",
+    "cannot be replaced now": "P",
     "while it was away": "J", "cut-off": "J", "commands a second": "K", "open orders": "o", "size": "M", "halted": "H",
     "capacity": "C", "(47) is needed": "C", "Capacity is needed": "C", "check:": "m", "no session": "R",
     "root's risk": "s", "firm's risk": "f", "locked this symbol": "s", "locked this": "f", "closing-only": "c",

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Final, cast
 
 import zstandard
@@ -34,7 +34,6 @@ class _Visit:
     # Takes BOE's reason for a Logout, and a text.
     end: Callable[[str, str], None]
     day: str
-    drop_seen_s: float = field(default_factory=time.monotonic)
 
 
 class Office:
@@ -42,6 +41,8 @@ class Office:
         self.sequencer = sequencer
         self.holder = Holder(journal, self._clean_up)
         self._visits: dict[Key, _Visit] = {}
+        # By port, so that logging in again does not start the count afresh.
+        self._drop_seen_s: dict[Key, float] = {}
         sequencer.registry.watchers.append(self._on_entry)
 
     def today(self) -> str:
@@ -65,6 +66,7 @@ class Office:
             member = await members.attach(seat.member, seat.door, lambda: state.reported, line.wake)
             counter = Counter(self.sequencer, seat, member, dict(state.reported), writer, line)
             self._visits[seat.key] = _Visit(counter, end, day)
+            self._mind_the_drop(self._visits[seat.key])
             yield counter
         finally:
             self._visits.pop(seat.key, None)
@@ -116,9 +118,10 @@ class Office:
         if seat.port is None or seat.port.without_drop == "trade":
             return
         drops = [states.get(drop.key) for drop in self.sequencer.registry.ports.drops_of(seat)]
+        now_s = time.monotonic()
         if any(state is not None and state.claim for state in drops):
-            visit.drop_seen_s, desk.objection = time.monotonic(), ""
-        elif not desk.objection and time.monotonic() - visit.drop_seen_s >= seat.port.without_drop_s:
+            self._drop_seen_s[seat.key], desk.objection = now_s, ""
+        elif not desk.objection and now_s - self._drop_seen_s.setdefault(seat.key, now_s) >= seat.port.without_drop_s:
             desk.objection = _NO_DROP
             for lane in self.sequencer.lanes if seat.port.without_drop == "cancel" else ():
                 lane.send_own(pack(_disconnection(seat.key, "")), 1)

@@ -86,6 +86,7 @@ _UNSUPPORTED: Final[dict[int, tuple[str, ...]]] = {
     15: ("USD",), 63: ("0",), 64: (), 78: ("0",), 152: (), 168: (), 210: (), 336: (), 386: ("0",), 388: (), 389: (),
     423: ("2",), 432: (), 9370: ("0",), 22006: ("N",), 22017: ("R", "A"), 22100: (), 22303: ("E",),
 } | dict.fromkeys(UNNAMED_TAGS, ("0", "N"))  # fmt: skip
+_LARGEST_SIZE: Final = 10**18
 _OTHER_SECURITIES: Final = ("MLEG", "FUT")
 # These change nothing, and are only kept with the order.
 LABELS: Final = frozenset([22, 58, 65, 109, 116, 440, 5700, 7933, 9324, 9465, 21097, 22003])
@@ -109,6 +110,8 @@ def size_in(text: str) -> int:
     if (plain := whole_number(text)) >= 0:
         return plain
     number = Decimal(text)
+    if abs(number) >= _LARGEST_SIZE:
+        raise Unreadable("the size must be from 1 to 999,999")
     if number != int(number):
         raise Unreadable(f"{text} is not a whole number of shares")
     return int(number)
@@ -184,7 +187,9 @@ def checked(terms: Terms, kind: type[Value]) -> Value:
     try:
         return msgspec.convert(terms, kind)
     except msgspec.ValidationError as error:
-        raise Unreadable(str(error).replace("`$.", "`")) from None
+        field = str(error).rpartition("`$.")[2].rstrip("`")
+        tag = next((tag for tag, (name, _) in _VALUES.items() if name == field), None)
+        raise Unreadable(f"{name_of(tag) if tag else field} is too long, or out of range") from None
 
 
 def order_for(tags: dict[int, str], seat: Seat) -> NewOrder:
@@ -240,8 +245,8 @@ def _routing(tags: dict[int, str], seat: Seat) -> Terms:
     destinations = _OPTIONS_DESTINATIONS if seat.for_options else _DESTINATIONS
     center = destinations.get(tags.get(100, ""), tags.get(100))
     if routing[0] == "A" or (terms["strategy"] or "").upper() == "DIRC":
-        if center is None:
-            raise Unreadable(f"{tag_name(100, seat)} is needed")
+        if center is None or len(center) == 1:
+            raise Unreadable(f"{tag_name(100, seat)} must name a market")
         terms["post_away" if routing[0] == "A" else "route_to"] = center
     return terms
 

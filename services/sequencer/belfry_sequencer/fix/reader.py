@@ -40,6 +40,8 @@ class Reader:
             kind, message.seq, message.get(11), self._instructions_in(message, by_feed and kind == NEW)
         )
         request.symbol, request.resent = BY_FEED_SYMBOL + symbol if by_feed else symbol, message.get(97) == "Y"
+        if kind == NEW and 202 in message.fields and len(message.get(200) + message.get(205)) < len("YYYYMMD"):
+            request.problem = "a series needs MaturityMonthYear (200) and MaturityDay (205)"
         if kind != NEW:
             request.target, request.order_id = message.get(41), message.get(37)
         if kind in (NEW, REPLACE):

@@ -252,7 +252,8 @@ class FixWriter(Writer):
             return
         self._status.about(reports.RESTATED, 0, tickets[0])
         self._status.request_id = "" if request.id == tickets[0].id else request.id
-        self._execution(self._status, _status_of(tickets[0]), "", "")
+        status = "E" if tickets[0].leaves and tickets[0].pending_id else _status_of(tickets[0])
+        self._execution(self._status, status, "", "")
 
     def refusal(self, request: OrderRequest, exec_id: str, trouble: str) -> None:
         """For an order that was never sequenced."""

@@ -92,6 +92,8 @@ class Change:
         require(listing.contract is None or self.marking <= Marking.SELL, "options are not sold short", "11.9(e)")
         if self.packed_id is not order.packed_id:
             check_packed_name(new_id, 0)
+            is_its_own = not order.terms.is_on_a_port or command.origin == order.terms.port
+            require(is_its_own, "only its port can give a port's order a new id", "11.9(e)")
             is_free = order.owner.find(new_id, 0) is None or order.owner.find_on(new_id, 0, order.terms.port) is None
             require(is_free, "the member has a live order with this id", "11.9")
         require(command.tif in (NO_WORD, order.tif), "an order's time in force cannot change", "11.9(e)")
