@@ -1,0 +1,180 @@
+"""Events as Parquet tables of trades, quotes and a strategy's fills, written as they come."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
+
+from belfry_marketdata.books import Books
+from belfry_marketdata.levels import Levels
+from belfry_runtime.errors import BadInput
+from belfry_schemas.packed.event_readers import EventTemplate, TradeReader
+from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, seq_at, template_at, time_at
+from belfry_schemas.packed.words import Direction, Venue
+from belfry_schemas.times import EASTERN
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_ROWS_PER_GROUP: Final = 50_000
+_COLUMNS: Final = {
+    "trades": "at:time venue symbol exec_id:count price:money qty:count remover "
+    "buy_member buy_id buy_fee:money sell_member sell_id sell_fee:money seq:count",
+    "quotes": "at:time venue symbol bid:money bid_qty:count ask:money ask_qty:count seq:count",
+    "fills": "at:time symbol id side price:money qty:count fee:money",
+}
+_NO_QUOTE: Final = (None, 0, None, 0)
+
+
+def research_library(name: str, purpose: str) -> Any:
+    """Import a module that comes with the `research` extra."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise BadInput(
+            f"{purpose} needs {name.partition('.')[0]}, which comes with the research extra: "
+            f"pip install 'belfry[research]' ({error})"
+        ) from None
+
+
+class _Table:
+    def __init__(self, folder: Path, name: str) -> None:
+        self._arrow = arrow = research_library("pyarrow", "writing tables")
+        kinds = {
+            "": arrow.string(),
+            "count": arrow.int64(),
+            "money": arrow.decimal128(19, 6),
+            "time": arrow.timestamp("ns", EASTERN.key),
+        }
+        columns = [column.partition(":") for column in _COLUMNS[name].split()]
+        self._schema = arrow.schema([(column, kinds[kind]) for column, _, kind in columns])
+        parquet = research_library("pyarrow.parquet", "writing tables")
+        self._writer = parquet.ParquetWriter(folder / f"{name}.parquet", self._schema, compression="zstd")
+        self._rows: list[tuple[object, ...]] = []
+
+    def add(self, row: tuple[object, ...]) -> None:
+        self._rows.append(row)
+        if len(self._rows) >= _ROWS_PER_GROUP:
+            self._flush()
+
+    def close(self) -> None:
+        self._flush()
+        self._writer.close()
+
+    def _flush(self) -> None:
+        rows, self._rows = self._rows, []
+        if rows:
+            columns = list(map(self._column, zip(*rows, strict=True), self._schema.types))
+            self._writer.write_batch(self._arrow.record_batch(columns, schema=self._schema))
+
+    def _column(self, values: tuple[object, ...], kind: Any) -> Any:
+        arrow = self._arrow
+        if arrow.types.is_decimal(kind):
+            # A whole number of millionths has the bits of the decimal.
+            return arrow.array(values, arrow.int64()).cast(arrow.decimal128(kind.precision, 0)).view(kind)
+        return arrow.array(values, kind)
+
+
+class Tables:
+    """Replaces the tables in `folder`. They can be read once it is closed."""
+
+    def __init__(self, folder: Path, with_fills: bool = False) -> None:
+        research_library("pyarrow", "writing tables")
+        self._folder = folder
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # An earlier run's fills would be taken for this one's.
+            (folder / "fills.parquet").unlink(missing_ok=True)
+            self._trades, self._quotes = _Table(folder, "trades"), _Table(folder, "quotes")
+            self._fills = _Table(folder, "fills") if with_fills else None
+        except OSError as error:
+            problem = "it is a file, not a folder" if folder.is_file() else error.strerror or error
+            raise BadInput(f"cannot write tables in {folder}: {problem}") from None
+        self._trade = TradeReader()
+        self._books = Books()
+        self._quoted: dict[tuple[str, str], tuple[int | None, ...]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def add(self, packed_events: bytes) -> None:
+        """Whole answers to commands, in order. A quote is taken after each command, and after each of its timers."""
+        first = start = seq = at_ns = 0
+        while start < len(packed_events):
+            end = message_end(packed_events, start)
+            next_seq, next_at_ns = seq_at(packed_events, start), time_at(packed_events, start)
+            if next_seq != seq or next_at_ns != at_ns:
+                self._add_quotes(packed_events[first:start], seq, at_ns)
+                first, seq, at_ns = start, next_seq, next_at_ns
+            if template_at(packed_events, start) == EventTemplate.TRADE:
+                self._trade.read(packed_events, start, end)
+                self._add_trade(self._trade)
+            start = end
+        self._add_quotes(packed_events[first:], seq, at_ns)
+
+    def add_fill(self, at_ns: int, symbol: str, id: str, side: str, price: int, qty: int, fee: int) -> None:
+        """The price and the fee are in millionths of a dollar."""
+        self._fills = self._fills or _Table(self._folder, "fills")
+        self._fills.add((at_ns, symbol, id, side, price, qty, fee))
+
+    def close(self) -> None:
+        for table in filter(None, (self._trades, self._quotes, self._fills)):
+            table.close()
+
+    def _add_trade(self, trade: TradeReader) -> None:
+        remover = None if trade.remover == NO_WORD else Direction.WORDS[trade.remover]
+        what = (trade.at, Venue.WORDS[trade.venue], trade.symbol, trade.exec_id, trade.price, trade.qty, remover)
+        buyer = (trade.buy_member, trade.buy_id, None if trade.buy_fee == ABSENT else trade.buy_fee)
+        seller = (trade.sell_member, trade.sell_id, None if trade.sell_fee == ABSENT else trade.sell_fee)
+        self._trades.add((*what, *buyer, *seller, trade.seq))
+
+    def _add_quotes(self, events: bytes, seq: int, at_ns: int) -> None:
+        books = self._books
+        books.apply(events)
+        for symbol, book in books.changed.items():
+            for venue in {**book.bids, **book.asks}:
+                quote = _best(book.bids.get(venue)) + _best(book.asks.get(venue))
+                if quote != self._quoted.get((venue, symbol), _NO_QUOTE):
+                    self._quoted[venue, symbol] = quote
+                    self._quotes.add((at_ns, venue, symbol, *quote, seq))
+        books.changed.clear()
+        books.news.clear()
+
+
+def _best(levels: Levels | None) -> tuple[int | None, ...]:
+    if levels is None or not levels.prices:
+        return None, 0
+    return abs(levels.prices[-1]), levels.sizes[levels.prices[-1]]
+
+
+class Frames(NamedTuple):
+    trades: "DataFrame"
+    quotes: "DataFrame"
+    # Empty if no strategy ran.
+    fills: "DataFrame"
+
+
+def read_tables(folder: Path | str, exact: bool = False) -> Frames:
+    """What `--tables` wrote, as pandas DataFrames. Prices and fees are floats, or with `exact`, Decimals."""
+    pandas = research_library("pandas", "reading tables")
+    parquet = research_library("pyarrow.parquet", "reading tables")
+    frames = []
+    for name in Frames._fields:
+        path, columns = Path(folder) / f"{name}.parquet", [each.partition(":") for each in _COLUMNS[name].split()]
+        if name == "fills" and not path.exists():
+            frames.append(pandas.DataFrame(columns=[column for column, _, _ in columns]))
+            continue
+        try:
+            table = parquet.read_table(path)
+        except FileNotFoundError:
+            raise BadInput(f"{folder} has no {path.name}: give the folder that --tables wrote") from None
+        except (OSError, ValueError) as error:
+            raise BadInput(f"{path} is not a whole Parquet file; was its run cut short? ({error})") from None
+        for column in [] if exact else [column for column, _, kind in columns if kind == "money"]:
+            # By way of text, which gives the nearest float. A direct cast can miss it by a bit.
+            floats = table[column].cast("string").cast("float64")
+            table = table.set_column(table.column_names.index(column), column, floats)
+        frames.append(table.to_pandas())
+    return Frames(*frames)
