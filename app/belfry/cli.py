@@ -28,6 +28,7 @@ from belfry.options import (
     Postgres,
     Reading,
     RunOutput,
+    TablesFolder,
     Token,
     Url,
     Where,
@@ -50,13 +51,19 @@ for commands in (debugging, feeds, lab):
 
 @app.command(sort_key=0)
 def run(
-    file: File, /, *, reading: Reading | None = None, config: ConfigFile = None, output: RunOutput = "jsonl"
+    file: File,
+    /,
+    *,
+    reading: Reading | None = None,
+    config: ConfigFile = None,
+    output: RunOutput = "jsonl",
+    tables: TablesFolder = None,
 ) -> None:
     """Feed a file to the matching engine, with no servers, and print its events."""
     from belfry.run import run_file
     from belfry_runtime.config_file import load_config
 
-    run_file(file, reading or Reading(), load_config(config), output)
+    run_file(file, reading or Reading(), load_config(config), output, tables)
 
 
 @app.command(sort_key=1)
@@ -93,12 +100,13 @@ def send(
     reading: Reading | None = None,
     patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
     packed: Annotated[bool, Parameter(help="Talk to the exchange in packed messages, and not in JSON.")] = False,
+    speed: Annotated[float | None, Parameter(help="Keep the file's pace, this many times as fast.")] = None,
 ) -> None:
     """Send a file to a running exchange, and print the events that it causes."""
     from belfry.send import send_file
     from belfry_runtime import service
 
-    service.run(send_file(file, reading or Reading(), _gateway(data, url, token, ca, patience), packed))
+    service.run(send_file(file, reading or Reading(), _gateway(data, url, token, ca, patience), packed, speed))
 
 
 @app.command(sort_key=3)

@@ -10,7 +10,7 @@ from belfry_runtime.errors import BadInput
 
 def convert_file(file: str, reading: Reading, to: Literal["sbe", "jsonl"]) -> None:
     printer = Printer(to)
-    for block in read_file(file, reading, "commands or events"):
+    for block in read_file(file, reading, "commands or events", shared=False):
         if block.start is not None and block.start.image:
             raise BadInput(f"{file}: this export starts from a snapshot, which its commands alone would lose")
         printer.show(block.packed)

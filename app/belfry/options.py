@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from belfry.importers import Format
 
-File = Annotated[str, Parameter(allow_leading_hyphen=True, help="A file of commands, or - for standard input.")]
+File = Annotated[str, Parameter(allow_leading_hyphen=True, help="Commands or market data, or - for standard input.")]
 Output = Literal["jsonl", "table", "csv"]
 RunOutput = Literal["jsonl", "table", "csv", "sbe"]
 OutputFlag = Annotated[Output | None, Parameter(help="By default, a table on a terminal and JSON Lines in a pipe.")]
@@ -16,6 +16,7 @@ ConfigFile = Annotated[Path | None, Parameter(env_var="BELFRY_CONFIG", help="A T
 Url = Annotated[str | None, Parameter(env_var="BELFRY_URL", help="The sequencer, such as http://127.0.0.1:8080.")]
 Data = Annotated[Path | None, Parameter(help="The running exchange's data folder.")]
 Token = Annotated[str | None, Parameter(env_var="BELFRY_TOKEN", help="A bearer token, with --url.")]
+TablesFolder = Annotated[Path | None, Parameter(help="Write trades.parquet and quotes.parquet in this folder.")]
 Host = Annotated[str, Parameter(help="The address to listen on.")]
 Ca = Annotated[str | None, Parameter(env_var="BELFRY_CA", help="A PEM file of the certificates to trust for https.")]
 HealthPort = Annotated[int | None, Parameter(help="A port for /healthz, /readyz and /metrics, without credentials.")]
@@ -48,6 +49,12 @@ class Reading:
     format: Annotated[Format | None, Parameter(help="The file's format. Guessed when absent.")] = None
     encoding: Annotated[str | None, Parameter(help="Its code page, such as cp1252, if it is not Unicode.")] = None
     dates: Annotated[Literal["dmy", "mdy"] | None, Parameter(help="How to read a date such as 01/06/2016.")] = None
+    symbols: Annotated[
+        list[str] | None, Parameter(alias="--symbol", help="Of market data, only these, such as AAPL,MSFT.")
+    ] = None
+    order_book: Annotated[
+        Path | None, Parameter(help="LOBSTER's order book file, if it is not beside the message file.")
+    ] = None
 
 
 @Parameter(name="*")

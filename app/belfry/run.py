@@ -4,35 +4,69 @@ import gc
 import sys
 import traceback
 from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from belfry import offline
 from belfry.debugging.printing import Printer
 from belfry.importers import Wanted, read_commands
-from belfry.importers.blocks import Block
+from belfry.importers.blocks import Block, Replaying, restamping_notice
 from belfry.options import Reading, RunOutput
 from belfry_matcher.playback import BadTime
 from belfry_runtime.config import Config
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_schemas.commands import VenueSettings
 from belfry_schemas.packed.wire import BadRecord
 from belfry_schemas.reading import day_first
 
+if TYPE_CHECKING:
+    from belfry.tables import Tables
 
-def read_file(file: str, reading: Reading, wanted: Wanted = "commands") -> Iterator[Block]:
+
+def read_file(
+    file: str,
+    reading: Reading,
+    wanted: Wanted = "commands",
+    config: Config | None = None,
+    shared: bool = True,
+    keeps_hours: bool = False,
+) -> Iterator[Block]:
+    """`belfry.importers` says what `shared` means. With `keeps_hours`, market data never changes a venue's settings."""
     day_first.set(reading.dates == "dmy" if reading.dates else None)
+    symbols = frozenset(" ".join(reading.symbols or []).upper().replace(",", " ").split())
+    venues = [each for each in (config or Config()).commands() if isinstance(each, VenueSettings)]
+    venue = None if keeps_hours else next(each for each in venues if each.venue == "BZX")
+    how = Replaying(symbols, None if reading.order_book is None else str(reading.order_book), shared, venue)
     # A bar would be torn by events printed on the same terminal.
-    return read_commands(
-        file, reading.format, reading.encoding, sys.stderr.isatty() and not sys.stdout.isatty(), wanted
-    )
+    progress = sys.stderr.isatty() and not sys.stdout.isatty()
+    return read_commands(file, reading.format, reading.encoding, progress, wanted, how)
 
 
-def run_file(file: str, reading: Reading, config: Config, output: RunOutput) -> None:
+def open_tables(folder: Path | None) -> "Tables | nullcontext[None]":
+    if folder is None:
+        return nullcontext()
+    from belfry.tables import Tables
+
+    return Tables(folder)
+
+
+def run_file(file: str, reading: Reading, config: Config, output: RunOutput, folder: Path | None = None) -> None:
+    printer = Printer(output)
+    with open_tables(folder) as tables:
+        _run(file, reading, config, printer, tables)
+
+
+def _run(file: str, reading: Reading, config: Config, printer: Printer, tables: "Tables | None") -> None:
     # Finished orders are freed by reference counting, so collections would only walk the live book.
     gc.disable()
     name = "standard input" if file == "-" else file
-    exchange, printer = offline.start(config), Printer(output)
-    for block in read_file(file, reading, "unchecked commands"):
+    exchange, first_restamped = offline.start(config), ""
+    for block in read_file(file, reading, "unchecked commands", config, shared=False):
         if block.start is not None:
             exchange = offline.resume(*block.start)
+            if tables is not None:
+                tables.start_from(exchange.engine)
         try:
             exchange.play(block.packed)
         except BadTime as error:
@@ -40,7 +74,15 @@ def run_file(file: str, reading: Reading, config: Config, output: RunOutput) -> 
         except BadRecord as error:
             raise BadInput(f"{name}: {block.explain(error)}") from None
         finally:
-            printer.show(exchange.engine.take())
+            events = exchange.engine.take()
+            if tables is not None:
+                tables.add(events)
+            printer.show(events)
+        if exchange.restamped and not first_restamped:
+            first_restamped = block.where(exchange.first_restamped)
+    if first_restamped:
+        notice = restamping_notice(exchange.steps_back, exchange.restamped, first_restamped)
+        print(f"belfry: {name}: {notice}", file=sys.stderr)
     exchange.engine.lasts_until_exit = True
     if exchange.engine.faults:
         seq, fault = exchange.engine.faults[0]

@@ -1,15 +1,20 @@
 """Events as Parquet tables of trades, quotes and a strategy's fills, written as they come."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
 
+from belfry.importers.research import research_library
 from belfry_marketdata.books import Books
 from belfry_marketdata.levels import Levels
+from belfry_matcher.engine.core import Engine
+from belfry_matcher.engine.state.order import RESTING, Order
 from belfry_runtime.errors import BadInput
+from belfry_schemas.events import Posted
 from belfry_schemas.packed.event_readers import EventTemplate, TradeReader
+from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, seq_at, template_at, time_at
 from belfry_schemas.packed.words import Direction, Venue
+from belfry_schemas.prices import price_text
 from belfry_schemas.times import EASTERN
 
 if TYPE_CHECKING:
@@ -23,17 +28,6 @@ _COLUMNS: Final = {
     "fills": "at:time symbol id side price:money qty:count fee:money",
 }
 _NO_QUOTE: Final = (None, 0, None, 0)
-
-
-def research_library(name: str, purpose: str) -> Any:
-    """Import a module that comes with the `research` extra."""
-    try:
-        return import_module(name)
-    except ImportError as error:
-        raise BadInput(
-            f"{purpose} needs {name.partition('.')[0]}, which comes with the research extra: "
-            f"pip install 'belfry[research]' ({error})"
-        ) from None
 
 
 class _Table:
@@ -80,6 +74,8 @@ class Tables:
     def __init__(self, folder: Path, with_fills: bool = False) -> None:
         research_library("pyarrow", "writing tables")
         self._folder = folder
+        # If it is set, the only symbol that gets rows.
+        self.symbol: str | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
             # An earlier run's fills would be taken for this one's.
@@ -99,6 +95,12 @@ class Tables:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def start_from(self, engine: Engine) -> None:
+        """The events to come follow on from this engine's books, and not from those of the events so far."""
+        self._books = Books()
+        orders = [order for listing in engine.system.listings.values() for order in listing.live_orders()]
+        self.add(pack_all([_as_posted(engine, each) for each in orders if each.state == RESTING and each.shown_qty()]))
+
     def add(self, packed_events: bytes) -> None:
         """Whole answers to commands, in order. A quote is taken after each command, and after each of its timers."""
         first = start = seq = at_ns = 0
@@ -110,7 +112,8 @@ class Tables:
                 first, seq, at_ns = start, next_seq, next_at_ns
             if template_at(packed_events, start) == EventTemplate.TRADE:
                 self._trade.read(packed_events, start, end)
-                self._add_trade(self._trade)
+                if self.symbol in (None, self._trade.symbol):
+                    self._add_trade(self._trade)
             start = end
         self._add_quotes(packed_events[first:], seq, at_ns)
 
@@ -134,13 +137,20 @@ class Tables:
         books = self._books
         books.apply(events)
         for symbol, book in books.changed.items():
-            for venue in {**book.bids, **book.asks}:
+            for venue in {**book.bids, **book.asks} if self.symbol in (None, symbol) else ():
                 quote = _best(book.bids.get(venue)) + _best(book.asks.get(venue))
                 if quote != self._quoted.get((venue, symbol), _NO_QUOTE):
                     self._quoted[venue, symbol] = quote
                     self._quotes.add((at_ns, venue, symbol, *quote, seq))
         books.changed.clear()
         books.news.clear()
+
+
+def _as_posted(engine: Engine, order: Order) -> Posted:
+    report, book = engine.system.report, order.side.book
+    whose = (book.rules.name, book.listing.symbol, order.member, order.id, order.order_id)
+    side, shown = "buy" if order.side.sign > 0 else "sell", price_text(abs(order.shown))
+    return Posted(report.seq, report.at, *whose, "", side, order.leaves, shown, order.shown_qty(), shown)
 
 
 def _best(levels: Levels | None) -> tuple[int | None, ...]:
@@ -157,7 +167,7 @@ class Frames(NamedTuple):
 
 
 def read_tables(folder: Path | str, exact: bool = False) -> Frames:
-    """What `--tables` wrote, as pandas DataFrames. Prices and fees are floats, or with `exact`, Decimals."""
+    """What `--tables` wrote, as DataFrames in time order. Prices and fees are floats, or with `exact`, Decimals."""
     pandas = research_library("pandas", "reading tables")
     parquet = research_library("pyarrow.parquet", "reading tables")
     frames = []
@@ -176,5 +186,6 @@ def read_tables(folder: Path | str, exact: bool = False) -> Frames:
             # By way of text, which gives the nearest float. A direct cast can miss it by a bit.
             floats = table[column].cast("string").cast("float64")
             table = table.set_column(table.column_names.index(column), column, floats)
-        frames.append(table.to_pandas())
+        # `replay` writes one partition after another.
+        frames.append(table.sort_by("at").to_pandas())
     return Frames(*frames)

@@ -37,9 +37,10 @@ def load_config(path: Path | None) -> Config:
             config.access.of(member)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None
-    except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+    except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
+        problem = "its tables or lists are nested too deeply" if isinstance(error, RecursionError) else str(error)
         source = ", with ".join([*([str(path)] if path else []), *([", ".join(overrides())] if overrides() else [])])
-        raise BadInput(f"{source}: {str(error).replace('`$.', '`')}") from None
+        raise BadInput(f"{source}: {problem.replace('`$.', '`')}") from None
     for section in (config.tls, config.kafka):
         for name in ("certificate", "key", "ca"):
             if path and (file := getattr(section, name, None)):

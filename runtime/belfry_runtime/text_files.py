@@ -1,15 +1,19 @@
-"""The one place where files that people saved become UTF-8 lines: gzip, byte-order marks, UTF-16, line ends."""
+"""The one place where files that people saved become UTF-8 lines: compression, byte-order marks, UTF-16, line ends."""
 
 import codecs
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Final
 
 from belfry_runtime.errors import BadInput
 
 MAX_LINE_BYTES: Final = 1_000_000
 _CHUNK_BYTES: Final = 1 << 17
+_ZSTANDARD: Final = b"\x28\xb5\x2f\xfd"
+# It cannot be told how much to give back, so it is fed a little at a time. Four bytes can stand for 128 KB.
+_ZSTANDARD_BYTES: Final = 1 << 10
 _MARKS: Final = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,7 +23,7 @@ _MARKS: Final = (
 
 
 def unzipped_chunks(read: Callable[[int], bytes]) -> Iterator[bytes]:
-    return _unzipped(iter(lambda: read(_CHUNK_BYTES), b""))
+    return unzipped(iter(lambda: read(_CHUNK_BYTES), b""))
 
 
 def line_blocks(chunks: Iterator[bytes], code_page: str | None = None) -> Iterator[tuple[int, bytes]]:
@@ -61,8 +65,11 @@ def head_of(chunks: Iterator[bytes], size: int = 4) -> bytes:
     return head
 
 
-def _unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
     data = head_of(chunks)
+    if data.startswith(_ZSTANDARD):
+        yield from _from_zstandard(chain([data], chunks))
+        return
     if not data.startswith(b"\x1f\x8b"):
         yield data
         yield from chunks
@@ -80,6 +87,26 @@ def _unzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
             if not (data or text or inflater.eof):
                 raise BadInput("the gzip data stops before its end")
         data = inflater.unused_data or next(chunks, b"")
+
+
+def _from_zstandard(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    import zstandard
+
+    inflater = zstandard.ZstdDecompressor().decompressobj()
+    for chunk in chunks:
+        for start in range(0, len(chunk), _ZSTANDARD_BYTES):
+            data = chunk[start : start + _ZSTANDARD_BYTES]
+            while data:
+                if inflater.eof:
+                    inflater = zstandard.ZstdDecompressor().decompressobj()
+                try:
+                    text = inflater.decompress(data)
+                except zstandard.ZstdError as error:
+                    raise BadInput(f"the Zstandard data is damaged: {error}") from None
+                yield from (text[at : at + _CHUNK_BYTES] for at in range(0, len(text), _CHUNK_BYTES))
+                data = inflater.unused_data if inflater.eof else b""
+    if not inflater.eof:
+        raise BadInput("the Zstandard data stops before its end")
 
 
 def _as_utf8(chunks: Iterator[bytes], code_page: str | None) -> Iterator[bytes]:

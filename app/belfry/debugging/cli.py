@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from belfry.options import Filters, OutputFlag, Range, Where
+from belfry.options import Filters, OutputFlag, Range, TablesFolder, Where
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:
@@ -34,14 +34,23 @@ def replay(
     step: Annotated[bool, Parameter(help="Wait after each command that has something to show.")] = False,
     verify: Annotated[bool, Parameter(help="Exit 1 at the first difference from the stored events.")] = False,
     output: OutputFlag = None,
+    tables: TablesFolder = None,
 ) -> None:
     """Run the stored commands again, from the nearest snapshot, and print their events."""
     from belfry.debugging import replay as replaying
     from belfry.debugging.printing import Printer
+    from belfry.run import open_tables
 
-    wanted, printer = range or Range(), Printer(output)
+    wanted, printer, only = range or Range(), Printer(output), filters or Filters()
+    if tables is not None and (book is not None or step or only.member or only.order):
+        raise BadInput("--tables holds whole markets, so it cannot go with --book, --step, --member or --order")
+
+    async def work(history: "History") -> None:
+        with open_tables(tables) as writer:
+            await replaying.replay(history, wanted, only, printer, verify, step, writer)
+
     if book is None:
-        _on_history(where, lambda it: replaying.replay(it, wanted, filters or Filters(), printer, verify, step))
+        _on_history(where, work)
     elif step or verify or filters not in (None, Filters()):
         raise BadInput("--book cannot go with --step, --verify or a filter")
     else:

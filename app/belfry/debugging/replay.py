@@ -9,6 +9,7 @@ from belfry.debugging.printing import Printer, command_text, plain
 from belfry.debugging.stepper import Observer, Step
 from belfry.debugging.views import books_of
 from belfry.options import Filters, Range
+from belfry.tables import Tables
 from belfry_matcher.engine.core import Engine
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import COMMANDS, EVENTS
@@ -17,7 +18,7 @@ from belfry_schemas.events import BaseEvent, Correction, Replaced, Trade
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import BadRecord, count_messages, is_packed
 from belfry_schemas.records import encoder
-from belfry_schemas.traffic import as_json, decode_events
+from belfry_schemas.traffic import as_json, as_packed, decode_events
 from belfry_schemas.visibility import members_of
 
 
@@ -78,7 +79,15 @@ class Stepping(Observer):
             self._printer.events(books_of(engine, getattr(events[-1], "symbol", None) or ""))
 
 
-async def replay(history: History, wanted: Range, filters: Filters, printer: Printer, verify: bool, step: bool) -> None:
+async def replay(
+    history: History,
+    wanted: Range,
+    filters: Filters,
+    printer: Printer,
+    verify: bool,
+    step: bool,
+    tables: Tables | None = None,
+) -> None:
     if verify and step:
         raise BadInput("--verify cannot go with --step")
     sieve, compared = Sieve(filters), 0
@@ -90,17 +99,23 @@ async def replay(history: History, wanted: Range, filters: Filters, printer: Pri
         first, stop = await history.bounds(index, wanted)
         earliest = min(stop, await history.recomputable_from(index))
         if first < earliest:
-            print(f"partition {index} before offset {earliest} is shown as stored, not run again", file=sys.stderr)
+            how = "as stored, not run again" + (", and is left out of the tables" if tables else "")
+            print(f"partition {index} before offset {earliest} is shown {how}", file=sys.stderr)
             await _print_stored(history, index, range(first, earliest), events_end, sieve, printer)
         if max(first, earliest) >= stop and stop < end:
             continue
         stepper = await history.reach(index, max(first, earliest))
         stepper.observer, stepper.last_seq = stepping, wanted.to_seq or stepper.last_seq
+        if tables is not None:
+            tables.symbol = canonical(filters.symbol) if filters.symbol else None
+            tables.start_from(stepper.engine)
         async with (
             aclosing(history.answers(stepper, stop)) as replayed,
             aclosing(history.stored(index, stepper.answered, events_end)) as stored,
         ):
             async for answer, payload in replayed:
+                if tables is not None:
+                    tables.add(as_packed(payload))
                 if not step:
                     printer.show(sieve.lines(payload))
                 if verify and (original := await anext(stored, None)):

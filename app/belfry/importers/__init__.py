@@ -1,29 +1,50 @@
-"""Files of commands, in any of the formats that `run` and `send` read. All are streamed."""
+"""Files of commands and of market data, in any of the formats that `run` and `send` read. All are streamed.
 
-import os
+What a caller can rely on when the file is market data (PITCH, LOBSTER, ITCH or Databento):
+
+- Everything happens on BZX. Every command that trades has an `at`, and times never go back.
+- Resting orders are plain Day limit orders of member `MAKE`. An id is the file's, or `r1`, `r2`, ... for shares that
+  the file shows without naming an order. An id can come back after its cancel, since a repair may lift an order.
+- An execution is one IOC of member `TAKE`, at the file's price and size, with id `x1`, `x2`, ... (in PITCH, the
+  file's execution id). Alone in the book, it makes one trade, with the order that the file names.
+- A hidden trade or a cross is a `last_sale`, and fills nobody. There are also `halt`, `resume` and
+  `short_sale_restriction` commands.
+- `MAKE` never trades with `MAKE`, whatever else is in the book.
+- If the file leaves BZX's hours, one `venue` command restates `Replaying.venue` with `around_the_clock`. Give the
+  configured settings there (`belfry.run.read_file` does, from its `config`), or the fees go back to their defaults.
+
+With a caller's own orders in the book (`Replaying.shared`, the default):
+
+- The IOC fills the caller first if it has a better price, or is ahead in the queue. A new `MAKE` order that crosses
+  the caller's trades with it. Repairs never touch the caller's orders, but can send `MAKE` orders behind them.
+- An order that loses its fill to the caller keeps those shares until the file is done with it. Then a `cancel`
+  follows its last execution. That is usually rejected, as is a cancel or replace of an order that the caller has
+  taken. So a `rejected` event for a cancel or a replace of `MAKE`'s is harmless, as is a `cancelled` one for `TAKE`.
+"""
+
 import re
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack
-from io import BufferedReader
 from itertools import chain, islice
-from pathlib import Path
-from typing import IO, Final, Literal, cast
+from typing import Final, Literal
 
-from belfry.importers import exported, jsonl, lobster, packed, pitch, table
-from belfry.importers.blocks import Block, Lines, numbered_lines
+from belfry.importers import databento, exported, itch, jsonl, kinds, lobster, lobster_rows, packed, pitch, table
+from belfry.importers.blocks import Block, Lines, Replaying, numbered_lines
+from belfry.importers.sources import Source
 from belfry_runtime.errors import BadInput
-from belfry_runtime.text_files import head_of, line_blocks, unzipped_chunks
+from belfry_runtime.text_files import head_of, line_blocks
 from belfry_schemas.packed.wire import HEADER_SIZE, is_packed
 
-Format = Literal["jsonl", "csv", "pitch", "lobster", "export", "sbe"]
+Format = Literal["jsonl", "csv", "pitch", "lobster", "itch", "databento", "dbn", "export", "sbe"]
 # The engine checks each packed command as it reads it, so `run` need not have them checked first.
 Wanted = Literal["commands", "commands or events", "unchecked commands"]
 
 _PITCH_LINE: Final = re.compile(r"S?\d{8}[A-Za-z][0-9A-Z]")
-_READERS: Final = {"jsonl": jsonl.read, "csv": table.read, "pitch": pitch.read, "export": exported.read}
+_READERS: Final = {"jsonl": jsonl.read, "csv": table.read, "export": exported.read}
+_BINARY: Final = {"sbe": "packed messages", "itch": "Nasdaq ITCH 5.0", "dbn": "Databento's DBN"}
 _LINES_TO_GUESS_FROM: Final = 20
+_AS_SHARED: Final = Replaying()
 
 
 def read_commands(
@@ -32,35 +53,75 @@ def read_commands(
     encoding: str | None = None,
     progress: bool = False,
     wanted: Wanted = "commands",
+    how: Replaying = _AS_SHARED,
 ) -> Iterator[Block]:
-    """`-` is standard input. With `progress`, a bar is drawn on standard error."""
+    """`-` is standard input. Standard error gets a bar, with `progress`, and at the end what a replay repaired."""
+    name = "standard input" if file == "-" else file
     try:
         with ExitStack() as stack:
-            stream = cast(BufferedReader, sys.stdin.buffer) if file == "-" else stack.enter_context(open(file, "rb"))
-            bar = _Bar(stack, progress, os.fstat(stream.fileno()).st_size)
-            chunks = unzipped_chunks(bar.watching(stream.read1))
-            head = head_of(chunks, HEADER_SIZE)
-            if format == "sbe" or is_packed(head.ljust(HEADER_SIZE, b"\0")):
-                if format not in (None, "sbe"):
-                    raise BadInput(f"this is a file of packed messages, not {format}")
-                yield from packed.read(chain([head], chunks), packed.CHECKED_AS[wanted])
-                return
-            source: Lines = line_blocks(chain([head], chunks), encoding)
-            if format is None:
-                format, source = _guess(iter(source))
-            if format == "jsonl" and wanted == "commands or events":
-                has_events, source = _has_events(iter(source))
-                yield from (jsonl.read_events if has_events else jsonl.read)(source)
-            elif format == "lobster":
-                yield from lobster.read(
-                    Path(file).name, _spooled(source, stack.enter_context(tempfile.TemporaryFile()), bar)
-                )
-            elif format is not None:
-                yield from _READERS[format](source)
+            notices = yield from _read(Source(stack, file, how.symbols, progress), format, encoding, wanted, how)
     except OSError as error:
-        raise BadInput(f"{file}: {error.strerror}") from None
+        raise BadInput(f"{file}: {error.strerror or error}") from None
     except BadInput as error:
-        raise BadInput(f"{'standard input' if file == '-' else file}: {error}") from None
+        raise BadInput(f"{name}: {error}") from None
+    for notice in notices:
+        print(f"belfry: {name}: {notice}", file=sys.stderr)
+
+
+def _read(
+    source: Source, format: Format | None, encoding: str | None, wanted: Wanted, how: Replaying
+) -> Generator[Block, None, list[str]]:
+    head = head_of(source.chunks, HEADER_SIZE)
+    chunks = chain([head], source.chunks)
+    format = _binary_format(head, format, encoding) or format
+    lines: Lines = line_blocks(chunks, encoding)
+    if format is None:
+        format, lines = _guess(iter(lines))
+    if how.order_book is not None and format != "lobster":
+        raise BadInput("--order-book goes with a LOBSTER message file, and this is not one")
+    match format:
+        case "lobster":
+            book = source.order_book(how.order_book)
+            rows = book and lobster_rows.book_rows(book[0], line_blocks(book[1], encoding))
+            return (yield from lobster.read(source.name, lines, rows, how))
+        case "itch":
+            return (yield from itch.read(source.name, chunks, how))
+        case "pitch":
+            return (yield from pitch.read(lines, how))
+        case "databento":
+            return (yield from databento.read_csv(lines, how))
+        case "dbn":
+            return (yield from databento.read_dbn(chunks, how))
+    if how.symbols:
+        raise BadInput("--symbols chooses from market data, and this is a file of commands")
+    if format == "sbe":
+        yield from packed.read(chunks, packed.CHECKED_AS[wanted])
+    elif format == "jsonl" and wanted == "commands or events":
+        has_events, lines = _has_events(iter(lines))
+        yield from (jsonl.read_events if has_events else jsonl.read)(lines)
+    elif format is not None:
+        yield from _READERS[format](lines)
+    return []
+
+
+def _binary_format(head: bytes, given: Format | None, encoding: str | None) -> Format | None:
+    """None for text. A file of any other kind is refused by its name."""
+    found: Format | None = None
+    if given == "sbe" or is_packed(head.ljust(HEADER_SIZE, b"\0")):
+        found = "sbe"
+    elif re.match(rb"DBN[\x01-\x08]", head):
+        found = "dbn"
+    elif itch.looks_like(head):
+        found = "itch"
+    elif kind := kinds.kind_of(head):
+        raise BadInput(
+            f"this is {kind}" if ";" in kind or "," in kind else f"this is {kind}, which Belfry does not read"
+        )
+    elif given not in _BINARY and encoding is None and kinds.is_binary(head):
+        raise BadInput("this is not text, nor a binary format that Belfry reads: packed messages, ITCH 5.0 or DBN")
+    if found and given not in (None, found) and (given, found) != ("databento", "dbn"):
+        raise BadInput(f"this is a file of {_BINARY[found]}, not {given}")
+    return found
 
 
 def _guess(source: Iterator[tuple[int, bytes]]) -> tuple[Format | None, Lines]:
@@ -76,7 +137,8 @@ def _guess(source: Iterator[tuple[int, bytes]]) -> tuple[Format | None, Lines]:
         if first and len(seen) > _LINES_TO_GUESS_FROM:
             break
     if first:
-        raise BadInput(f"line {first}: not JSON Lines, packed messages, CSV with a header, PITCH or LOBSTER messages")
+        known = "JSON Lines, packed messages, CSV with a header, PITCH, LOBSTER, ITCH or Databento's MBO"
+        raise BadInput(f"line {first}: not {known}")
     return None, seen
 
 
@@ -92,47 +154,19 @@ def _has_events(source: Iterator[tuple[int, bytes]]) -> tuple[bool, Lines]:
 
 def _format_of(line: str) -> Format | None:
     if line.startswith(("{", "[")):
+        if re.search(r'"hd"\s*:\s*{\s*"ts_event"', line):
+            raise BadInput("this is Databento's JSON; ask for its CSV or DBN")
         return "export" if exported.is_heading(line) else "jsonl"
     if _PITCH_LINE.match(line):
         return "pitch"
-    if lobster.looks_like_a_row(line):
-        return "lobster"
-    header = table.header_in(line)
+    if lobster_rows.looks_like_a_book_row(line):
+        raise BadInput("this is LOBSTER's order book file; give the message file, and this one is read beside it")
+    try:
+        if databento.header_in(line):
+            return "databento"
+        if lobster_rows.header_in(line) or lobster_rows.looks_like_a_row(line):
+            return "lobster"
+        header = table.header_in(line)
+    except ValueError:
+        return None
     return "csv" if header and "direction" not in header[1] else None
-
-
-def _spooled(source: Lines, spool: IO[bytes], bar: "_Bar") -> Callable[[], Lines]:
-    """For a reader that takes two passes, since a pipe can be read only once."""
-    spool.writelines(block + b"\n" for _, block in source)
-    bar.restart(2 * spool.tell())
-
-    def from_the_start() -> Lines:
-        spool.seek(0)
-        return line_blocks(unzipped_chunks(bar.watching(spool.read)))
-
-    return from_the_start
-
-
-class _Bar:
-    def __init__(self, stack: ExitStack, shown: bool, total: int) -> None:
-        self._progress = None
-        if shown:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            progress = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self._progress = stack.enter_context(progress)
-            self._task = progress.add_task("Reading", total=total or None)
-
-    def restart(self, total: int) -> None:
-        if self._progress is not None:
-            self._progress.reset(self._task, total=total)
-
-    def watching(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
-        def counted(size: int) -> bytes:
-            chunk = read(size)
-            if self._progress is not None:
-                self._progress.advance(self._task, len(chunk))
-            return chunk
-
-        return counted

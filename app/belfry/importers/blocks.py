@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import decode_line, require_decoded
-from belfry_schemas.commands import BaseCommand
+from belfry_schemas.commands import BaseCommand, VenueSettings
 from belfry_schemas.packed.structs import pack_all, unpack_all
 from belfry_schemas.packed.wire import BadRecord, count_messages
 
@@ -20,12 +20,28 @@ class Start(NamedTuple):
     image: bytes
 
 
+class Replaying(NamedTuple):
+    """How to replay market data."""
+
+    # In capitals. With none, all of them.
+    symbols: frozenset[str] = frozenset()
+    # LOBSTER's order book file, if it is not beside the message file.
+    order_book: str | None = None
+    # Whether other members' orders may be in the same book.
+    shared: bool = True
+    # BZX's settings, to restate with `around_the_clock` if the file needs that. With None, the hours are left alone.
+    venue: VenueSettings | None = VenueSettings("BZX")
+
+
 class Block:
     """Some of a file's commands. A reader gives them in whichever form it has, and the other is made on demand."""
 
-    def __init__(self, given: list[BaseCommand] | bytes, lines: Sequence[int], start: Start | None = None) -> None:
+    def __init__(
+        self, given: list[BaseCommand] | bytes, lines: Sequence[int], start: Start | None = None, unit: str = "line"
+    ) -> None:
         self._given = given
-        # The line that each command came from.
+        self.unit = unit
+        # The line, or in a binary file the message, that each command came from.
         self.lines = lines
         self.start = start
 
@@ -38,10 +54,16 @@ class Block:
         return self._given if isinstance(self._given, bytes) else pack_all(self._given)
 
     def where(self, place: int) -> str:
-        return f"line {self.lines[place]}"
+        return f"{self.unit} {self.lines[place]}"
 
     def explain(self, error: BadRecord) -> str:
         return f"{self.where(count_messages(self.packed[: error.at]))} {error.problem}"
+
+
+def restamping_notice(steps: int, rows: int, first: str) -> str:
+    """One step back can leave many rows behind the clock."""
+    times, restamped = "once," if steps == 1 else f"{steps:,} times, first", "1 row" if rows == 1 else f"{rows:,} rows"
+    return f"warning: time goes backwards {times} at {first}; {restamped} restamped with the latest time so far"
 
 
 def line_by_line(source: Lines, read: Callable[[int, str], Iterable[BaseCommand]]) -> Iterator[Block]:

@@ -1,114 +1,255 @@
-"""LOBSTER message files, replayed on BZX. The file's name gives the symbol and the date."""
+"""LOBSTER's files, replayed on BZX. The message file's name gives the symbol and the date.
+
+A file is cut at some number of levels, so orders come into view and leave it unannounced. Two things make up for that.
+Nasdaq numbers its orders as they arrive, so a look at the rows to come says which orders the file will name without
+adding, and when they came. And the order book file, if there is one, says how many shares each level in view holds.
+"""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Final, NamedTuple
+from collections import Counter
+from collections.abc import Generator, Iterator
+from datetime import date
+from itertools import takewhile
+from typing import Final
 
-from belfry.importers.blocks import Block, Lines, line_by_line, numbered_lines
-from belfry.importers.feed_orders import FeedOrders, hidden_trade, time_of_day
+from belfry.importers.blocks import Block, Lines, Replaying
+from belfry.importers.feed_book import Book, Order, Side
+from belfry.importers.feed_orders import DAY, ENTERED, FEED_UNIT, FILLED, LOST, STALE, UNKNOWN, FeedOrders, midnight_of
+from belfry.importers.lobster_rows import ADD, CROSS, DELETE, EXECUTE, REDUCE, Row, messages
+from belfry_matcher.engine.state.refusal import MAX_QTY
+from belfry_matcher.engine.state.ticks import MAX_PRICE
 from belfry_runtime.errors import BadInput
-from belfry_schemas.commands import BaseCommand, Halt, Resume
 
 DEFAULT_SYMBOL: Final = "ZVZZT"
-_ADD, _REDUCE, _DELETE, _EXECUTE, _HIDDEN, _CROSS, _HALT = range(1, 8)
-_COLUMNS: Final = ("type", "order id", "size", "price", "direction")
 _NAME: Final = re.compile(r"([A-Za-z.]{1,8})_(\d{4}-\d\d-\d\d)?")
-_CELL: Final = r'"?\s*(-?\d{1,18})(?:\.0+)?\s*"?'
-ROW: Final = re.compile(
-    r'"?\s*(\d{1,5})(?:[.,](\d+))?\s*"?' + rf"\s*[,;\t| ]\s*{_CELL}" * 5 + r'(?:\s*[,;\t|]\s*"?\w*"?)*', re.ASCII
-)
+_ROWS_AHEAD: Final = 100_000
+_ROWS_PER_BLOCK: Final = 3000
+_NO_ID: Final = 1 << 70
+# One side of a row of the order book file: shares by signed price, and the worst price of which it speaks.
+View = tuple[dict[int, int], int]
 
 
-class _Row(NamedTuple):
-    at: str
-    kind: int
-    id: str
-    qty: int
-    price: int
-    buying: bool
+def symbol_of(name: str) -> str:
+    named = _NAME.match(name)
+    return named[1].upper() if named and (named[2] or named[1].isupper()) else DEFAULT_SYMBOL
 
 
-def looks_like_a_row(line: str) -> bool:
-    """Loosely, so that a damaged first row is reported and not passed over as a title."""
-    cells = re.split(r"\s*[,;\t|]\s*", line.replace('"', ""))
-    return ROW.fullmatch(line) is not None or sum(cell.lstrip("-").isdigit() for cell in cells) >= 4
+def _midnight(name: str) -> int:
+    named = _NAME.match(name)
+    try:
+        return midnight_of(date.fromisoformat(named[2])) if named and named[2] else 0
+    except ValueError as error:
+        raise BadInput(f"the date in the file's name cannot be used: {error}") from None
 
 
-def _parse(line: str) -> _Row:
-    found = ROW.fullmatch(line)
-    if found is None:
-        cells = re.split(r"\s*[,;\t|]\s*", line.replace('"', ""))
-        for name, cell in zip(("time", *_COLUMNS), cells, strict=False):
-            if not re.fullmatch(r"\d{1,5}(\.\d+)?" if name == "time" else r"-?\d{1,18}", cell):
-                raise ValueError(f"field `{name}`: {cell[:40]!r} is not a LOBSTER {name}")
-        raise ValueError(f"a LOBSTER row has six columns: time, {', '.join(_COLUMNS)}")
-    seconds, fraction, kind, id, qty, price, direction = found.groups("")
-    if not _ADD <= int(kind) <= _HALT:
-        raise ValueError(f"field `type`: {kind} is not a LOBSTER event type")
-    if direction not in ("1", "-1"):
-        raise ValueError(f"field `direction`: {direction} is neither 1 nor -1")
-    return _Row(time_of_day(int(seconds), fraction), int(kind), id, int(qty), int(price), direction == "1")
-
-
-def _earlier_orders(source: Lines) -> dict[str, _Row]:
-    """The orders that the file removes but never adds. They were on the book before it starts."""
-    live: dict[str, int] = {}
-    earlier: dict[str, _Row] = {}
-    # The second pass reports a bad line, once it has given out the commands before it.
-    with suppress(BadInput):
-        for _, line in numbered_lines(source):
-            with suppress(ValueError):
-                row = _parse(line)
-                if row.kind == _ADD:
-                    live[row.id] = row.qty
-                elif row.kind <= _EXECUTE and row.id in live:
-                    live[row.id] -= row.qty
-                    if live[row.id] <= 0:
-                        del live[row.id]
-                elif row.kind <= _EXECUTE:
-                    earlier[row.id] = row._replace(qty=row.qty + (earlier[row.id].qty if row.id in earlier else 0))
-    return earlier
+def _view(sign: int, prices: list[int], sizes: list[int]) -> View:
+    unit = sign * FEED_UNIT
+    shares = {price * unit: size for price, size in zip(prices, sizes, strict=True) if size}
+    return shares, prices[-1] * unit if sizes[-1] else -MAX_PRICE
 
 
 class _Replay:
-    def __init__(self, name: str, earlier: dict[str, _Row]) -> None:
-        named = _NAME.match(name)
-        self.symbol = named[1].upper() if named and (named[2] or named[1].isupper()) else DEFAULT_SYMBOL
-        self.date = f"{named[2]}T" if named and named[2] else ""
-        self.earlier = earlier
-        self.orders = FeedOrders()
-        self.executions = 0
-        self.begun = False
+    def __init__(self, feed: FeedOrders, book: Book, midnight: int, book_rows: Iterator[list[int]] | None) -> None:
+        self._feed, self._book, self._midnight, self._book_rows = feed, book, midnight, book_rows
+        self._sides = {1: book.bids, -1: book.asks}
+        self._views: dict[int, View] = {}
+        self._last_row: list[int] = []
+        # From the rows ahead: the shares that they take from each order; the orders that they never add, with each
+        # one's signed price; those orders' ids by price and all together, oldest last; and each new highest id.
+        self._due: Counter[int] = Counter()
+        self._unseen: dict[int, int] = {}
+        self._unseen_at: dict[int, list[int]] = {}
+        self._arrivals: list[int] = []
+        self._highest: list[int] = []
+        self._latest = -1
 
-    def read(self, _: int, line: str) -> list[BaseCommand]:
-        if not self.begun and not looks_like_a_row(line):
-            return []  # a title or a header
-        row = _parse(line)
-        at, symbol, orders = self.date + row.at, self.symbol, self.orders
-        commands: list[BaseCommand] = []
-        if not self.begun:
-            self.begun = True
-            # Nasdaq numbers its orders as they arrive.
-            for each in sorted(self.earlier.values(), key=lambda each: int(each.id)):
-                commands += orders.add(at, each.id, symbol, each.buying, each.qty, each.price)
-        if row.kind == _ADD:
-            return commands + orders.add(at, row.id, symbol, row.buying, row.qty, row.price)
-        if row.kind in (_REDUCE, _DELETE):
-            return commands + orders.reduce(at, row.id, row.qty if row.kind == _REDUCE else None)
-        if row.kind == _EXECUTE:
-            self.executions += 1
-            return commands + orders.execute(at, row.id, row.qty, f"x{self.executions}")
-        if row.kind in (_HIDDEN, _CROSS):
-            return commands + hidden_trade(at, symbol, "NASDAQ", row.qty, row.price)
-        # A halt's price says what it is: -1 halted, 0 quoting, 1 trading.
-        if row.price:
-            commands.append(Halt(symbol, at=at) if row.price < 0 else Resume(symbol, at_once=True, at=at))
-        return commands
+    def play(self, rows: list[Row]) -> Iterator[Block]:
+        self._look_ahead(rows)
+        for start in range(0, len(rows), _ROWS_PER_BLOCK):
+            for row in rows[start : start + _ROWS_PER_BLOCK]:
+                try:
+                    self._play(row)
+                except (ValueError, BadInput) as error:
+                    yield self._feed.take()
+                    raise BadInput(f"line {row[0]}: {error}" if isinstance(error, ValueError) else error) from None
+            yield self._feed.take()
+
+    def _look_ahead(self, rows: list[Row]) -> None:
+        due, unseen, highest, added = Counter[int](), dict[int, int](), list[int](), set(self._feed.orders)
+        latest = self._latest
+        for _, _, kind, id, qty, price, sign in rows:
+            if kind == ADD:
+                added.add(id)
+                if id > latest:
+                    highest.append(latest := id)
+            elif kind <= EXECUTE:
+                due[id] = due.get(id, 0) + qty
+                if id not in added and 0 < price * FEED_UNIT < MAX_PRICE:
+                    unseen.setdefault(id, sign * price * FEED_UNIT)
+        self._due, self._unseen, self._highest = due, unseen, [_NO_ID, *reversed(highest)]
+        self._arrivals, self._unseen_at = sorted(unseen, reverse=True), {}
+        for id in self._arrivals:
+            self._unseen_at.setdefault(unseen[id], []).append(id)
+
+    def _play(self, row: Row) -> None:
+        number, time, kind, id, qty, price, sign = row
+        feed, side, price = self._feed, self._sides[sign], price * FEED_UNIT
+        if time >= DAY:
+            raise ValueError(f"field `time`: {time // 10**9} seconds is past the end of a day")
+        is_first = feed.at < 0
+        feed.begin(number, self._midnight + time)
+        views = self._next_views(row, is_first) if self._book_rows else None
+        if self._arrivals and (is_first or kind <= EXECUTE):
+            self._admit(max(id, self._latest, self._highest[-1] % _NO_ID if is_first else 0))
+        if views:
+            # What comes into view behind the row's own level comes first, so that the quote moves only once.
+            for each in views:
+                self._repair(each, sign * price if kind <= EXECUTE and each is side else 0)
+        if kind == ADD:
+            if id > self._latest:
+                self._latest = self._highest.pop()
+            self._unseen.pop(id, None)
+            feed.add(id, b"%d" % id, side, qty, price)
+        elif kind <= EXECUTE:
+            self._take_shares(kind, id, side, qty, price)
+        elif kind <= CROSS:
+            feed.sale(self._book, qty, price)
+        elif price:
+            # A halt's price says what it is: -1 halted, 0 quoting, 1 trading.
+            feed.set_halted(self._book, price < 0)
+        if self._views and kind <= EXECUTE and sign * price >= self._views[sign][1]:
+            self._repair_level(side, sign * price, self._views[sign][0].get(sign * price, 0))
+
+    def _take_shares(self, kind: int, id: int, side: Side, qty: int, price: int) -> None:
+        feed = self._feed
+        order = feed.orders.get(id)
+        if kind == EXECUTE and (order is None or order.price != side.sign * price):
+            feed.repairs[ENTERED] += 1
+            order = feed.add(id, b"%d" % id, side, max(qty, min(self._due[id], MAX_QTY)), price)
+        self._due[id] -= qty
+        self._unseen.pop(id, None)
+        if order is None:
+            feed.repairs[LOST if kind == EXECUTE else UNKNOWN] += 1
+        elif kind == DELETE:
+            feed.remove(order)
+        elif kind == REDUCE:
+            feed.reduce(order, qty)
+        else:
+            feed.execute(order, qty)
+
+    def _admit(self, latest: int) -> None:
+        """Enter the unannounced orders that have arrived by now. One that would be in view waits for `_repair`."""
+        while self._arrivals and self._arrivals[-1] <= latest:
+            id = self._arrivals.pop()
+            price = self._unseen.get(id, 0)
+            sign = 1 if price > 0 else -1
+            is_in_view = bool(self._views) and price >= self._views[sign][1]
+            if price and not is_in_view and not self._sides[sign].is_crossed_by(price):
+                self._enter(id)
+
+    def _enter(self, id: int) -> None:
+        price, qty = self._unseen.pop(id), self._due[id]
+        if 0 < qty <= MAX_QTY:
+            self._feed.repairs[ENTERED] += 1
+            self._feed.add(id, b"%d" % id, self._sides[1 if price > 0 else -1], qty, abs(price))
+
+    def _next_views(self, row: Row, is_first: bool) -> list[Side]:
+        """Read the book after this row, and return the sides on which it changed."""
+        cells, before = next(self._book_rows or iter(()), None), self._last_row
+        if cells is None:
+            raise ValueError("the order book file ends before the message file does, so they are not a pair")
+        self._last_row, changed = cells, []
+        for sign, first in ((-1, 0), (1, 2)):
+            prices, sizes = cells[first::4], cells[first + 1 :: 4]
+            if prices != before[first::4] or sizes != before[first + 1 :: 4]:
+                self._views[sign] = _view(sign, prices, sizes)
+                changed.append(self._sides[sign])
+        if is_first:
+            self._open_with(row)
+        return changed
+
+    def _open_with(self, row: Row) -> None:
+        """The first row's own level, as it was before that row."""
+        _, _, kind, _, qty, price, sign = row
+        price *= sign * FEED_UNIT
+        shares, worst = self._views[sign]
+        if kind <= EXECUTE and price >= worst:
+            self._repair_level(self._sides[sign], price, max(0, shares.get(price, 0) + (-qty if kind == ADD else qty)))
+
+    def _repair(self, side: Side, but_for: int) -> None:
+        shares, worst = self._views[side.sign]
+        sizes, unseen_at = side.sizes, self._unseen_at
+        for price in [each for each in takewhile(worst.__le__, reversed(side.prices)) if each not in shares]:
+            if price != but_for:
+                self._repair_level(side, price, 0)
+        for price, size in shares.items():
+            if price != but_for and (sizes.get(price) != size or price in unseen_at):
+                self._repair_level(side, price, size)
+
+    def _repair_level(self, side: Side, price: int, size: int) -> None:
+        """Give a level its size. The orders that the file will name again are the surest to be there."""
+        feed, waiting = self._feed, self._unseen_at.get(price)
+        if waiting is None and side.sizes.get(price, 0) == size:
+            return
+        coming, room = [], size - sum(map(self._sure, side.queues.get(price, ())))
+        while waiting and waiting[-1] < self._highest[-1]:
+            if waiting[-1] in self._unseen:
+                if self._due[waiting[-1]] > room:
+                    break
+                room -= self._due[waiting[-1]]
+                coming.append(waiting[-1])
+            waiting.pop()
+        if waiting == []:
+            del self._unseen_at[price]
+        surplus = side.sizes.get(price, 0) + sum(self._due[id] for id in coming) - size
+        for id in coming:
+            self._enter(id)
+        if surplus > 0:
+            self._cut(list(side.queues[price]), surplus)
+        elif surplus < 0:
+            if -surplus > 1000 * MAX_QTY:
+                raise ValueError(f"the order book file shows {size:,} shares at one price, which cannot be")
+            feed.repairs[FILLED] += 1
+            for rest in range(-surplus, 0, -MAX_QTY):
+                feed.add_unnamed(side, min(rest, MAX_QTY), abs(price))
+
+    def _sure(self, order: Order) -> int:
+        return min(order.leaves, self._due[order.key]) if isinstance(order.key, int) else 0
+
+    def _cut(self, queue: list[Order], surplus: int) -> None:
+        queue.sort(key=lambda order: (self._sure(order) > 0, isinstance(order.key, int)))
+        for spares_the_sure in (True, False):
+            for order in queue:
+                qty = min(surplus, order.leaves - (self._sure(order) if spares_the_sure else 0))
+                if qty > 0 and order.key in self._feed.orders:
+                    self._feed.repairs[STALE] += 1
+                    self._feed.reduce(order, qty)
+                    surplus -= qty
 
 
-def read(name: str, source: Callable[[], Lines]) -> Iterator[Block]:
-    replay = _Replay(name, _earlier_orders(source()))
-    yield from line_by_line(source(), replay.read)
-    if not replay.begun:
-        raise BadInput("line 1: no line of the file is a LOBSTER message")
+def read(
+    name: str, source: Lines, book_rows: Iterator[list[int]] | None, how: Replaying
+) -> Generator[Block, None, list[str]]:
+    feed = FeedOrders("NASDAQ", how, cut=True)
+    book = feed.book(symbol_of(name))
+    if book is None:
+        return feed.notices()
+    replay, rows = _Replay(feed, book, _midnight(name), book_rows), list[Row]()
+    pieces = messages(source)
+    while True:
+        try:
+            piece = next(pieces, None)
+        except BadInput:
+            yield from replay.play(rows)
+            raise
+        rows += piece or []
+        # Always the same rows together, however the file arrives.
+        while len(rows) >= _ROWS_AHEAD or (rows and piece is None):
+            yield from replay.play(rows[:_ROWS_AHEAD])
+            del rows[:_ROWS_AHEAD]
+        if piece is None:
+            break
+    if book_rows is not None and next(book_rows, None):
+        raise BadInput("the order book file goes on after the message file ends, so they are not a pair")
+    *notices, last = feed.notices()
+    return [*notices, last + ("" if book_rows else "; with no order book file, the quotes may differ from Nasdaq's")]

@@ -14,11 +14,6 @@ from belfry_schemas.packed.wire import HEADER_SIZE, BadRecord, length_at, messag
 MAX_MESSAGE_BYTES: Final = 1 << 28
 
 
-class _Messages(Block):
-    def where(self, place: int) -> str:
-        return f"message {self.lines[place]}"
-
-
 def read(chunks: Iterable[bytes], checked_as: tuple[type, ...]) -> Iterator[Block]:
     """With no types to check them as, only the messages' headers are looked at."""
     first, waiting, missing = 1, list[bytes](), 0
@@ -28,7 +23,7 @@ def read(chunks: Iterable[bytes], checked_as: tuple[type, ...]) -> Iterator[Bloc
         if missing <= 0:
             data = b"".join(waiting)
             count, end = whole_messages(data)
-            yield from _checked(_Messages(data[:end], range(first, first + count)), checked_as)
+            yield from _checked(Block(data[:end], range(first, first + count), unit="message"), checked_as)
             first, waiting = first + count, [data[end:]]
             missing = _length(first, waiting[0]) - len(waiting[0])
     if rest := b"".join(waiting):
@@ -56,7 +51,7 @@ def _checked(block: Block, kinds: tuple[type, ...]) -> Iterator[Block]:
             if not isinstance(unpacker.message(), kinds):
                 raise BadRecord(start, "is not a command" + (" or an event" if BaseEvent in kinds else ""))
     except BadRecord as error:
-        yield _Messages(block.packed[: error.at], block.lines)
+        yield Block(block.packed[: error.at], block.lines)
         raise BadInput(block.explain(error)) from None
     yield block
 

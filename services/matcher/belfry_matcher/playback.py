@@ -30,6 +30,12 @@ class Playback:
         # The Eastern day that a time of day was last put on.
         self._day_starts: i64 = 0
         self._day_ends: i64 = 0
+        # How many commands have had a time before the clock's, and the first one's place in its `data`.
+        self.restamped: i64 = 0
+        self.first_restamped: i64 = 0
+        # How many of those were also before the last time given.
+        self.steps_back: i64 = 0
+        self._last_given: i64 = 0
 
     def play(self, data: bytes) -> None:
         """Raises BadTime or BadRecord at a command that has no meaning, having applied those before it."""
@@ -44,6 +50,13 @@ class Playback:
                 at_ns = self._moment(data, start, when, now, place)
                 if at_ns > now or not engine.system.now:
                     now = at_ns
+                elif at_ns < now:
+                    if not self.restamped:
+                        self.first_restamped = place
+                    self.restamped += 1
+                    if at_ns < self._last_given or self.restamped == 1:
+                        self.steps_back += 1
+                self._last_given = at_ns
             if now >= self._prepared_until:
                 self._prepared_until = self._prepare(now)
             start = engine.step(data, start, now, True)

@@ -11,11 +11,12 @@ from belfry_matcher.engine.state.instructions import Instructions
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.participants import Participant
-from belfry_matcher.engine.state.refusal import MAX_QTY, check_name, check_packed_name, check_qty, require
+from belfry_matcher.engine.state.refusal import MAX_QTY, Refusal, check_name, check_packed_name, check_qty, require
 from belfry_matcher.engine.state.system import Membership, System
 from belfry_matcher.engine.state.terms import PLAIN, Terms, rule_of
 from belfry_matcher.engine.state.ticks import MAX_PRICE, NO_LIMIT, RPI_STEP
 from belfry_matcher.engine.state.venues import VenueRules
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.readers import NewOrderReader
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, packed_text_at
@@ -99,7 +100,10 @@ def _checked_terms(
     else:
         stock_capacity = told.capacity == NO_WORD or told.capacity <= Capacity.RISKLESS
         require(stock_capacity and not told.are_for_options, "that capacity or instruction is for options only", "11.9")
-    require(told.names_are_printable, "an id may not hold control characters", "11.9")
+    if told.unprintable:
+        # The first edition's words are in stored events.
+        is_first = system.edition.number == FIRST_EDITION
+        raise Refusal("an id may not hold control characters" if is_first else told.unprintable, "11.9")
     _check_prices(command, told, listing)
     _check_sizes(command, told, listing)
     _check_kind(command, told)

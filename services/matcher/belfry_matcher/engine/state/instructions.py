@@ -58,8 +58,7 @@ class Instructions:
             or given.position
             or given.risk_reset
         )
-        names = [given.account, given.clearing_member, given.mpid, given.shown_as]
-        self.names_are_printable = "".join([name or "" for name in names]).isprintable()
+        self.unprintable = _unprintable(given)
         self.port: Final = port_of(given.origin)
         # The engine only hands these back, so they are not among the order's terms.
         self.packed_shown_as: Final = packed_text(given.shown_as)
@@ -152,6 +151,17 @@ class Instructions:
         if self.kind == Kind.RPI:
             return "retail"
         return "pegged" if self.is_peg else "non_displayed"
+
+
+def _unprintable(given: NewOrder) -> str:
+    """Which name holds a character that cannot be printed, and what that is. Empty if none does."""
+    for field in ("account", "clearing_member", "mpid", "shown_as"):
+        name: str = getattr(given, field) or ""
+        for character in name:
+            if not character.isprintable():
+                what = "a no-break space" if character in "\xa0\u2007\u202f" else "a control or invisible character"
+                return f"`{field}` may not hold {what} (U+{ord(character):04X})"
+    return ""
 
 
 def _amount(text: str | None) -> i64:
