@@ -20,6 +20,8 @@ from belfry_schemas.times import EASTERN
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+__all__ = ["Frames", "Tables", "read_tables", "research_library"]
+
 _ROWS_PER_GROUP: Final = 50_000
 _COLUMNS: Final = {
     "trades": "at:time venue symbol exec_id:count price:money qty:count remover "

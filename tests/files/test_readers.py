@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from belfry import Exchange
 from belfry.importers import read_commands
 from belfry_runtime.config_file import load_config
 from belfry_runtime.errors import BadInput
@@ -138,17 +139,17 @@ def test_what_cannot_be_understood_is_named(read, text, message):
 
 def test_pitch_becomes_the_orders_that_made_it(read):
     assert read(SAMPLES["pitch"]) == [
-        NewOrder("ZVZZT", "MAKE", "000000000001", "buy", 300, "10.00", at="09:30:00.000"),
-        Replace("ZVZZT", "MAKE", "000000000001", qty=200, at="09:30:00.001"),
-        NewOrder("ZVZZT", "TAKE", "00000000000Z", "sell", 50, "10.00", tif="ioc", at="09:30:00.002"),
-        LastSale("ZVZZT", "BZX", "10.005", 100, at="09:30:00.003"),
-        Cancel("ZVZZT", "MAKE", "000000000001", at="09:30:00.004"),
+        NewOrder("ZVZZT", "MAKE", "000000000001", "buy", 300, "10.00", at="09:30:00"),
+        Replace("ZVZZT", "MAKE", "000000000001", qty=200, at="09:30:00.001000000"),
+        NewOrder("ZVZZT", "TAKE", "00000000000Z", "sell", 50, "10.00", tif="ioc", at="09:30:00.002000000"),
+        LastSale("ZVZZT", "BZX", "10.005", 100, at="09:30:00.003000000"),
+        Cancel("ZVZZT", "MAKE", "000000000001", at="09:30:00.004000000"),
     ]
 
 
 def test_lobster_is_seeded_with_the_orders_that_it_never_adds(read):
     first = read(SAMPLES["lobster"], "MSFT_2012-06-21_34200000_57600000_message_1.csv")[0]
-    assert first == NewOrder("MSFT", "MAKE", "5", "sell", 100, "10.01", at="2012-06-21T09:30:00.1")
+    assert first == NewOrder("MSFT", "MAKE", "5", "sell", 100, "10.01", at="2012-06-21T09:30:00.100000000-04:00")
 
 
 def test_run_prints_the_events_before_a_bad_line_and_exits_2():
@@ -156,6 +157,23 @@ def test_run_prints_the_events_before_a_bad_line_and_exits_2():
     done = belfry("run", "-", stdin="\n".join(map(json.dumps, lines)).encode(), check=False)
     assert (done.returncode, [event["id"] for event in json_lines(done.stdout)]) == (2, ["b1"])
     assert b"line 2: field `at`" in done.stderr
+
+
+def test_run_warns_when_time_goes_backwards():
+    lines = [order(f"b{second}", "buy", 100, "10.00", at=f"10:00:0{second}") for second in (5, 1, 2, 6)]
+    done = belfry("run", "-", stdin="\n".join(map(json.dumps, lines)).encode())
+    assert [event["at"][18] for event in json_lines(done.stdout)] == list("5556")
+    assert b"warning: time goes backwards once, at line 2; 2 rows restamped" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("edition", "reason"),
+    [(1, "an id may not hold control characters"), (2, "`account` may not hold a no-break space (U+00A0)")],
+)
+def test_a_no_break_space_is_blamed_on_its_own_field(tmp_path, edition, reason):
+    (tmp_path / "belfry.toml").write_text(f"[exchange]\nedition = {edition}")
+    [rejected] = Exchange(tmp_path / "belfry.toml").send(order("b1", "buy", 100, "10.00", account="my\xa0fund"))
+    assert rejected.reason == reason
 
 
 def test_a_configuration_reaches_the_engine(tmp_path):
@@ -176,7 +194,10 @@ def test_a_configuration_reaches_the_engine(tmp_path):
         ("[router]\ntimeout_s = 'long'", "`router.timeout_s`"),
         ("[instruments.ZVZZT]\ntier = 3", r"\[instruments.ZVZZT\]: field `tier`"),
         ("[exchange", "belfry.toml: "),
+        ("seed = " + "[" * 5000, "nested too deeply"),
+        ("[" + "venues." * 990 + "a]", "nested too deeply"),
     ],
+    ids=range(6),
 )
 def test_a_bad_setting_is_named(tmp_path, text, message):
     (tmp_path / "belfry.toml").write_text(text)

@@ -121,7 +121,7 @@ def test_an_event_that_packing_would_change_is_refused(read, old, new, problem):
     [
         (b"34200.1,1,1,100,999999999999999999,1\n", "line 1: field `price`"),
         (b"34200.1,5,1,100,-10000000000000000,1\n", "line 1: field `price`"),
-        (b"34200.1,2,1,999999999999999999,100000,1\n" * 12, "line 1: field `size`"),
+        (b"34200.1,1,1,9999999999999999999,100000,1\n", "line 1: field `size`"),
         (b"S28800011AAK27GA0000DTS000100      0000619200Y\n", "line 1: field `symbol`"),
     ],
     ids=range(4),
