@@ -62,7 +62,9 @@ def _run(file: str, reading: Reading, config: Config, printer: Printer, tables: 
     gc.disable()
     name = "standard input" if file == "-" else file
     exchange, first_restamped = offline.start(config), ""
+    executions = None
     for block in read_file(file, reading, "unchecked commands", config, shared=False):
+        executions = block.executions
         if block.start is not None:
             exchange = offline.resume(*block.start)
             if tables is not None:
@@ -83,6 +85,9 @@ def _run(file: str, reading: Reading, config: Config, printer: Printer, tables: 
     if first_restamped:
         notice = restamping_notice(exchange.steps_back, exchange.restamped, first_restamped)
         print(f"belfry: {name}: {notice}", file=sys.stderr)
+    if executions is not None and executions != (made := exchange.engine.system.report.last_exec_id):
+        problem = f"the engine made {made:,} trades of those {executions:,} executions; the events say why"
+        print(f"belfry: {name}: warning: {problem}", file=sys.stderr)
     exchange.engine.lasts_until_exit = True
     if exchange.engine.faults:
         seq, fault = exchange.engine.faults[0]

@@ -176,6 +176,12 @@ def test_a_no_break_space_is_blamed_on_its_own_field(tmp_path, edition, reason):
     assert rejected.reason == reason
 
 
+def test_run_warns_when_a_configuration_keeps_a_replay_from_trading(tmp_path):
+    (tmp_path / "belfry.toml").write_text("[members.AAAA]")
+    done = belfry("run", "-", "--config", tmp_path / "belfry.toml", stdin=SAMPLES["lobster"].encode())
+    assert b"warning: the engine made 0 trades of those 1 executions" in done.stderr
+
+
 def test_a_configuration_reaches_the_engine(tmp_path):
     config = tmp_path / "belfry.toml"
     config.write_text("[venues.bzx]\nremove_fee = 0.001\n[instruments.ZVZZT]\n[members.AAAA]\n", encoding="utf-16")

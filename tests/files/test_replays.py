@@ -248,10 +248,11 @@ def spreadsheet(separator, header, row):
             ["", "Ticker", "Direction", "Time", "Type", "ID", "Size", "Price"],
             lambda place, time, *cells: [place, "ZVZZT", cells[4], time.replace(".", ","), *cells[:4]],
         ),
+        spreadsheet(" ", "#", lambda _, *cells: [f"{float(cell):.18e}" for cell in cells]),
         "My day\n\n"
         + spreadsheet("\t", "abcdefg", lambda place, *cells: [*cells[:4], f"{int(cells[4]):,}", cells[5], 1.5]),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_a_message_file_from_a_spreadsheet(saved, text):
     assert commands_in(saved(text)) == commands_in(saved(ROWS))

@@ -44,6 +44,8 @@ class Block:
         # The line, or in a binary file the message, that each command came from.
         self.lines = lines
         self.start = start
+        # Of market data: how many executions the file has had so far.
+        self.executions: int | None = None
 
     @property
     def commands(self) -> list[BaseCommand]:

@@ -1,13 +1,14 @@
 """The cells of market data that may have been through a spreadsheet."""
 
 import re
+from decimal import Decimal
 from typing import Final
 
 from belfry.importers.table import SEPARATORS, split
 
 _GROUPED: Final = re.compile(r"-?[1-9]\d{0,2}(?:([,.' \xa0\u202f\u2019])\d{3})(?:\1\d{3})*")
 _WHOLE: Final = re.compile(r"[-+]?\d{1,20}(?:[.,]0+)?")
-_SCIENTIFIC: Final = re.compile(r"-?\d([.,]\d+)?[eE]\+?\d+")
+_SCIENTIFIC: Final = re.compile(r"-?\d(?:[.,](\d{1,30}))?[eE]([-+]?\d\d?)")
 
 
 def separator_of(line: str, columns: int) -> str:
@@ -26,8 +27,19 @@ def column_name(cell: str) -> str:
     return re.sub(r"[(\[].*|[^a-z0-9]", "", cell.lower())
 
 
+def without_exponent(name: str, cell: str) -> str:
+    """NumPy writes every digit, and R shortens 100000 to 1e+05. A spreadsheet drops digits."""
+    found = _SCIENTIFIC.fullmatch(cell)
+    if found is None:
+        return cell
+    places, exponent = len(found[1] or ""), int(found[2])
+    if places < exponent and (places or exponent > 10):
+        raise ValueError(f"field `{name}`: a spreadsheet has rounded it to {cell}; use the file as it was downloaded")
+    return f"{Decimal(cell.replace(',', '.')):.9f}".rstrip("0").removesuffix(".")
+
+
 def whole_number(name: str, cell: str) -> int:
-    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    cell = without_exponent(name, cell.strip().replace("\N{MINUS SIGN}", "-"))
     whole, grouped = _WHOLE.fullmatch(cell), _GROUPED.fullmatch(cell)
     if whole and grouped and "." in cell:
         digits = cell.replace(".", "")
@@ -36,6 +48,4 @@ def whole_number(name: str, cell: str) -> int:
         return int(cell.replace(grouped[1], ""))
     if whole:
         return int(re.split("[.,]", cell)[0])
-    if _SCIENTIFIC.fullmatch(cell):
-        raise ValueError(f"field `{name}`: a spreadsheet has rounded it to {cell}; use the file as it was downloaded")
     raise ValueError(f"field `{name}`: {cell[:40]!r} is not a whole number")

@@ -10,7 +10,7 @@ from datetime import date
 from typing import Any, Final
 
 from belfry.importers.blocks import Block, Lines, Replaying
-from belfry.importers.cells import cells_of, column_name, separator_of, whole_number
+from belfry.importers.cells import cells_of, column_name, separator_of, whole_number, without_exponent
 from belfry.importers.feed_book import Book, Side
 from belfry.importers.feed_orders import ENTERED, LOST, UNKNOWN, FeedOrders
 from belfry.importers.research import research_library
@@ -150,7 +150,7 @@ class _Table:
 
     def _read_row(self, number: int, cells: list[str]) -> None:
         if len(cells) <= max(self.places.values()):
-            raise ValueError(f"the row has {len(cells)} columns, which is fewer than the header has")
+            raise ValueError(f"the row stops at column {len(cells)}, which is before the header does")
         row = {name: cells[place].strip() for name, place in self.places.items()}
         restated = _count(row, "flags") & _SNAPSHOT and "ts_recv" in row
         column = "ts_recv" if restated or "ts_event" not in row else "ts_event"
@@ -185,11 +185,12 @@ def _price(cell: str, times_are_raw: bool) -> int:
     """In billionths. A whole number is that already, unless it is too small, as when a spreadsheet drops `.00`."""
     if not cell:
         return _NO_PRICE
+    cell = without_exponent("price", cell)
     if cell.isascii() and cell.isdigit() and len(cell) >= (6 if times_are_raw else 7):
         return whole_number("price", cell)
     found = _DOLLARS.fullmatch(cell)
     if found is None or len(cell) > 40:
-        return whole_number("price", cell)
+        raise ValueError(f"field `price`: {cell[:40]!r} is not a price")
     whole, fraction = re.sub(r"[^-\d]", "", found[1]), found[2] or "0"
     if re.fullmatch(r"\$?\s*[1-9]\d{0,2},\d{3}", cell):
         raise ValueError(f"field `price`: {cell} could be {whole}{fraction} or a fraction; give it 2 or 4 decimals")

@@ -20,9 +20,15 @@ LIVE, HELD, OFF = range(3)
 # A feed sends four shapes of command by the million. Each is a packed example with its numbers and names changed,
 # which is ten times as fast as building a struct and packing that.
 _LEAD: Final = HEADER_SIZE - 4
-_ORDER, _CANCEL, _REPLACE, _SALE = Struct("<8sIqqq9s"), Struct("<8sIqc"), Struct("<8sIqq29s"), Struct("<8sIqqq")
 _CANCEL_EXAMPLE: Final = pack(Cancel("", "", ""))
 _REPLACE_EXAMPLE: Final = pack(Replace("", "", ""))
+# The rest of a replace's block, after its time and size; and its texts after the id and the two that `names` has.
+_REPLACE_TERMS: Final = _REPLACE_EXAMPLE[HEADER_SIZE + 16 : HEADER_SIZE + _REPLACE_EXAMPLE[0]]
+_REPLACE_TEXTS: Final = _REPLACE_EXAMPLE[HEADER_SIZE + _REPLACE_EXAMPLE[0] + 5 * len(NO_TEXT) :]
+_ORDER: Final = Struct("<8sIqqq9s")
+_CANCEL: Final = Struct("<8sIqc")
+_REPLACE: Final = Struct(f"<8sIqq{len(_REPLACE_TERMS)}s")
+_SALE: Final = Struct("<8sIqqq")
 _SALE_LEAD: Final = pack(LastSale("", "", "1.00", 1))[:_LEAD]
 _ORDER_LEAD: Final = pack(NewOrder("", "", "", "buy", 1))[:_LEAD]
 _CANCEL_LEAD, _CANCEL_VENUE = _CANCEL_EXAMPLE[:_LEAD], _CANCEL_EXAMPLE[_CANCEL.size - 1 : _CANCEL.size]
@@ -39,6 +45,7 @@ class Order:
 
     def __init__(self, key: Hashable, id: bytes, side: "Side", price: int, qty: int) -> None:
         self.key = key
+        # Its symbol, member and id, and two empty texts.
         self.names = b"%b%c\0%b\0\0\0\0" % (side.maker, len(id), id)
         self.side = side
         self.price = price
@@ -117,9 +124,8 @@ class Side:
         order.total -= qty
         order.leaves -= qty
         self.sizes[order.price] -= qty
-        lead, terms = _REPLACE_EXAMPLE[:_LEAD], _REPLACE_EXAMPLE[_REPLACE.size - 29 : _REPLACE.size]
-        names = order.names.ljust(len(order.names) + len(_REPLACE_EXAMPLE) - _REPLACE.size - 10, b"\0")
-        self.out.append(_REPLACE.pack(lead, _REPLACE.size + len(names), at, order.total, terms) + names)
+        lead, names = _REPLACE_EXAMPLE[:_LEAD], order.names + _REPLACE_TEXTS
+        self.out.append(_REPLACE.pack(lead, _REPLACE.size + len(names), at, order.total, _REPLACE_TERMS) + names)
 
     def hit(self, price: int, qty: int, id: bytes, at: int) -> None:
         """An IOC from the other side."""

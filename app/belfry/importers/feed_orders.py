@@ -23,6 +23,7 @@ from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.text_files import require_decoded
 from belfry_schemas.commands import Halt, NewOrder, Resume, ShortSaleRestriction
 from belfry_schemas.fields import Marking
+from belfry_schemas.osi import MAX_STOCK_SYMBOL
 from belfry_schemas.packed.numbers import when_text
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.packed.wire import LARGEST
@@ -83,9 +84,12 @@ class FeedOrders:
     def book(self, symbol: str) -> Book | None:
         """None for a symbol that was not chosen."""
         if symbol not in self.books:
-            if not 0 < len(symbol) <= 64:
-                raise ValueError("field `symbol` is " + ("too long" if symbol else "blank"))
+            if not symbol:
+                raise ValueError("field `symbol` is blank")
             chosen = not self.how.symbols or symbol.upper() in self.how.symbols
+            if chosen and not (len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()):
+                problem = f"a stock's is up to {MAX_STOCK_SYMBOL} ASCII characters; --symbols can leave it out"
+                raise ValueError(f"field `symbol` is {symbol[:40]!r}, and {problem}")
             self.books[symbol] = Book(symbol, self.center, self.out) if chosen else None
         return self.books[symbol]
 
@@ -111,6 +115,7 @@ class FeedOrders:
     def take(self) -> Block:
         numbers = self._numbers + [self._number] * (len(self.out) - len(self._numbers))
         block = Block(b"".join(self.out), numbers, unit=self.unit)
+        block.executions = self._executions
         self.out.clear()
         self._numbers.clear()
         return block
@@ -129,7 +134,7 @@ class FeedOrders:
 
     def add(self, key: Hashable, id: bytes, side: Side, qty: int, price: int) -> Order | None:
         """None for an order that the rules refuse. It is sent all the same, for its `rejected` to say why."""
-        if not (0 < price < MAX_PRICE - CENT and 0 < qty <= MAX_QTY):
+        if not (0 < price <= MAX_PRICE - CENT and 0 < qty <= MAX_QTY):
             _require_packable(qty, price)
             self.repairs[_REFUSED] += 1
             marking: Marking = "buy" if side.sign > 0 else "sell"

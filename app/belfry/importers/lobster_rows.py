@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Final
 
 from belfry.importers.blocks import Lines, numbered_lines
-from belfry.importers.cells import cells_of, column_name, separator_of, whole_number
+from belfry.importers.cells import cells_of, column_name, separator_of, whole_number, without_exponent
 from belfry_runtime.errors import BadInput
 from belfry_runtime.text_files import require_decoded
 from belfry_schemas.times import SECOND
@@ -28,7 +28,7 @@ _AS_DOWNLOADED: Final = re.compile(
 _BOOK_AS_DOWNLOADED: Final = re.compile(rb"[-\d,\n]+")
 _SECONDS: Final = re.compile(r"(\d{1,5})(?:[.,](\d+))?|(\d\d)[,.' \xa0\u202f\u2019](\d{3})[.,](\d+)")
 _CLOCK: Final = re.compile(r"(\d\d?):([0-5]\d):([0-5]\d)(?:[.,](\d+))?")
-_NUMBER: Final = re.compile(r"[-+\N{MINUS SIGN}]?\d[\d.,' \xa0\u202f\u2019]*")
+_NUMBER: Final = re.compile(r"[-+\N{MINUS SIGN}]?\d[\d.,' \xa0\u202f\u2019]*([eE][-+]?\d+)?")
 
 
 def _numbers_in(line: str, columns: int) -> list[str]:
@@ -81,7 +81,7 @@ class _Messages:
         if len(cells) <= max(self.places):
             raise ValueError(f"a LOBSTER row has six columns: {', '.join(_COLUMNS)}")
         time, *rest = [cells[place].strip() for place in self.places]
-        at = _time(time)
+        at = _time(without_exponent("time", time))
         if re.fullmatch(r"\$.*|\d+[.,](\d?[1-9]|[1-9]0|\d{4})", rest[3]) and not rest[3].endswith("0000"):
             raise ValueError(
                 f"field `price`: {rest[3][:40]} looks like dollars, and LOBSTER's are dollars times 10,000"
