@@ -84,7 +84,8 @@ def test_the_databento_day_has_databentos_own_quotes(tmp_path):
     wanted = [(None, 0, None, 0)]
     with gzip.open(shared("data/databento/mbp-10.csv.gz"), "rt") as rows:
         for row in csv.DictReader(rows):
-            bid, ask = (Decimal(row[name]) if row[name] else None for name in ("bid_px_00", "ask_px_00"))
+            # That file has been through floats, and gives 21.33 as 21.3299.
+            bid, ask = (round(Decimal(row[name]), 2) if row[name] else None for name in ("bid_px_00", "ask_px_00"))
             if (quote := (bid, int(row["bid_sz_00"]), ask, int(row["ask_sz_00"]))) != wanted[-1]:
                 wanted.append(quote)
     assert list(zip(quotes.bid, quotes.bid_qty, quotes.ask, quotes.ask_qty, strict=True)) == wanted[1:]
