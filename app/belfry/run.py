@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import nullcontext
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,17 +54,19 @@ def open_tables(folder: Path | None) -> "Tables | nullcontext[None]":
 
 def run_file(file: str, reading: Reading, config: Config, output: RunOutput, folder: Path | None = None) -> None:
     printer = Printer(output)
+    blocks = read_file(file, reading, "unchecked commands", config, shared=False)
+    # A file that cannot be read at all should not cost an earlier run its tables.
+    first = list(islice(blocks, 1))
     with open_tables(folder) as tables:
-        _run(file, reading, config, printer, tables)
+        _run("standard input" if file == "-" else file, chain(first, blocks), config, printer, tables)
 
 
-def _run(file: str, reading: Reading, config: Config, printer: Printer, tables: "Tables | None") -> None:
+def _run(name: str, blocks: Iterator[Block], config: Config, printer: Printer, tables: "Tables | None") -> None:
     # Finished orders are freed by reference counting, so collections would only walk the live book.
     gc.disable()
-    name = "standard input" if file == "-" else file
     exchange, first_restamped = offline.start(config), ""
     executions = None
-    for block in read_file(file, reading, "unchecked commands", config, shared=False):
+    for block in blocks:
         executions = block.executions
         if block.start is not None:
             exchange = offline.resume(*block.start)

@@ -29,6 +29,7 @@ def rows(frame, columns):
 def test_run_writes_trades_and_each_change_of_quote(tmp_path):
     (tmp_path / "fills.parquet").write_text("from an earlier run")
     belfry("run", "-", "--tables", tmp_path, stdin=lines(ORDERS))
+    assert belfry("run", tmp_path / "mistyped", "--tables", tmp_path, check=False).returncode == 2
     trades, quotes, fills = read_tables(tmp_path, exact=True)
     price = Decimal("10.01")
     assert rows(trades, "price qty remover buy_id sell_member buy_fee sell_fee") == [

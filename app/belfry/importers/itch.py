@@ -19,7 +19,8 @@ _SIZES: Final = {
 }  # fmt: skip
 _SIZE_OF: Final = [_SIZES.get(chr(kind), 0) for kind in range(256)]
 _ADD, _NAMED_ADD, _EXECUTED, _AT_PRICE, _CANCEL, _DELETE, _REPLACE, _HIDDEN = b"AFECXDUP"
-_CROSS, _DIRECTORY, _STATUS, _RULE_201 = b"QRHY"
+_CROSS, _STATUS, _RULE_201 = b"QHY"
+_WITH_A_PRICE, _OF_AN_ORDER, _OF_A_SYMBOL = frozenset(b"AFP"), frozenset(b"DUEXC"), frozenset(b"QRHY")
 # From the length on. The time is in two parts, of two bytes and four.
 _FRONT: Final = ">3xH2xHI"
 _read_add: Final = Struct(_FRONT + "QcI8sI").unpack_from
@@ -78,14 +79,16 @@ class _Replay:
         try:
             while at < stop:
                 number += 1
-                kind = data[at + 2] if at + 2 < end else _ADD
+                if at + 3 > end:
+                    raise ValueError("the file stops before its type")
+                kind = data[at + 2]
                 start, size = at, _SIZE_OF[kind]
-                if not size or data[at] or (at + 1 < end and 0 != data[at + 1] != size):
+                if not size or data[at] or size != data[at + 1] != 0:
                     size = _stated_size(data, at)
                 at += 2 + size
                 if at > end:
                     raise ValueError(f"the file stops after {end - start} of its {at - start} bytes")
-                if kind in (_ADD, _NAMED_ADD, _HIDDEN):
+                if kind in _WITH_A_PRICE:
                     locate, high, low, id, side, qty, symbol, price = _read_add(data, start)
                     book = books.get(symbol) or self._book(symbol, locate)
                     if book is None:
@@ -101,7 +104,7 @@ class _Replay:
                         feed.add(id, b"%d" % id, book.bids if side == b"B" else book.asks, qty, price * FEED_UNIT)
                     else:
                         raise ValueError(f"field `side`: {side.decode('latin-1')!r} is neither B nor S")
-                elif kind in (_DELETE, _REPLACE, _EXECUTED, _CANCEL, _AT_PRICE):
+                elif kind in _OF_AN_ORDER:
                     locate, high, low, id = _read_order(data, start)
                     order = orders.get(id)
                     if order is None and locate in others:
@@ -116,7 +119,7 @@ class _Replay:
                         feed.remove(order)
                     else:
                         self._change(kind, order, data, start)
-                elif kind in (_CROSS, _DIRECTORY, _STATUS, _RULE_201):
+                elif kind in _OF_A_SYMBOL:
                     self._read_news(kind, number, data, start)
         finally:
             self.number = number
@@ -190,8 +193,6 @@ class _Replay:
 
 def _stated_size(data: bytes, at: int) -> int:
     """A type that Nasdaq has added since can be passed over, if it has a length."""
-    if at + 2 >= len(data):
-        return _SIZES["A"]
     stated, kind = data[at] << 8 | data[at + 1], chr(data[at + 2])
     if kind in _SIZES:
         raise ValueError(f"its length is {stated}, but in ITCH 5.0 a message of type {kind} has {_SIZES[kind]} bytes")
