@@ -381,6 +381,8 @@ class Instrument(SymbolCommand, tag="instrument"):
     penny: bool | None = None
     primary_market_maker: Name | None = None
     closing_only: bool | None = None
+    # For a stock: from now on, take prices in steps of $0.0001 at any price, as some recorded markets have them.
+    sub_penny: bool = False
 
 
 class Member(BaseCommand, tag="member"):

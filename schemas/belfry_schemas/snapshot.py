@@ -265,7 +265,7 @@ class StoredListing(Struct):
     is_index: bool
     strike_program: str
     prev_close: int
-    ticks: Literal["stock", "standard", "pilot", "penny"]
+    ticks: Literal["stock", "standard", "pilot", "penny", "sub_penny"]
     round_lot: int
     contract: StoredContract | None
     series_state: str

@@ -552,12 +552,13 @@
     <field name="strike_program" id="7" type="InstrumentStrikeProgram" presence="optional" />
     <field name="penny" id="8" type="Flag" presence="optional" />
     <field name="closing_only" id="9" type="Flag" presence="optional" />
-    <data name="symbol" id="10" type="Text" />
-    <data name="listing" id="11" type="Text" />
-    <data name="prev_close_text" id="12" type="Text" />
-    <data name="underlying" id="13" type="Text" />
-    <data name="primary_market_maker" id="14" type="Text" />
-    <data name="at_text" id="15" type="Text" />
+    <field name="sub_penny" id="10" type="Flag" />
+    <data name="symbol" id="11" type="Text" />
+    <data name="listing" id="12" type="Text" />
+    <data name="prev_close_text" id="13" type="Text" />
+    <data name="underlying" id="14" type="Text" />
+    <data name="primary_market_maker" id="15" type="Text" />
+    <data name="at_text" id="16" type="Text" />
   </sbe:message>
   <sbe:message name="Member" id="29" semanticType="member">
     <field name="at" id="1" type="When" presence="optional" />

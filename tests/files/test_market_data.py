@@ -70,7 +70,7 @@ def test_the_itch_example():
     events = events_of(file)
     made = executions(events)
     assert (len(named), [(id, qty) for id, qty, _ in made]) == (198, named)
-    assert all(abs(price - prices[id]) < 100 for id, _, price in made)
+    assert all(price == prices[id] for id, _, price in made)
     assert sum(isinstance(event, AwaySale) for event in events) == 5000
 
 

@@ -16,6 +16,7 @@ import zstandard
 from belfry import offline
 from belfry.importers import lobster, read_commands
 from belfry.importers.blocks import Replaying
+from belfry_matcher.snapshots import freeze
 from belfry_runtime.config import Config
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import BookQuery, NewOrder, VenueSettings
@@ -203,6 +204,16 @@ def test_a_market_that_is_open_when_bzx_is_not_keeps_its_fees(saved, name, first
     assert executions(events) == [("1", 100, 100_000)]
     assert events[-1].sell_fee == "0.10"
     assert not any(isinstance(each, VenueSettings) for each in commands_in(file, venue=None))
+
+
+def test_prices_between_pennies_are_kept_and_outlast_a_snapshot(saved):
+    exchange = offline.start(Config())
+    *first, last = commands_in(saved(itch_add(TEN, 1, "B", 9, 53_167) + itch("E", TEN, "QIQ", 1, 9, 1)), shared=False)
+    exchange.play(pack_all(first))
+    exchange.engine.take()
+    exchange = offline.resume(0, freeze(exchange.engine))
+    exchange.play(pack(last))
+    assert executions(decode_events(exchange.engine.take())) == [("1", 9, 53_167)]
 
 
 def test_symbols_can_be_chosen(saved, capsys):

@@ -134,14 +134,14 @@ class Side:
 
 
 class Book:
-    __slots__ = ("asks", "bids", "halted", "out", "restricted", "sale_names", "symbol")
+    __slots__ = ("asks", "bids", "halted", "out", "restricted", "sale_names", "sub_penny", "symbol")
 
     def __init__(self, symbol: str, center: str, out: list[bytes]) -> None:
         self.symbol, self.out = symbol, out
         self.bids, self.asks = Side(self, 1), Side(self, -1)
         self.bids.contra, self.asks.contra = self.asks, self.bids
         self.sale_names = packed_text(symbol) + packed_text(center) + _NO_SPELLINGS
-        self.halted = self.restricted = False
+        self.halted = self.restricted = self.sub_penny = False
 
     def sale(self, price: int, qty: int, at: int) -> None:
         names = self.sale_names

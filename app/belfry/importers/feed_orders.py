@@ -21,7 +21,7 @@ from belfry_matcher.engine.state.ticks import MAX_PRICE
 from belfry_runtime.errors import BadInput
 from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.text_files import require_decoded
-from belfry_schemas.commands import Halt, NewOrder, Resume, ShortSaleRestriction
+from belfry_schemas.commands import Halt, Instrument, NewOrder, Resume, ShortSaleRestriction
 from belfry_schemas.fields import Marking
 from belfry_schemas.osi import MAX_STOCK_SYMBOL
 from belfry_schemas.packed.numbers import when_text
@@ -45,7 +45,8 @@ LOST: Final = "executions left out, for want of a known order, price or size"
 _MOVED: Final = "orders sent behind one that executed before them"
 _HELD: Final = "orders held back while they crossed the book"
 _RETURNED: Final = "orders entered only as they executed"
-_ROUNDED: Final = "orders' prices rounded away from the market to a whole tick"
+_ROUNDED: Final = "orders' prices rounded away from the market to $0.0001"
+_SUB_PENNY: Final = "symbols allowed prices between pennies"
 _OFF_TICK: Final = "executions between ticks given as last sales"
 _REFUSED: Final = "orders rejected for their size or price"
 _RESUMED: Final = "halts ended by an execution"
@@ -143,9 +144,8 @@ class FeedOrders:
             )
             self.out.append(pack(refused))
             return None
-        if price % CENT and price % _tick(price):
-            self.repairs[_ROUNDED] += 1
-            price = abs(side.sign * price - side.sign * price % _tick(price)) or FEED_UNIT
+        if price % CENT:
+            price = self._on_a_tick(side, price)
         if key in self.orders:
             self.repairs[STALE] += 1
             self.remove(self.orders[key])
@@ -222,12 +222,12 @@ class FeedOrders:
             self.execute(order, qty)
             return
         self.reduce(order, qty)
-        if price % _tick(price) or not (0 < price < MAX_PRICE and 0 < qty <= MAX_QTY):
+        if price % FEED_UNIT or not (0 < price < MAX_PRICE and 0 < qty <= MAX_QTY):
             self.repairs[_OFF_TICK] += 1
             self.sale(side.book, qty, price)
         else:
             id = b"r%d" % next(self._turns)
-            self.orders[id] = Order(id, id, side, side.sign * price, qty)
+            self.orders[id] = Order(id, id, side, side.sign * self._on_a_tick(side, price), qty)
             self.execute(self.orders[id], qty)
 
     def sale(self, book: Book, qty: int, price: int) -> None:
@@ -268,6 +268,16 @@ class FeedOrders:
             f"replayed {self._executions:,} executions of {self._shares:,} shares, and {self._sales:,} hidden trades "
             f"and crosses; repaired{': ' + repairs if repairs else ' nothing'}",
         ]
+
+    def _on_a_tick(self, side: Side, price: int) -> int:
+        if price % FEED_UNIT:
+            self.repairs[_ROUNDED] += 1
+            price = abs(side.sign * price - side.sign * price % FEED_UNIT) or FEED_UNIT
+        if price % CENT and price > ONE_DOLLAR and not side.book.sub_penny:
+            self.repairs[_SUB_PENNY] += 1
+            side.book.sub_penny = True
+            self.out.append(pack(Instrument(side.book.symbol, sub_penny=True, at=when_text(self.at))))
+        return price
 
     def _enter(self, order: Order) -> None:
         if order.side.is_crossed_by(order.price):
@@ -346,10 +356,6 @@ class FeedOrders:
 def _require_packable(qty: int, price: int) -> None:
     if abs(price) >= LARGEST or abs(qty) > LARGEST:
         raise ValueError(f"field `{'size' if abs(qty) > LARGEST else 'price'}` is too large for a command")
-
-
-def _tick(price: int) -> int:
-    return CENT if price >= ONE_DOLLAR else FEED_UNIT
 
 
 def _at_or_better(side: Side, price: int) -> list[Order]:

@@ -3,7 +3,7 @@
 from typing import Any, Final, get_args
 
 from belfry_matcher.engine.options.series import ALL_PENNY, PENNY_PILOT, STANDARD
-from belfry_matcher.engine.state.ticks import STOCK_TICKS, Ticks
+from belfry_matcher.engine.state.ticks import STOCK_TICKS, SUB_PENNY, Ticks
 from belfry_schemas import snapshot
 from belfry_schemas.packed.words import Kind, Marking, TimeInForce, Venue
 
@@ -16,6 +16,12 @@ VENUES: Final[list[Any]] = Venue.WORDS
 MARKINGS: Final[list[Any]] = Marking.WORDS
 KINDS: Final[list[Any]] = Kind.WORDS
 TIMES_IN_FORCE: Final[list[Any]] = TimeInForce.WORDS
-TICKS: Final[dict[Any, Ticks]] = {"stock": STOCK_TICKS, "standard": STANDARD, "pilot": PENNY_PILOT, "penny": ALL_PENNY}
+TICKS: Final[dict[Any, Ticks]] = {
+    "stock": STOCK_TICKS,
+    "standard": STANDARD,
+    "pilot": PENNY_PILOT,
+    "penny": ALL_PENNY,
+    "sub_penny": SUB_PENNY,
+}
 # Orders are encoded this many at a time.
 RUN: Final = 5000

@@ -10,6 +10,7 @@ from belfry_matcher.engine.state import venues
 from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.refusal import Refusal, check_name, positive_price, require
 from belfry_matcher.engine.state.system import Membership, System
+from belfry_matcher.engine.state.ticks import SUB_PENNY
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_schemas.commands import Calendar, Instrument, Member, RoutingTable, Settings, VenueSettings
 from belfry_schemas.feed_ids import BY_FEED_SYMBOL
@@ -74,6 +75,8 @@ def on_instrument(system: System, listing: Listing, command: Instrument) -> None
     listing.strike_program = command.strike_program or listing.strike_program
     if command.index is not None:
         listing.is_index = command.index
+    if command.sub_penny:
+        listing.ticks = SUB_PENNY
     listing.tier = command.tier or listing.tier
     listing.leverage = command.leverage or listing.leverage
     if command.etp is not None:

@@ -43,6 +43,7 @@ class Ticks:
 
 
 STOCK_TICKS: Final = Ticks(CENT // 100, ONE_DOLLAR, CENT)
+SUB_PENNY: Final = Ticks(CENT // 100, ONE_DOLLAR, CENT // 100)
 
 
 def by_price_tier(price: int, up_to_25: int, up_to_50: int, above: int) -> int:
