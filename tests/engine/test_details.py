@@ -126,7 +126,7 @@ def test_a_fault_in_a_timer_halts_the_symbol_whose_timer_it_was():
     engine.apply_all(
         [order("a", "buy", 100, "10.00"), order("b", "buy", 100, "10.00", symbol="OTHER")], DEFAULT_START_NS
     )
-    engine.system.listings["ZVZZT"].find("AAAA", "a").tif = 200
+    engine.system.listings["ZVZZT"].find("AAAA", "a")[0].tif = 200
     events = engine.apply_all([order("c", "buy", 100, "10.00", symbol="OTHER", tif="gtx")], DEFAULT_START_NS + 6 * HOUR)
     assert [
         (event.__struct_config__.tag, event.symbol)
