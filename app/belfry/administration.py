@@ -6,9 +6,11 @@ from pathlib import Path
 from belfry import offline
 from belfry.options import Where
 from belfry.services import clock_ns_of, open_site, start_postgres
+from belfry_marketdata.channels import check_addresses
 from belfry_marketdata.database import connect, migrate
-from belfry_marketdata.service import MarketData, feed_password
-from belfry_runtime.charter import create_topics, found_exchange, read_charter
+from belfry_marketdata.logins import Logins
+from belfry_marketdata.service import MarketData
+from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter
 from belfry_runtime.config_file import load_config, overrides
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
@@ -27,7 +29,8 @@ def check_config(path: Path | None) -> str:
     tls_context(config.tls)
     Ports(config.ports, Credentials({}))
     client_options(config.kafka)
-    feed_password(config.marketdata)
+    Logins(config.marketdata)
+    check_addresses(config.marketdata, len(config.exchange.units) or config.exchange.partitions or DEFAULT_PARTITIONS)
     for name, center in config.router.centers.items():
         trusting(center.ca)
         if center.password_variable and not os.environ.get(center.password_variable):
@@ -43,7 +46,7 @@ async def setup(where: Where, partitions: int | None, clock: str | None, dsn: st
     async with open_site(where) as site:
         exchange = site.config.exchange
         charter = await found_exchange(
-            site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition
+            site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition, exchange.units
         )
         await create_topics(site.log, charter.partitions)
     if dsn is not None:

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import msgspec
 import structlog
 
 from belfry.data_folder import DataFolder
@@ -120,7 +121,7 @@ class SequencerService:
         partitions = exchange.partitions if self._flags.partitions is None else self._flags.partitions
         credentials = Credentials(dict(zip(self._tokens, (OPERATOR, ROUTER), strict=True)))
         ports = Ports(self._site.config.ports, credentials)
-        self.charter = await found_exchange(log, partitions, self._clock_ns, exchange.edition)
+        self.charter = await found_exchange(log, partitions, self._clock_ns, exchange.edition, exchange.units)
         self.shelf = self._site.shelf(self.charter)
         exchange.around_the_clock |= self._flags.around_the_clock
         registry = Registry(log, self.charter, credentials, ports)
@@ -143,7 +144,7 @@ class MarketDataService:
     def __init__(self, site: Site, host: str, flags: Outlets) -> None:
         from belfry_runtime.listening import address_of, listen
 
-        self._site, self._dsn = site, flags.postgres
+        self._site, self._host, self._dsn = site, host, flags.postgres
         self._feed = site.stack.enter_context(listen(host, flags.feed_port, "--feed-port"))
         self._pitch = site.stack.enter_context(listen(host, flags.pitch_port, "--pitch-port"))
         self._server: EmbeddedPostgres | None = None
@@ -161,6 +162,8 @@ class MarketDataService:
             self.endpoints["postgres_reader"] = f"postgresql://belfry_reader:{password}@{self._dsn.rpartition('@')[2]}"
         self.endpoints["postgres"] = self._dsn
         self.market = MarketData(shelf, site.config.marketdata, self._dsn, password, Shard(index, count))
+        self.market.open_channels(self._host, self._feed, site.stack)
+        self.endpoints["channels"] = msgspec.to_builtins(self.market.channel_table)
 
     async def run(self) -> None:
         from belfry_runtime.listening import tls_context

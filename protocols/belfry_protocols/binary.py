@@ -11,6 +11,7 @@ FINE: Final = CENT // 100
 COARSE: Final = CENT
 # Fits an Ethernet frame with the IP and UDP headers.
 MAX_BLOCK_BYTES: Final = 1400
+LAST_SEQUENCE: Final = 4_294_967_295
 
 _HEADER: Final = struct.Struct("<HBBI")
 _INTEGERS: Final = {"1": "B", "2": "H", "4": "I", "8": "Q"}
@@ -38,6 +39,10 @@ class Layout:
         fields: Fields = dict(zip(self.kinds, self._struct.unpack_from(message)[2:], strict=True))
         return fields | {"tail": message[self.size :]} if len(message) > self.size else fields
 
+    def read(self, message: bytes) -> Fields | None:
+        """None unless the message is of this type, and whole."""
+        return self.unpack(message) if len(message) >= self.size and message[1] == self.code else None
+
     def readable(self, message: bytes) -> Fields:
         fields: Fields = {"type": self.name}
         for name, value in self.unpack(message).items():
@@ -59,12 +64,27 @@ def text(value: str, width: int) -> bytes:
     return value.encode("ascii", "replace")[:width].ljust(width)
 
 
-def blocks(unit: int, sequence: int, messages: list[bytes]) -> list[bytes]:
+def wrapped(number: int) -> int:
+    """A message's number as it is on the wire, where the last is followed by 1. Zero stays zero."""
+    return (number - 1) % LAST_SEQUENCE + 1 if number else 0
+
+
+def unwrapped(sequence: int, near: int) -> int:
+    """The number closest to `near` that has this sequence on the wire."""
+    laps = (near - sequence + LAST_SEQUENCE // 2) // LAST_SEQUENCE
+    return sequence + max(0, laps) * LAST_SEQUENCE if sequence else 0
+
+
+def blocks(unit: int, sequence: int, messages: list[bytes], most_bytes: int = MAX_BLOCK_BYTES) -> list[bytes]:
     """A sequence of zero leaves them unsequenced. With no messages, this is one heartbeat."""
+    sequence = wrapped(sequence)
+    room = LAST_SEQUENCE + 1 - sequence
+    if len(messages) > room:
+        return blocks(unit, sequence, messages[:room], most_bytes) + blocks(unit, 1, messages[room:], most_bytes)
     framed = []
     start = size = 0
     for index, message in enumerate(messages):
-        if size + len(message) > MAX_BLOCK_BYTES - _HEADER.size or index - start == 255:
+        if size + len(message) > most_bytes - _HEADER.size or index - start == 255:
             framed.append(_block(unit, sequence and sequence + start, messages[start:index], size))
             start, size = index, 0
         size += len(message)

@@ -1,7 +1,7 @@
 """Creating an exchange in a log, and finding one that is there."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import aclosing
 from secrets import token_hex
 from typing import Final
@@ -32,12 +32,14 @@ from belfry_schemas.records import (
     ExchangeEntry,
     ExchangeRecord,
     RootBound,
+    Roots,
     decode_record,
     encoder,
 )
 
 DEFAULT_PARTITIONS: Final = 4
 _HASH: Final = "crc32-root"
+_RANGES: Final = "ranges-root"
 _PARTITIONED: Final = (COMMANDS, EVENTS, ROUTES)
 _UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, ACCOUNTS, CLOCK)
 
@@ -54,7 +56,7 @@ class ExchangeClock:
     def __init__(self, log: Log, charter: Charter) -> None:
         self.charter = charter
         # For `partition_of`.
-        self.roots: dict[str, str] = {}
+        self.roots = Roots(charter.units)
         self.watchers: list[Callable[[ExchangeEntry], None]] = []
         self.real_time = GuardedClock(log)
         self._log = log
@@ -102,7 +104,8 @@ def _note_root(roots: dict[str, str], entry: ExchangeEntry) -> None:
 
 async def read_roots(log: Log) -> dict[str, str]:
     """The option roots that go to their underlying's partition, for `partition_of`."""
-    roots: dict[str, str] = {}
+    charter = await read_charter(log)
+    roots = Roots(charter.units if charter else ())
     async for _, record in log.read(EXCHANGE, 0, 0, await log.end(EXCHANGE, 0)):
         _note_root(roots, decode_record(record, ExchangeRecord).entry)
     return roots
@@ -119,7 +122,7 @@ async def read_charter(log: Log) -> Charter | None:
     if not await log.partitions(EXCHANGE) or not await log.end(EXCHANGE, 0):
         return None
     charter = decode_record(await log.record(EXCHANGE, 0, 0), ExchangeRecord).entry
-    if not isinstance(charter, Charter) or charter.hash != _HASH:
+    if not isinstance(charter, Charter) or charter.hash != (_RANGES if charter.units else _HASH):
         raise LogDamaged("the log does not start with a charter that this release can use")
     for topic in _PARTITIONED:
         found = await log.partitions(topic)
@@ -154,27 +157,36 @@ async def create_topics(log: Log, partitions: int) -> None:
     await asyncio.gather(*[log.ensure(*each) for each in topics.items()])
 
 
-async def found_exchange(log: Log, partitions: int | None, clock_ns: int | None, edition: int | None = None) -> Charter:
+async def found_exchange(
+    log: Log, partitions: int | None, clock_ns: int | None, edition: int | None = None, units: Sequence[str] = ()
+) -> Charter:
     """Return the exchange in this log, creating it if there is none: by default, on the latest edition."""
     if partitions is not None and not 1 <= partitions <= 255:
         raise BadInput("--partitions must be from 1 to 255")
+    if units and partitions not in (None, len(units)):
+        raise BadInput(f"`exchange.units` makes {len(units)} partitions, not {partitions}")
+    partitions = len(units) or partitions
     charter = await read_charter(log)
     if charter is None:
         count = partitions or await log.partitions(COMMANDS) or DEFAULT_PARTITIONS
         await create_topics(log, count)
         count = min(count, await log.partitions(COMMANDS))
+        if units and count != len(units):
+            raise BadInput(f"`exchange.units` makes {len(units)} partitions, but the log's topics have {count}")
         # Commands first: a rival that is founding it too writes its charter before any command.
         if any([await log.end(COMMANDS, index) for index in range(count)]) and not await log.end(EXCHANGE, 0):
             raise LogDamaged("there are commands but no charter: the `exchange` topic has been replaced")
         real_time = GuardedClock(log)
         await real_time.check()
         offset_ns = 0 if clock_ns is None else clock_ns - real_time.now_ns()
-        await record_entry(
-            log, Charter(token_hex(8), count, _HASH, clock_ns is not None, offset_ns, edition or LATEST_EDITION)
-        )
+        terms = (_RANGES if units else _HASH, clock_ns is not None, offset_ns, edition or LATEST_EDITION)
+        await record_entry(log, Charter(token_hex(8), count, *terms, list(units)))
         charter = await await_charter(log)
     elif clock_ns is not None:
         logger.info("clock_flag_ignored", reason="the exchange already exists, and keeps its own time")
+    if units and list(units) != charter.units:
+        fixed = f"units start at {', '.join(charter.units)}" if charter.units else "symbols are shared out by a hash"
+        raise BadInput(f"this exchange's {fixed}, which `exchange.units` cannot change")
     if partitions not in (None, charter.partitions):
         raise BadInput(f"this exchange has {charter.partitions} partitions, which cannot be changed to {partitions}")
     return charter

@@ -1,5 +1,6 @@
 """The settings. Whatever can change an outcome reaches the engine as commands."""
 
+from ipaddress import IPv4Address
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -22,6 +23,8 @@ class Section(Struct, forbid_unknown_fields=True, kw_only=True):
 class ExchangeConfig(Section):
     name: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,64}$")] = "belfry"
     partitions: Annotated[int, Meta(ge=1, le=255)] | None = None
+    # The first symbol of each partition, in place of a hash. A partition is a unit on the feeds and on BOE.
+    units: Annotated[list[Annotated[str, Meta(pattern=r"^[A-Z0-9.]{1,8}$")]], Meta(max_length=255)] = []
     around_the_clock: bool = False
     # Each is true by default only if the file names no instruments, or no members.
     list_on_first_use: bool | None = None
@@ -31,6 +34,12 @@ class ExchangeConfig(Section):
     processor: bool = False
     # Of the rulebook. By default the latest, except that separate services leave an older exchange where it is.
     edition: Annotated[int, Meta(ge=FIRST_EDITION, le=LATEST_EDITION)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.units != sorted(set(self.units)):
+            raise ValueError("`units` must be in alphabetical order, each once")
+        if self.units and self.partitions not in (None, len(self.units)):
+            raise ValueError(f"`units` makes {len(self.units)} partitions, not {self.partitions}")
 
 
 class Center(Section):
@@ -71,12 +80,82 @@ class AccessConfig(Access):
         return msgspec.convert(defaults | self.members.get(member, {}), Access)
 
 
+# Zero takes a free one.
+TcpPort = Annotated[int, Meta(ge=0, le=65_535)]
+
+
+class Multicast(Section):
+    """A feed's groups. Each line has one for real time and one for messages sent again. The B line is optional."""
+
+    group: str
+    gap_group: str
+    b_group: str | None = None
+    b_gap_group: str | None = None
+    # A PITCH unit's port is this plus its number, and a Bats One shard's is this plus its index.
+    port: Annotated[int, Meta(ge=1, le=65_280)] | None = None
+    proxy_port: TcpPort = 0
+
+    def __post_init__(self) -> None:
+        if (self.b_group is None) != (self.b_gap_group is None):
+            raise ValueError("give both `b_group` and `b_gap_group`, or neither")
+        groups = [IPv4Address(group) for pair in self.lines().values() for group in pair]
+        if len(set(groups)) < len(groups):
+            raise ValueError("its groups must all differ")
+
+    def lines(self) -> dict[str, tuple[str, str]]:
+        lines = {"A": (self.group, self.gap_group)}
+        if self.b_group is not None and self.b_gap_group is not None:
+            lines["B"] = (self.b_group, self.b_gap_group)
+        return lines
+
+
+class PitchMulticast(Multicast):
+    # Unless it is zero, a unit's spin server is on this plus its number.
+    spin_port: Annotated[int, Meta(ge=0, le=65_280)] = 0
+
+
+class FeedLogin(Section):
+    sub_id: Annotated[str, Meta(pattern=r"^[!-~]{1,4}$")]
+    user: Annotated[str, Meta(pattern=r"^[!-~]{1,4}$")]
+    password_variable: str
+
+
 class MarketDataConfig(Section):
     # The name of the environment variable that holds the feeds' password. Without one, they are open to all.
     password_variable: str | None = None
     # By venue, where its PITCH goes over UDP.
     udp: dict[str, str] = {}
     multicast_interface: str = "127.0.0.1"
+    multicast_ttl: Annotated[int, Meta(ge=0, le=255)] = 16
+    # Any of the channels below turns it on too.
+    daily_cycle: bool = False
+    pitch: dict[str, PitchMulticast] = {}
+    bats_one: dict[str, Multicast] = {}
+    # By venue, the port of its server.
+    top: dict[str, TcpPort] = {}
+    ascii_pitch: dict[str, TcpPort] = {}
+    auction_feed: dict[str, TcpPort] = {}
+    # The lines that this process sends, so that two replicas can have one each.
+    lines: Literal["A", "B", "AB"] = "AB"
+    # For the channel table, where subscribers reach this process by another name than it listens on.
+    public_host: str | None = None
+    # Who may use the channels' servers. With none, anyone who has the feeds' password may.
+    logins: list[FeedLogin] = []
+
+    def __post_init__(self) -> None:
+        self.bats_one = {name.lower(): each for name, each in self.bats_one.items()}
+        if self.bats_one.keys() - {"summary", "premium"}:
+            raise ValueError("`bats_one` has the tables `summary` and `premium`")
+        offered = {"pitch": (*STOCK_VENUES, *OPTIONS_VENUES), "top": STOCK_VENUES, "ascii_pitch": STOCK_VENUES}
+        for name, venues in (offered | {"auction_feed": ("BZX",)}).items():
+            setattr(self, name, {venue.upper(): each for venue, each in getattr(self, name).items()})
+            for venue in getattr(self, name).keys() - set(venues):
+                raise ValueError(f"`{name}` is for {', '.join(venues)}, not {venue}")
+        if len({each.user for each in self.logins}) < len(self.logins):
+            raise ValueError("each of `logins` needs its own `user`")
+
+    def has_daily_cycle(self) -> bool:
+        return self.daily_cycle or any((self.pitch, self.bats_one, self.top, self.ascii_pitch, self.auction_feed))
 
 
 class KafkaConfig(Section):

@@ -1,5 +1,7 @@
 """What is stored in the log. Every record starts with its format version; docs/architecture.md has the layouts."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Final, TypeVar
 from zlib import crc32
 
@@ -47,17 +49,29 @@ def check_version(version: int, latest: int) -> None:
         raise NewerFormat(f"the log has a record of format {version}; this release reads up to {latest}")
 
 
+class Roots(dict[str, str]):
+    """The underlying of each option root that differs from it, and the charter's `units`: all that places a symbol."""
+
+    def __init__(self, units: Sequence[str] = ()) -> None:
+        super().__init__()
+        self.units = units
+
+
 def partition_of(symbol: str, partitions: int, roots: dict[str, str] | None = None) -> int:
     """The hash named `crc32-root`. An option's OSI symbol hashes as its root, so it lands with its stock.
 
-    `roots` gives the underlying of each root that differs from it, and that is hashed in its place.
+    `roots` gives the underlying of each root that differs from it, and that is hashed in its place. If it is a
+    `Roots` with units, the hash is `ranges-root`: the last unit that starts at or before the name, or else the first.
     """
     root = symbol.strip().upper()
     if root.startswith(BY_FEED_SYMBOL) and len(root) > _OSI_SUFFIX_LENGTH:
         return partition_named_by(root.removeprefix(BY_FEED_SYMBOL)) % partitions
     if len(root) > _OSI_SUFFIX_LENGTH:
         root = root[:-_OSI_SUFFIX_LENGTH].strip()
-    return crc32((roots.get(root, root) if roots else root).encode()) % partitions
+    name = roots.get(root, root) if roots else root
+    if isinstance(roots, Roots) and roots.units:
+        return max(0, bisect_right(roots.units, name) - 1)
+    return crc32(name.encode()) % partitions
 
 
 class Charter(Struct, tag="charter"):
@@ -71,6 +85,8 @@ class Charter(Struct, tag="charter"):
     clock_offset_ns: int
     # The edition of the rulebook that its first sequencer raises it to.
     edition: int = FIRST_EDITION
+    # With the hash `ranges-root`, the first symbol of each partition.
+    units: list[str] = []
 
 
 class ClockMoved(Struct, tag="clock_moved"):

@@ -34,7 +34,9 @@ class PitchBook:
     LENGTHS = {
         0x20: 6, 0x21: 34, 0x22: 26, 0x2F: 41, 0x23: 26, 0x24: 38, 0x25: 18, 0x26: 16, 0x27: 27, 0x28: 19, 0x29: 14,
         0x2A: 41, 0x2B: 33, 0x30: 43, 0x2C: 14, 0x31: 18, 0x95: 47, 0x96: 27, 0x98: 15, 0x2E: 30,
+        0x97: 6, 0x2D: 6,
     }  # fmt: skip
+    OPTIONS_ADD = {0x23: 1, 0x24: 1, 0x2A: 1, 0x2B: 1, 0x30: 1, 0x2E: 8, 0x2F: 4}
 
     def __init__(self, options=False):
         self.orders = {}
@@ -43,8 +45,10 @@ class PitchBook:
 
     def apply(self, m):
         kind, id = m[1], number(m, 6, 8)
-        assert len(m) == self.LENGTHS[kind] + (self.options and kind in (0x23, 0x24, 0x2A, 0x2B, 0x30))
-        if kind in (0x21, 0x22, 0x2F):
+        assert len(m) == self.LENGTHS[kind] + self.options * self.OPTIONS_ADD.get(kind, 0)
+        if kind == 0x97:
+            self.orders = {}
+        elif kind in (0x21, 0x22, 0x2F):
             assert id not in self.orders
             price = {0x21: number(m, 25, 8), 0x22: number(m, 23, 2) * 100, 0x2F: number(m, 27, 8)}[kind]
             self.orders[id] = [chr(m[14]), price, number(m, 15, 2 if kind == 0x22 else 4)]

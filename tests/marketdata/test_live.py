@@ -48,7 +48,7 @@ def cross(exchange, symbol, price, qty=100):
     return exchange.post([order(side, side, qty, price, symbol=symbol) for side in ("buy", "sell")]).json()[-1]
 
 
-def test_bats_one_replays_missed_trades_then_an_image_then_goes_live(exchange):
+def test_bats_one_replays_the_days_trades_then_an_image_then_goes_live(exchange):
     with Subscriber(exchange.endpoints["feed"], one_login()) as first:
         assert first.until(0x02)[0][2] == b"\x03\x02A"
         first.until(0xA1)
@@ -60,7 +60,8 @@ def test_bats_one_replays_missed_trades_then_an_image_then_goes_live(exchange):
     with Subscriber(exchange.endpoints["feed"], one_login(b"DPTH", 1)) as whole_day:
         assert sum(m[1] == 0xA9 and m[10:13] == b"ONE" for _, _, m in whole_day.until(0xA1)) == 2
     with Subscriber(exchange.endpoints["feed"], one_login(next_sequence=seen + 1)) as second:
-        _, trade, *image = second.until(0xA1)
+        _, repeat, trade, *image = second.until(0xA1)
+        assert repeat[1] == seen < trade[1]
         assert (number(trade[2], 19, 8), {at for _, at, _ in image}) == (missed["exec_id"], {0})
         book = OneBook()
         for message in [m for _, _, m in image if m[10:13] == b"ONE"]:
@@ -69,7 +70,7 @@ def test_bats_one_replays_missed_trades_then_an_image_then_goes_live(exchange):
         cross(exchange, "ONE", "10.02")
         assert second.until(0xA9)[0][1] == number(image[-1][2], 2, 4) + 1
     with Subscriber(exchange.endpoints["feed"], one_login(next_sequence=2**32 - 1)) as ahead:
-        assert ahead.until(0x02)[0][2] == b"\x03\x02Q"
+        assert sum(m[1] == 0xA9 and m[10:13] == b"ONE" for _, _, m in ahead.until(0xA1)) == 3
 
 
 def test_json_feeds_and_rest(exchange):

@@ -40,8 +40,11 @@ def test_the_feeds_map_the_series_and_mark_customers(exchange):
     for message in messages:
         book.apply(message)
     mapping, add = ([each for each in messages if each[1] == kind][-1] for kind in (0x2E, 0x2F))
-    assert (mapping[8:29], mapping[2:8], add[40:]) == (b"FEED  160617C00010000", add[19:25], b"C")
+    assert (mapping[8:29], mapping[2:8], add[40:]) == (b"FEED  160617C00010000", add[19:25], b"C    ")
+    assert mapping[30:] == b"FEED    "
     assert (list(book.orders.values()), book.volume) == ([["B", 20_000, 3]], 2)
+    with Subscriber(exchange.endpoints["pitch"], pitch_login(b"EDGO")) as late:
+        assert late.until(0x2E)[-1][1:] == (0, mapping)
 
 
 def test_a_fix_order_trades_is_cleared_and_is_adjusted(exchange):

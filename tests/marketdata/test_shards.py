@@ -28,6 +28,7 @@ from belfry_runtime.charter import found_exchange
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import EVENTS
 from belfry_schemas.commands import Clock
+from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.envelopes import Answer
 from belfry_schemas.events import Trade
 from belfry_schemas.packed.structs import pack, unpack_all
@@ -40,7 +41,7 @@ from tests.differential.flows import AwkwardFlow, MixedFlow, OptionsFlow
 from tests.marketdata.copied import rows_of
 from tests.marketdata.handlers import Subscriber, block, number, one_login, pitch_login
 from tests.marketdata.test_live import TABLES
-from tests.marketdata.transcript import images, listen
+from tests.marketdata.transcript import as_released, images, listen
 from tests.support import BELFRY, Process, belfry, query
 
 PARTITIONS = 4
@@ -145,7 +146,7 @@ class Stage:
 
         async def write():
             log = await open_log(None, self.data, "belfry")
-            await found_exchange(log, PARTITIONS, DEFAULT_START_NS)
+            await found_exchange(log, PARTITIONS, DEFAULT_START_NS, FIRST_EDITION)
             for partition, some in enumerate(by_partition):
                 for start in range(0, len(some), 50):
                     for record in pack_answers(some[start : start + 50]):
@@ -236,7 +237,7 @@ def spins(stage, venue):
             feed.socket.sendall(block(0, struct.pack("<BBI", 6, 0x81, 0)))
             for _ in range(PARTITIONS // 2):
                 unit, _, response = feed.until(0x82)[-1]
-                found[unit] = (number(response, 2, 4), [message for _, _, message in feed.until(0x83)[:-1]])
+                found[unit] = (number(response, 2, 4), [as_released(m) for _, _, m in feed.until(0x83)[:-1]])
     return found
 
 

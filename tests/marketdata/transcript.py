@@ -7,13 +7,19 @@ from collections import defaultdict
 from belfry_marketdata.hub import Hub
 
 
+def as_released(message):
+    """Without the fields that have since been added to two of the options messages."""
+    length = {0x2E: 30, 0x2F: 41}.get(message[1], len(message))
+    return bytes([length]) + message[1:length]
+
+
 def listen(hub):
     """PITCH by venue and unit, and Bats One by whether it has depth: each message with its number and symbol."""
     heard = defaultdict(list)
 
     def on_pitch(unit, first, messages):
-        heard[unit.venue, unit.number] += [(0, ("", each)) for each in unit.fresh_mappings]
-        heard[unit.venue, unit.number] += enumerate(messages, first)
+        heard[unit.venue, unit.number] += [(0, ("", as_released(each))) for each in unit.fresh_mappings]
+        heard[unit.venue, unit.number] += enumerate([(symbol, as_released(each)) for symbol, each in messages], first)
 
     hub.pitch_listeners.add(on_pitch)
     for depth, product in hub.products.items():
@@ -23,7 +29,7 @@ def listen(hub):
 
 def images(hub):
     units = [unit for books in hub.partitions for unit in books.units.values()]
-    return {(unit.venue, unit.number): (unit.next_sequence - 1, unit.image()) for unit in units}
+    return {(unit.venue, unit.number): (unit.next_sequence - 1, list(map(as_released, unit.image()))) for unit in units}
 
 
 if __name__ == "__main__":

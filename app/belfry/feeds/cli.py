@@ -13,23 +13,64 @@ def feed(
     *,
     pitch: Annotated[Venue | None, Parameter(help="Watch this venue's PITCH. Without it, Bats One.")] = None,
     depth: Annotated[bool, Parameter(help="With Bats One, five levels a side.")] = False,
-    replay: Annotated[bool, Parameter(help="With Bats One, start with the day's trades.")] = False,
+    replay: Annotated[bool, Parameter(help="Start with the day's trades, or on multicast its messages.")] = False,
     data: Data = None,
     address: Annotated[str | None, Parameter(help="The feed's host:port, in place of --data.")] = None,
+    channels: Annotated[Path | None, Parameter(help="For multicast PITCH, what `belfry channels --json` gave.")] = None,
+    login: Annotated[str | None, Parameter(help="For multicast PITCH, the SUB_ID:USER to log in as.")] = None,
+    interface: Annotated[
+        str | None, Parameter(help="Our address to join the groups on, if not the proxy's way.")
+    ] = None,
     ca: Ca = None,
     pcap: Annotated[Path | None, Parameter(help="Record each block to this file, as a UDP packet.")] = None,
     count: Annotated[int | None, Parameter(help="Stop after this many messages.")] = None,
 ) -> None:
     """Print a running exchange's binary market data, starting with an image of it."""
     from belfry.data_folder import DataFolder
-    from belfry.feeds.watch import login_for, watch
+    from belfry.feeds.handler import FeedHandler
+    from belfry.feeds.table import read_table
+    from belfry.feeds.watch import login_for, watch, watch_multicast
     from belfry_runtime import service
 
-    if address is None:
+    if address is None and channels is None:
         folder = DataFolder(data or Path("belfry-data"))
         address, ca = folder.endpoint("pitch" if pitch else "feed"), ca or folder.certificate()
-    service.run(watch(address, login_for(pitch, depth, replay), ca, pcap, count), until_stopped=True)
+        if pitch and any((row.service, row.venue) == ("pitch", pitch) for row in read_table(folder.path)):
+            channels = folder.path
+    if channels is not None:
+        sub_id, _, user = (login or "FEED").partition(":")
+        handler = FeedHandler(
+            channels, pitch or "BZX", from_start=replay, interface=interface, sub_id=sub_id, user=user, ca=ca
+        )
+        service.run(watch_multicast(handler, pcap, count), until_stopped=True)
+    elif address is not None:
+        service.run(watch(address, login_for(pitch, depth, replay), ca, pcap, count), until_stopped=True)
+
+
+def channels(
+    *,
+    data: Data = None,
+    url: Annotated[
+        list[str] | None,
+        Parameter(help="A marketdata's HTTP address. Give one for each shard and replica.", negative=()),
+    ] = None,
+    ca: Ca = None,
+    json: Annotated[bool, Parameter(help="Print JSON, which belfry.FeedHandler reads.", negative=())] = False,
+) -> None:
+    """Print the channel table: the groups, ports and servers that a feed handler is configured with."""
+    import msgspec
+
+    from belfry.feeds.table import as_text, fetch_table, merged, read_table
+    from belfry_runtime.errors import BadInput
+
+    rows = (
+        merged(row for each in url for row in fetch_table(each, ca)) if url else read_table(data or Path("belfry-data"))
+    )
+    if not rows:
+        raise BadInput("this exchange has no channels; a table such as [marketdata.pitch.BZX] makes some")
+    print(msgspec.json.format(msgspec.json.encode(rows)).decode() if json else as_text(rows))
 
 
 def register(app: App) -> None:
     app.command(feed, sort_key=4)
+    app.command(channels, sort_key=4)

@@ -4,15 +4,20 @@ import asyncio
 import os
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, aclosing
 from pathlib import Path
+from typing import Final
 
+from belfry.feeds.handler import FeedHandler
 from belfry_protocols import bats_one, pcap, pitch
 from belfry_protocols.binary import Block, BlockReader, blocks, text
 from belfry_protocols.feeds import readable
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
 from belfry_schemas.times import SECOND
+
+# What a recording gives as a unit's port, less its number.
+_RECORDED_PORT: Final = 30_000
 
 
 def login_for(venue: str | None, depth: bool, replay: bool) -> bytes:
@@ -65,3 +70,24 @@ async def watch(address: str, login: bytes, ca: str | None, record: Path | None,
                         return
             sys.stdout.flush()
     raise Fatal("the feed closed the connection")
+
+
+async def watch_multicast(handler: FeedHandler, record: Path | None, count: int | None) -> None:
+    """Prints and records each message once and in order, whichever line or server it came from."""
+    with ExitStack() as stack:
+        try:
+            capture = stack.enter_context(record.open("wb")) if record else None
+        except OSError as error:
+            raise BadInput(f"cannot record to {record}: {error.strerror}") from None
+        if capture:
+            capture.write(pcap.FILE_HEADER)
+        printed = 0
+        async with aclosing(handler.__aiter__()) as updates:
+            async for unit, sequence, message, *_ in updates:
+                [data] = blocks(unit, sequence, [message])
+                if capture:
+                    capture.write(pcap.udp_packet(time.time_ns(), _RECORDED_PORT + unit, data))
+                print(*lines_for(Block(unit, sequence, [message], data)), flush=True)
+                printed += 1
+                if printed == count:
+                    return

@@ -2,139 +2,102 @@
 
 import asyncio
 import ipaddress
-import socket
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import suppress
-from hmac import compare_digest
+from collections.abc import Callable, Iterator
 from typing import Final
 
+from belfry_marketdata.connections import BinaryConnection, framed, text_of
+from belfry_marketdata.gap_proxy import LIMITS, MAX_GAP_MESSAGES
 from belfry_marketdata.hub import Hub, Messages
-from belfry_marketdata.outbox import Outbox
+from belfry_marketdata.logins import is_password
+from belfry_marketdata.multicast import send, sending_socket
+from belfry_marketdata.outbox import MAX_BEHIND_BYTES, Outbox
+from belfry_marketdata.pacing import Turns
 from belfry_marketdata.unit import Unit
 from belfry_protocols import bats_one, pitch
-from belfry_protocols.binary import LOGIN_RESPONSE, BlockReader, Fields, Layout, blocks
+from belfry_protocols.binary import LOGIN_RESPONSE, Fields, Layout, blocks, wrapped
 from belfry_runtime.config import MarketDataConfig
 from belfry_runtime.errors import BadInput
-from belfry_runtime.listening import PATIENCE_S, write_or_drop
 from belfry_runtime.service import run_together
 
-MAX_GAP_MESSAGES: Final = 100
-GAP_REQUESTS_PER_SECOND: Final = 320
 # The sub id of a PITCH login, which has only four characters.
 SUB_IDS: Final = {"BZX": "BZX", "BYX": "BYX", "EDGA": "EDGA", "EDGX": "EDGX", "BZXO": "BZXO", "EDGO": "EDGXO"}
-_WRITE_BYTES: Final = 1 << 16
-
-
-def framed(unit: int, sequence: int, messages: list[bytes]) -> bytes:
-    return b"".join(blocks(unit, sequence, messages))
+_TRADES_A_WRITE: Final = 500
 
 
 def _live_blocks(unit: Unit, first: int, messages: Messages) -> list[bytes]:
     mappings = blocks(unit.number, 0, unit.fresh_mappings) if unit.fresh_mappings else []
-    return mappings + blocks(unit.number, first, [message for _, message in messages])
+    return mappings + (blocks(unit.number, first, [message for _, message in messages]) if messages else [])
 
 
-def _text(value: object) -> str:
-    return value.decode("latin-1").strip(" \0") if isinstance(value, bytes) else ""
+def _replay(trades: list[tuple[int, bytes]]) -> Iterator[bytes]:
+    yield framed(0, 0, [LOGIN_RESPONSE.pack(b"A")])
+    for start in range(0, len(trades), _TRADES_A_WRITE):
+        yield b"".join([framed(0, at, [message]) for at, message in trades[start : start + _TRADES_A_WRITE]])
 
 
-class _Connection:
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self.outbox = Outbox()
-        self.requests = self._read(reader)
-        self._writer = writer
-
-    async def _read(self, reader: asyncio.StreamReader) -> AsyncIterator[tuple[int, bytes]]:
-        found = BlockReader()
-        with suppress(ValueError):
-            while data := await reader.read(4096):
-                for block in found.feed(data):
-                    for message in block.messages:
-                        yield block.unit, message
-        raise ConnectionResetError
-
-    async def login(self, layout: Layout, password: str) -> Fields | None:
-        async with asyncio.timeout(PATIENCE_S):
-            _, message = await anext(self.requests)
-        if message[1] != layout.code or len(message) < layout.size:
-            return None
-        login = layout.unpack(message)
-        if password and not compare_digest(_text(login["password"]).encode(), password.encode()):
-            await self.refuse(b"N")
-            return None
-        return login
-
-    async def refuse(self, status: bytes) -> None:
-        await write_or_drop(self._writer, framed(0, 0, [LOGIN_RESPONSE.pack(status)]))
-
-    async def serve(self, on_request: Callable[[int, bytes], None], heartbeat: Callable[[], bytes]) -> None:
-        async def write() -> None:
-            while True:
-                data = await self.outbox.take()
-                for start in range(0, len(data), _WRITE_BYTES):
-                    await write_or_drop(self._writer, data[start : start + _WRITE_BYTES])
-
-        async def answer() -> None:
-            async for unit, message in self.requests:
-                on_request(unit, message)
-
-        async def beat() -> None:
-            while True:
-                await asyncio.sleep(1)
-                self.outbox.put(heartbeat())
-
-        await run_together(write(), answer(), beat())
+async def _beat(outbox: Outbox, heartbeat: Callable[[], bytes]) -> None:
+    while True:
+        await asyncio.sleep(1)
+        outbox.put(heartbeat())
 
 
 class Feeds:
-    def __init__(self, hub: Hub, password: str) -> None:
-        self._hub = hub
-        self._password = password
+    def __init__(self, hub: Hub, password: str, turns: Turns) -> None:
+        self._hub, self._password, self._turns = hub, password, turns
+
+    async def _login(self, connection: BinaryConnection, layout: Layout) -> Fields | None:
+        login = await connection.login(layout)
+        if login is not None and not is_password(text_of(login["password"]), self._password):
+            await connection.answer_login(b"N")
+            return None
+        return login
 
     async def bats_one(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        connection = _Connection(reader, writer)
-        login = await connection.login(bats_one.LOGIN, self._password)
-        if login is None:
+        """A subscriber's number may be another replica's or an earlier run's, and nothing shows which.
+
+        So any number but zero brings all of the day's trades. Some are repeats, but none is skipped.
+        """
+        connection = BinaryConnection(reader, writer)
+        if (login := await self._login(connection, bats_one.LOGIN)) is None:
             return
-        product, wanted = self._hub.products[_text(login["sub_id"]) == "DPTH"], int(login["next_sequence"])
-        if wanted > product.next_sequence:
-            await connection.refuse(b"Q")
-            return
-        missed = [framed(0, at, [message]) for at, message in product.trades if 0 < wanted <= at]
-        image = [*self._hub.one.image(product.with_depth), bats_one.REPLAY_COMPLETE.pack(product.next_sequence - 1)]
-        connection.outbox.put(b"".join([framed(0, 0, [LOGIN_RESPONSE.pack(b"A")]), *missed, framed(0, 0, image)]), True)
+        product, outbox = self._hub.products[text_of(login["sub_id"]) == "DPTH"], connection.outbox
 
         def listener(first: int, messages: Messages) -> None:
-            connection.outbox.put(framed(0, first, [message for _, message in messages]))
+            outbox.put(framed(0, first, [message for _, message in messages]))
 
-        product.listeners.add(listener)
+        async with self._turns.turn():
+            replay = _replay(list(product.trades) if login["next_sequence"] else [])
+            complete = bats_one.REPLAY_COMPLETE.pack(wrapped(product.next_sequence - 1))
+            outbox.put(framed(0, 0, [*self._hub.one.image(product.with_depth), complete]), True)
+            product.listeners.add(listener)
         try:
-            await connection.serve(lambda unit, message: None, lambda: framed(0, 0, []))
+            beating = _beat(outbox, lambda: framed(0, 0, []))
+            await run_together(connection.send_outbox(first=replay), connection.answer(), beating)
         finally:
             product.listeners.discard(listener)
 
     async def pitch(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        connection = _Connection(reader, writer)
-        login = await connection.login(pitch.LOGIN, self._password)
-        if login is None:
+        connection = BinaryConnection(reader, writer)
+        if (login := await self._login(connection, pitch.LOGIN)) is None:
             return
-        session = _PitchSession(self._hub, SUB_IDS.get(_text(login["sub_id"]), "BZX"), connection.outbox)
-        connection.outbox.put(framed(0, 0, [LOGIN_RESPONSE.pack(b"A")]) + session.heartbeat())
+        venue, outbox = SUB_IDS.get(text_of(login["sub_id"]), "BZX"), connection.outbox
+        session = _PitchSession(self._hub, venue, outbox, self._turns)
+        outbox.put(framed(0, 0, [LOGIN_RESPONSE.pack(b"A")]) + session.heartbeat())
         # These two users only repair what they take from UDP.
-        if _text(login["user"]) not in ("GAP", "SPIN"):
+        if text_of(login["user"]) not in ("GAP", "SPIN"):
             self._hub.pitch_listeners.add(session.publish)
         try:
-            await connection.serve(session.on_request, session.heartbeat)
+            beating = _beat(outbox, session.heartbeat)
+            await run_together(connection.send_outbox(), connection.answer(session.on_request), beating)
         finally:
             self._hub.pitch_listeners.discard(session.publish)
 
 
 class _PitchSession:
-    def __init__(self, hub: Hub, venue: str, outbox: Outbox) -> None:
-        self._hub = hub
+    def __init__(self, hub: Hub, venue: str, outbox: Outbox, turns: Turns) -> None:
+        self._hub, self._outbox, self._turns = hub, outbox, turns
         self._units = {unit.number: unit for unit in hub.units(venue)}
-        self._outbox = outbox
         self._second = self._gap_requests = 0
         self._spun: dict[int, int] = {}
 
@@ -145,20 +108,20 @@ class _PitchSession:
     def heartbeat(self) -> bytes:
         return b"".join(
             framed(number, unit.next_sequence, [])
-            + framed(number, 0, [pitch.SPIN_AVAILABLE.pack(unit.next_sequence - 1)])
+            + framed(number, 0, [pitch.SPIN_AVAILABLE.pack(wrapped(unit.next_sequence - 1))])
             for number, unit in self._units.items()
         )
 
-    def on_request(self, number: int, message: bytes) -> None:
+    async def on_request(self, number: int, message: bytes) -> None:
         if self._second != int(time.monotonic()):
             self._second, self._gap_requests = int(time.monotonic()), 0
-        if message[1] == pitch.GAP_REQUEST.code and len(message) >= pitch.GAP_REQUEST.size:
-            self._fill_gap(
-                *[int(value) for value in pitch.GAP_REQUEST.unpack(message[: pitch.GAP_REQUEST.size]).values()]
-            )
+        if request := pitch.GAP_REQUEST.read(message):
+            self._fill_gap(*[int(request[name]) for name in ("unit", "sequence", "count")])
         elif message[1] == pitch.SPIN_REQUEST.code:
-            for each in [number] if number else self._units:
-                self._spin(each)
+            is_busy = self._outbox.asked_bytes > MAX_BEHIND_BYTES
+            async with self._turns.turn():
+                for each in [number] if number else self._units:
+                    self._spin(each, is_busy)
 
     def _whose(self, number: int) -> bytes:
         """For another shard's unit, the two bytes that end the refusal: that shard's index, and the count of shards."""
@@ -167,25 +130,25 @@ class _PitchSession:
 
     def _fill_gap(self, number: int, sequence: int, count: int) -> None:
         self._gap_requests += 1
-        messages = self._units[number].recall(sequence, count) if number in self._units else None
         refusals = [
             (number not in self._units, b"I"),
-            (self._gap_requests > GAP_REQUESTS_PER_SECOND, b"S"),
+            (self._gap_requests > LIMITS[b"S"], b"S"),
             (not 0 < count <= MAX_GAP_MESSAGES, b"C"),
-            (messages is None, b"O"),
         ]
-        status = next((code for refused, code in refusals if refused), b"A")
+        refusal = next((code for refused, code in refusals if refused), None)
+        messages = None if refusal else self._units[number].recall(sequence, count)
+        status = refusal or (b"A" if messages else b"O")
         response = framed(0, 0, [pitch.GAP_RESPONSE.pack(number, sequence, count, status, tail=self._whose(number))])
-        self._outbox.put(response + (framed(number, sequence, messages) if messages and status == b"A" else b""))
+        self._outbox.put(response + (framed(number, sequence, messages) if messages else b""))
 
-    def _spin(self, number: int) -> None:
+    def _spin(self, number: int, is_busy: bool) -> None:
         """The image is of the book as it is now, which the response's sequence says. One a second for each unit."""
         unit = self._units.get(number)
-        if unit is None or self._spun.get(number) == self._second:
+        if unit is None or is_busy or self._spun.get(number) == self._second:
             refusal = pitch.SPIN_RESPONSE.pack(0, 0, b"O" if unit is None else b"S", tail=self._whose(number))
             self._outbox.put(framed(number, 0, [refusal]))
             return
-        self._spun[number], last = self._second, unit.next_sequence - 1
+        self._spun[number], last = self._second, wrapped(unit.next_sequence - 1)
         image = unit.image()
         orders = sum(pitch.LAYOUTS[message[1]].name == "add" for message in image)
         self._outbox.put(
@@ -195,29 +158,25 @@ class _PitchSession:
 
 
 async def send_udp(hub: Hub, config: MarketDataConfig) -> None:
-    """A datagram that the network will not take is dropped, and its receivers ask for the gap."""
+    """All of a venue's units to one address."""
     try:
         addresses = {
             venue.upper(): (str(ipaddress.IPv4Address(each.rpartition(":")[0])), int(each.rpartition(":")[2]))
             for venue, each in config.udp.items()
         }
         units = [unit for venue in addresses for unit in hub.units(venue)]
-        interface = socket.inet_aton(config.multicast_interface)
-    except (ValueError, KeyError, OSError) as error:
+    except (ValueError, KeyError) as error:
         raise BadInput(
             f"`marketdata.udp` gives a venue an IPv4 address and port, such as 127.0.0.1:30001: {error}"
         ) from None
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
-        sender.setblocking(False)
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, interface)
+    with sending_socket(config) as sender:
 
-        def send(unit: Unit, datagrams: list[bytes]) -> None:
-            for datagram in datagrams if unit.venue in addresses else ():
-                with suppress(OSError):
-                    sender.sendto(datagram, addresses[unit.venue])
+        def on_pitch(unit: Unit, first: int, messages: Messages) -> None:
+            if unit.venue in addresses:
+                send(sender, _live_blocks(unit, first, messages), addresses[unit.venue])
 
-        hub.pitch_listeners.add(lambda unit, first, messages: send(unit, _live_blocks(unit, first, messages)))
+        hub.pitch_listeners.add(on_pitch)
         while True:
             for unit in units:
-                send(unit, blocks(unit.number, unit.next_sequence, []))
+                send(sender, blocks(unit.number, unit.next_sequence, []), addresses[unit.venue])
             await asyncio.sleep(1)

@@ -7,8 +7,8 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from belfry_marketdata.levels import SymbolBook
-from belfry_marketdata.news import News, Sale
+from belfry_marketdata.levels import OPEN, SUSPENDED, SymbolBook
+from belfry_marketdata.news import NewHours, News, Sale
 from belfry_marketdata.scanning import is_known, time_of
 from belfry_marketdata.unit import Shown, Unit
 from belfry_schemas import events as ev
@@ -33,12 +33,13 @@ from belfry_schemas.packed.words import Capacity, Direction, Marking, Venue
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import time_of_day_ns, time_text
 
+NEVER: Final = 1 << 62
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 # The events that matter here but are rare, and so become structs.
 _UNPACKED: Final = frozenset([
     EventTemplate.AUCTION_UPDATE, EventTemplate.AUCTION_SUMMARY, EventTemplate.SESSION, EventTemplate.TRADING_STATUS,
     EventTemplate.PRICE_TEST, EventTemplate.SERIES_LISTED, EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED,
-    EventTemplate.RETAIL_LIQUIDITY, EventTemplate.OFFICIAL_PRICE,
+    EventTemplate.RETAIL_LIQUIDITY, EventTemplate.OFFICIAL_PRICE, EventTemplate.ROUTE_BUST,
 ])  # fmt: skip
 # Not attributes of the books, which would put them in snapshots.
 _accepted: Final = AcceptedReader()
@@ -73,16 +74,29 @@ class Books:
         self._marks: dict[int, tuple[str, bool]] = {}
         # Each live order that came by a port, and the mark that its id on the feed is made from.
         self._on_ports: dict[int, int] = {}
+        # Printing them would change the numbers that release 0.1.0 gave to its logs, so the hub decides.
+        self.prints_routed_fills = False
+        # Away sales and the like, which Bats One may tell of though PITCH does not.
+        self.news_count = 0
+        # Cboe's day, which daily_cycle.py keeps: whether it has begun, its next step, and what it allows now.
+        self.is_daily = False
+        self.step_ns: i64 = NEVER
+        self.stock_hours = OPEN
+        self.series_hours = OPEN
 
-    def apply(self, events: bytes) -> None:
-        start: i64 = 0
+    def apply(self, events: bytes, start: i64 = 0) -> i64:
+        """Returns where it stopped: at the end, or at the first event that the day's next step must come before."""
         while start < len(events):
             end, template = message_end(events, start), template_at(events, start)
             if is_known(template):
-                if time_of(events, start) != self.at_ns:
-                    self._set_time(time_of(events, start))
+                at_ns = time_of(events, start)
+                if at_ns >= self.step_ns:
+                    break
+                if at_ns != self.at_ns:
+                    self.set_time(at_ns)
                 self._apply_one(template, events, start, end)
             start = end
+        return start
 
     def _apply_one(self, template: i64, events: bytes, start: i64, end: i64) -> None:
         if template == EventTemplate.ACCEPTED:
@@ -117,20 +131,25 @@ class Books:
         elif template == EventTemplate.ROUTE_FILL:
             _route_fill.read(events, start, end)
             self._forget(_route_fill.order_id, _route_fill.leaves)
+            if self.prints_routed_fills or self.is_daily:
+                book = self._book(_route_fill.symbol)
+                unit = self._unit(Venue.WORDS[i64(_route_fill.venue)], book)
+                unit.trade(book, int(_route_fill.qty), int(_route_fill.price), int(_route_fill.exec_id))
         elif template in _UNPACKED:
             self._apply_rare(unpack(events, start))
 
-    def _set_time(self, at_ns: i64) -> None:
+    def set_time(self, at_ns: i64) -> None:
         at = time_text(at_ns)
         self.day = at[:10]
         if not self.at.startswith(self.day):
             for book in self.symbols.values():
                 book.volume = book.consolidated_volume = 0
-                book.sales = []
+                book.sales, book.tapes = [], {}
                 self.changed[book.symbol] = book
         self.at, self.at_ns, self.time_ns = at, at_ns, time_of_day_ns(at)
 
     def _tell(self, book: SymbolBook | None, event: ev.BaseEvent | None) -> None:
+        self.news_count += 1
         self.news.append(News(self.day, self.time_ns, book, event))
 
     def _book(self, symbol: str) -> SymbolBook:
@@ -139,8 +158,24 @@ class Books:
             is_option = parse_osi(symbol) is not None
             name = _feed_symbol(self.partition, len(self.symbols)) if is_option else symbol if len(symbol) <= 8 else ""
             book = self.symbols[symbol] = SymbolBook(symbol, is_option, name)
+            book.hours = self.series_hours if is_option else self.stock_hours
         self.changed[symbol] = book
         return book
+
+    def list_stock(self, symbol: str) -> None:
+        book = self._book(symbol)
+        if self.is_daily and any(symbol not in self.units[venue].books for venue in STOCK_VENUES):
+            self.set_hours(book, book.hours)
+
+    def suspend(self, book: SymbolBook) -> None:
+        """PITCH need not say so, since its Unit Clear does."""
+        book.hours = SUSPENDED
+        self.news.append(NewHours(self.day, self.time_ns, book, None))
+
+    def set_hours(self, book: SymbolBook, hours: str) -> None:
+        book.hours = hours
+        self._send_status(book)
+        self.news.append(NewHours(self.day, self.time_ns, book, None))
 
     def _unit(self, venue: str, book: SymbolBook) -> Unit:
         unit = self.units[venue]
@@ -173,6 +208,7 @@ class Books:
             self._cap(order_id, qty)
             return
         book, venue = self._book(event.symbol), Venue.WORDS[i64(event.venue)]
+        self._open(book)
         unit = self._unit(venue, book)
         if shown is None:
             shown = self.orders[order_id] = Shown(book, book.levels(venue, buying), unit, price, qty)
@@ -182,10 +218,16 @@ class Books:
                 shown.id = self.disguise.shown(order_id, mark)
             unit.add(shown)
         else:
+            unit.touch(shown)
             shown.levels.change(shown.price, -shown.qty, shown.customer)
             shown.price, shown.qty = price, qty
             unit.modify(shown)
         shown.levels.change(price, qty, shown.customer)
+
+    def _open(self, book: SymbolBook) -> None:
+        """No event says that a series has opened, or that a venue trades around the clock. Its orders do."""
+        if book.hours != OPEN:
+            self.set_hours(book, OPEN)
 
     def _cap(self, order_id: int, most: int) -> None:
         shown = self.orders.get(order_id)
@@ -195,6 +237,7 @@ class Books:
 
     def _take(self, order_id: int, qty: int) -> Shown:
         shown = self.orders[order_id]
+        shown.unit.touch(shown)
         shown.qty -= qty
         shown.levels.change(shown.price, -qty, shown.customer)
         shown.unit.set_time(self.time_ns)
@@ -211,6 +254,7 @@ class Books:
     def _trade(self, event: TradeReader) -> None:
         book, venue = self._book(event.symbol), Venue.WORDS[i64(event.venue)]
         price, exec_id, traded = int(event.price), int(event.exec_id), int(event.qty)
+        self._open(book)
         unit, unprinted = self._unit(venue, book), traded
         sides = [(int(event.buy_order_id), int(event.buy_shown)), (int(event.sell_order_id), int(event.sell_shown))]
         if event.remover == Direction.BUY:
@@ -231,6 +275,10 @@ class Books:
         book.record_sale(exec_id, price, traded)
         sale = Sale(self.day, self.time_ns, book, venue, exec_id, price, traded)
         sale.has_remover, sale.rule = event.remover != NO_WORD, event.rule
+        tape = book.tape(venue)
+        tape.volume += traded
+        tape.time_ns, tape.price, tape.qty = self.time_ns, price, traded
+        sale.venue_volume = tape.volume
         self.news.append(sale)
 
     def _apply_rare(self, event: ev.BaseEvent) -> None:
@@ -241,6 +289,10 @@ class Books:
             self._tell(None, event)
         elif isinstance(event, ev.TradingStatus | ev.PriceTest | ev.SeriesListed):
             self._change_status(event)
+        elif isinstance(event, ev.RouteBust):
+            if self.prints_routed_fills or self.is_daily:
+                book = self._book(event.symbol)
+                self._unit(event.venue, book).trade_break(book, event.exec_id)
         elif isinstance(event, ev.TradeBreak | ev.TradeAdjusted | ev.RetailLiquidity | ev.OfficialPrice):
             book = self._book(event.symbol)
             if isinstance(event, ev.RetailLiquidity):
@@ -257,6 +309,7 @@ class Books:
             unit.trade(book, event.qty, parse_price(event.new_price), event.exec_id)
             if today:
                 book.restore_sale(event.exec_id, parse_price(event.new_price), event.qty)
+                book.tape(event.venue).volume += event.qty
             return
         unit.trade_break(book, event.exec_id)
         if isinstance(event, ev.TradeAdjusted):
@@ -265,6 +318,8 @@ class Books:
             book.sales = [(exec_id, price if exec_id == event.exec_id else was) for exec_id, was in book.sales]
         elif today:
             book.strike_sale(event.exec_id, event.qty)
+            tape = book.tape(event.venue)
+            tape.volume = max(0, tape.volume - event.qty)
 
     def _change_status(self, event: ev.TradingStatus | ev.PriceTest | ev.SeriesListed) -> None:
         book = self._book(event.symbol)
@@ -274,12 +329,16 @@ class Books:
             book.short_sale_restricted = event.on
         else:
             book.closing_only, book.wire_name = event.closing_only, event.feed_symbol or book.wire_name
+            book.underlying = event.underlying
+        self._send_status(book)
+        self._tell(book, event)
+
+    def _send_status(self, book: SymbolBook) -> None:
         for venue in OPTIONS_VENUES if book.is_option else STOCK_VENUES:
             known = book.symbol in self.units[venue].books
             unit = self._unit(venue, book)
             if known:
                 unit.status(book)
-        self._tell(book, event)
 
 
 def _or_zero(number: i64) -> int:

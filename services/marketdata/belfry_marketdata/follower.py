@@ -11,12 +11,13 @@ from typing import Final
 
 from belfry_marketdata.books import Books
 from belfry_marketdata.hub import Hub
-from belfry_marketdata.levels import Levels, SymbolBook
+from belfry_marketdata.levels import Levels, SymbolBook, Tape
+from belfry_marketdata.listings import Listings
 from belfry_marketdata.one import BatsOne, Published
 from belfry_marketdata.scanning import sessions_in
 from belfry_marketdata.shard import shard_named
 from belfry_marketdata.unit import Shown, Unit
-from belfry_runtime.answers import Position, find_answer, follow_answers
+from belfry_runtime.answers import Answered, Position, find_answer, follow_answers
 from belfry_runtime.log.interface import EVENTS
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.image import Layout
@@ -36,10 +37,14 @@ LAYOUT: Final = Layout(
         Published: partial(Published, _BOOK(), b""),
         Shown: partial(Shown, _BOOK(), Levels(), _UNIT(), 0, 0),
         SymbolBook: _BOOK,
+        Tape: Tape,
         Unit: _UNIT,
     },
     values=(Position,),
-    transient=("Unit.is_heard", "Books.disguise"),
+    transient=(
+        *("Books.disguise", "Books.prints_routed_fills", "Shown.rank"),
+        *("Unit.is_heard", "Unit.is_spun", "Unit.undo", "Unit.statuses", "Unit._last_rank"),
+    ),
 )
 
 
@@ -96,14 +101,16 @@ class Follower:
 
     async def _follow(self, partition: int) -> None:
         hub, start = self._hub, self._positions[partition]
-        async with aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals:
+        async with (
+            aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals,
+            aclosing(Listings(self._log, partition)) as listings,
+        ):
             async for answers in arrivals:
                 log_bytes = 150 * len(answers)
                 if partition in hub.served:
-                    events = b"".join(as_packed(each.payload) for each in answers)
-                    hub.apply(partition, events)
+                    listed = await listings.made_by(answers) if hub.daily_cycle else {}
+                    log_bytes += self._apply(partition, answers, listed)
                     hub.answers[partition] = answers[-1].answer.n
-                    log_bytes += len(events)
                 else:
                     for each in answers:
                         await self._apply_sessions(as_packed(each.payload))
@@ -112,6 +119,17 @@ class Follower:
                 self._moved.set()
                 self._check()
                 self._keeper.progress(log_bytes, hub.day, hub.caught_up.is_set() and not self._read_only)
+
+    def _apply(self, partition: int, answers: list[Answered], listed: dict[int, tuple[list[str], int]]) -> int:
+        """In as few runs as Cboe's day allows. How the answers arrived must make no difference to PITCH."""
+        hub, payloads, start = self._hub, [as_packed(each.payload) for each in answers], 0
+        for end, (answer, _, _) in enumerate(answers, 1) if hub.daily_cycle else ():
+            if answer.n in listed or answer.due_ns > hub.cycles[partition].proof_ns:
+                hub.apply(partition, b"".join(payloads[start:end]))
+                hub.end_answer(partition, answer.due_ns, *listed.get(answer.n, ([], 0)))
+                start = end
+        hub.apply(partition, b"".join(payloads[start:]))
+        return sum(map(len, payloads))
 
     async def _apply_sessions(self, events: bytes) -> None:
         """Passing over events is quick, so in a catch-up a session waits for the shard's own books to reach it."""
@@ -129,6 +147,4 @@ class Follower:
     def _check(self) -> None:
         hub = self._hub
         if not hub.caught_up.is_set() and not any(map(self._is_behind, self._followed)):
-            for product in hub.products.values():
-                product.renumber()
-            hub.caught_up.set()
+            hub.go_live()

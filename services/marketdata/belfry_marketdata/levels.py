@@ -4,6 +4,9 @@ from bisect import bisect_left, insort
 from typing import Final, final
 
 DEPTH: Final = 5
+# What the time of day lets a symbol do, as Trading Status codes.
+SUSPENDED: Final = "S"
+OPEN: Final = "T"
 # Enough of a day's trades to find the last sale again after breaks.
 _SALES_KEPT: Final = 1000
 
@@ -33,6 +36,18 @@ class Levels:
 
 
 @final
+class Tape:
+    """One venue's trading in a symbol today."""
+
+    def __init__(self) -> None:
+        self.volume = 0
+        # Of the last trade.
+        self.time_ns = 0
+        self.price = 0
+        self.qty = 0
+
+
+@final
 class SymbolBook:
     def __init__(self, symbol: str, is_option: bool, wire_name: str) -> None:
         self.symbol = symbol
@@ -41,7 +56,9 @@ class SymbolBook:
         self.wire_name = wire_name
         self.bids: dict[str, Levels] = {}
         self.asks: dict[str, Levels] = {}
+        self.underlying = ""
         self.status = "trading"
+        self.hours = OPEN
         self.short_sale_restricted = False
         self.closing_only = False
         self.retail_sides: dict[str, bool] = {}
@@ -49,6 +66,13 @@ class SymbolBook:
         self.consolidated_volume = 0
         # Execution id and price, oldest first.
         self.sales: list[tuple[int, int]] = []
+        self.tapes: dict[str, Tape] = {}
+
+    def tape(self, venue: str) -> Tape:
+        tape = self.tapes.get(venue)
+        if tape is None:
+            tape = self.tapes[venue] = Tape()
+        return tape
 
     def levels(self, venue: str, buying: bool) -> Levels:
         venues = self.bids if buying else self.asks
@@ -100,4 +124,4 @@ class SymbolBook:
         return b"A" if buying and selling else b"B" if buying else b"S" if selling else b"N"
 
     def status_code(self) -> bytes:
-        return b"T" if self.status == "trading" else b"H" if self.status == "halted" else b"Q"
+        return self.hours.encode() if self.status == "trading" else b"H" if self.status == "halted" else b"Q"

@@ -19,6 +19,11 @@ class News:
 
 
 @final
+class NewHours(News):
+    """The time of day has changed the symbol's Trading Status."""
+
+
+@final
 class Sale(News):
     def __init__(
         self, day: str, time_ns: int, book: SymbolBook, venue: str, exec_id: int, price: int, qty: int
@@ -31,3 +36,4 @@ class Sale(News):
         # An auction and an Opening Match have no remover. Only an auction is under Rule 11.23.
         self.has_remover = True
         self.rule = ""
+        self.venue_volume = 0

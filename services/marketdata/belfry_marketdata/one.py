@@ -3,7 +3,7 @@
 from typing import Final
 
 from belfry_marketdata.levels import SymbolBook
-from belfry_marketdata.news import News, Sale
+from belfry_marketdata.news import NewHours, News, Sale
 from belfry_marketdata.unit import wire_price
 from belfry_protocols import bats_one as one
 from belfry_protocols.binary import FINE, text
@@ -101,7 +101,8 @@ class BatsOne:
             return [self._set_price(state, event.kind[0].upper().encode(), b"Z", wire_price(event.price))]
         if isinstance(event, ev.RetailLiquidity):
             return [self._retail(state)]
-        return self._status(state) if isinstance(event, ev.TradingStatus | ev.PriceTest) else []
+        is_status = isinstance(news, NewHours) or isinstance(event, ev.TradingStatus | ev.PriceTest)
+        return self._status(state) if is_status else []
 
     def _on_sale(self, state: Published, sale: Sale) -> list[bytes]:
         center, price = one.CENTERS[sale.venue], sale.price // FINE

@@ -1,33 +1,29 @@
 """The market-data service: the live feeds, and Postgres beside them."""
 
 import asyncio
-import os
 import socket
 import ssl
+from contextlib import AsyncExitStack
 
 from belfry_marketdata.binary_feeds import Feeds, send_udp
+from belfry_marketdata.channels import Channels
 from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
+from belfry_marketdata.logins import password_in
+from belfry_marketdata.mappings import repeat_mappings
+from belfry_marketdata.pacing import Turns
 from belfry_marketdata.projection import Projection
 from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.web import market_routes
+from belfry_protocols.channels import Channel
 from belfry_runtime import metrics
 from belfry_runtime.charter import follow_roots
 from belfry_runtime.config import MarketDataConfig
-from belfry_runtime.errors import BadInput
 from belfry_runtime.listening import serve_tcp
 from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.shelf import Place, Shelf
-
-
-def feed_password(config: MarketDataConfig) -> str:
-    password = os.environ.get(config.password_variable or "", "")
-    if config.password_variable and not 0 < len(password) <= 10:
-        raise BadInput(
-            f"set {config.password_variable} to a feed password of up to 10 characters, all that a login holds"
-        )
-    return password
+from belfry_schemas.editions import FIRST_EDITION
 
 
 class MarketData:
@@ -35,11 +31,19 @@ class MarketData:
         self, shelf: Shelf, config: MarketDataConfig, dsn: str, reader_password: str, shard: Shard = WHOLE
     ) -> None:
         self._shelf, self._config = shelf, config
-        self._password = feed_password(config)
-        self.hub = Hub(shelf.charter.partitions, shard, shelf.charter.id)
+        self._password = password_in(config.password_variable)
+        charter = shelf.charter
+        self.hub = Hub(charter.partitions, shard, charter.id, config.has_daily_cycle(), charter.edition > FIRST_EDITION)
+        self.hub.roots.units = charter.units
+        self.channel_table: list[Channel] = []
+        self._channels: Channels | None = None
         self.projection = Projection(shelf.log, shelf.charter, self.hub, dsn, reader_password)
-        self.routes = market_routes(self.hub, dsn, self._password)
+        self.routes = market_routes(self.hub, dsn, self._password, self.channel_table)
         self._follower = Follower(self.hub, shelf)
+
+    def open_channels(self, host: str, feed: socket.socket, stack: AsyncExitStack) -> None:
+        self._channels = Channels(self.hub, self._config, host, feed, stack)
+        self.channel_table += self._channels.table
 
     def is_started(self) -> bool:
         """The feeds do not need Postgres, so its outage leaves the service ready."""
@@ -59,9 +63,12 @@ class MarketData:
     async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
         async def publish() -> None:
             await self.hub.caught_up.wait()
-            feeds = Feeds(self.hub, self._password)
+            turns = Turns()
+            feeds = Feeds(self.hub, self._password, turns)
             udp = [send_udp(self.hub, self._config)] if self._config.udp else []
-            await run_together(serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls), *udp)
+            channels = [self._channels.run(tls, turns)] if self._channels else []
+            servers = [serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls)]
+            await run_together(*servers, *udp, *channels, repeat_mappings(self.hub))
 
         roots = follow_roots(self._shelf.log, self.hub.roots)
         await run_together(self._follower.run(), self.projection.run(), publish(), roots)

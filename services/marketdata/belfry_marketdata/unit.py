@@ -1,6 +1,7 @@
 """One PITCH unit: one venue's messages for one partition.
 
-Sequence numbers and order ids count from the start of the log, so every replica and every restart agrees on them.
+Sequence numbers and order ids depend on the log alone, so every replica and every restart agrees on them. Here a
+number grows without limit; it wraps on the wire.
 """
 
 from typing import Final, final
@@ -8,13 +9,14 @@ from typing import Final, final
 from belfry_marketdata.levels import Levels, SymbolBook
 from belfry_marketdata.order_messages import add_short, delete, modify_short
 from belfry_protocols import pitch
-from belfry_protocols.binary import COARSE, FINE, text
+from belfry_protocols.binary import COARSE, FINE, text, unwrapped
 from belfry_schemas.events import AuctionSummary, AuctionUpdate
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import SECOND
 
-# How far back a gap request can reach.
+# How far back a gap request can reach, and how far on Cboe's day.
 HISTORY: Final = 200_000
+DAILY_HISTORY: Final = 1_000_000
 _SHORT: Final = 1 << 16
 _DISPLAYED: Final = 1
 _AUCTIONS: Final = {"open": b"O", "close": b"C", "ipo": b"I", "halt": b"H", "volatility_close": b"C"}
@@ -35,6 +37,8 @@ class Shown:
         self.customer = False
         # Not the engine's number, whose gaps would count the hidden orders.
         self.id = 0
+        # Its place in time, kept only for a spin server.
+        self.rank = 0
 
 
 def wire_price(text: str | None) -> int:
@@ -59,6 +63,52 @@ class Unit:
         self.second = -1
         self.offset = 0
         self._last_id = number << 40
+        self.reach = HISTORY
+        # How many times the numbers have started again, and the number after the latest End of Session.
+        self.days = 0
+        self.ended_at = 0
+        # While a spin server has clients: the rank and Add Order that each order had before it was first touched,
+        # which for a new order is empty, and each symbol's latest Trading Status.
+        self.is_spun = False
+        self.undo: dict[int, tuple[int, bytes]] = {}
+        self.statuses: dict[str, bytes] = {}
+        self._last_rank = 0
+
+    def begin_day(self) -> None:
+        """The caller has published all of yesterday. Orders that last overnight are added again."""
+        self.next_sequence, self.history, self.second, self.ended_at = 1, [], -1, 0
+        self.reach, self.days, self.statuses = DAILY_HISTORY, self.days + 1, {}
+        self._append("", pitch.UNIT_CLEAR.pack(0))
+        self.set_time(0)
+        for book in self.books.values():
+            if book.status_code() != b"S" or book.short_sale_restricted:
+                self.status(book)
+        for shown in self.orders.values():
+            self._emit(shown.book, self.add_message(shown))
+
+    def end_day(self, time_ns: int) -> None:
+        if not self.has_ended():
+            self.set_time(time_ns)
+            self._append("", pitch.END_OF_SESSION.pack(self.offset))
+            self.ended_at = self.next_sequence
+
+    def has_ended(self) -> bool:
+        return self.ended_at == self.next_sequence
+
+    def begin_spins(self) -> None:
+        self.is_spun = True
+        self.statuses = {symbol: self._status(book) for symbol, book in self.books.items() if book.wire_name}
+        for shown in self.orders.values():
+            self._rank(shown)
+
+    def _rank(self, shown: Shown) -> None:
+        self._last_rank += 1
+        shown.rank = self._last_rank
+
+    def touch(self, shown: Shown) -> None:
+        """Before any change to an order."""
+        if self.is_spun and shown.id not in self.undo:
+            self.undo[shown.id] = (shown.rank, self.add_message(shown) if shown.book.wire_name else b"")
 
     def set_time(self, time_ns: int) -> None:
         self.offset = time_ns % SECOND
@@ -71,8 +121,8 @@ class Unit:
         if self.is_heard:
             self.fresh.append((symbol, message))
         self.history.append(message)
-        if len(self.history) > HISTORY + HISTORY // 4:
-            del self.history[:-HISTORY]
+        if len(self.history) > self.reach + self.reach // 4:
+            del self.history[: -self.reach]
 
     def _emit(self, book: SymbolBook, message: bytes) -> None:
         if book.wire_name:
@@ -86,8 +136,11 @@ class Unit:
 
     def status(self, book: SymbolBook) -> None:
         if book.is_option:
-            self.fresh_mappings.append(_mapping(book))
-        self._emit(book, self._status(book))
+            self.fresh_mappings.append(mapping(book))
+        message = self._status(book)
+        if self.is_spun and book.wire_name:
+            self.statuses[book.symbol] = message
+        self._emit(book, message)
 
     def _status(self, book: SymbolBook) -> bytes:
         restricted = b"1" if book.short_sale_restricted else b"0"
@@ -99,14 +152,18 @@ class Unit:
             self._last_id += 1
             shown.id = self._last_id
         self.orders[shown.id] = shown
-        self._emit(shown.book, self._add(shown))
+        if self.is_spun:
+            self.undo.setdefault(shown.id, (0, b""))
+            self._rank(shown)
+        self._emit(shown.book, self.add_message(shown))
 
-    def _add(self, shown: Shown) -> bytes:
+    def add_message(self, shown: Shown) -> bytes:
         name, price, side = shown.book.wire_name, abs(shown.price), b"B" if shown.price > 0 else b"S"
         if len(name) > 6 or shown.mpid or shown.customer:
             customer = b"C" if shown.customer else b"N" if shown.book.is_option else b" "
-            more = (_DISPLAYED, text(shown.mpid, 4), customer)
-            return pitch.ADD_EXPANDED.pack(self.offset, shown.id, side, shown.qty, text(name, 8), price // FINE, *more)
+            terms = (side, shown.qty, text(name, 8), price // FINE, _DISPLAYED, text(shown.mpid, 4), customer)
+            client_id = b"    " if shown.book.is_option else b""
+            return pitch.ADD_EXPANDED.pack(self.offset, shown.id, *terms, tail=client_id)
         if _is_short(price, shown.qty):
             return add_short(self.offset, shown.id, side, shown.qty, name, price // COARSE, _DISPLAYED)
         return pitch.ADD_LONG.pack(self.offset, shown.id, side, shown.qty, text(name, 6), price // FINE, _DISPLAYED)
@@ -114,6 +171,8 @@ class Unit:
     def modify(self, shown: Shown) -> None:
         """The order goes to the back of its queue, in an image as in a handler's book."""
         self.orders[shown.id] = self.orders.pop(shown.id)
+        if self.is_spun:
+            self._rank(shown)
         price = abs(shown.price)
         if _is_short(price, shown.qty):
             self._emit(shown.book, modify_short(self.offset, shown.id, shown.qty, price // COARSE, _DISPLAYED))
@@ -177,14 +236,19 @@ class Unit:
         orders = [each for each in self.orders.values() if each.book.wire_name and symbol in (None, each.book.symbol)]
         return [
             pitch.TIME.pack(max(0, self.second)),
-            *[_mapping(book) for book in books if book.is_option],
+            *[mapping(book) for book in books if book.is_option],
             *[self._status(book) for book in books],
-            *[self._add(shown) for shown in orders],
+            *[self.add_message(shown) for shown in orders],
         ]
 
     def recall(self, sequence: int, count: int) -> list[bytes] | None:
-        start = sequence - self.next_sequence + len(self.history)
-        return self.history[start : start + count] if 0 <= start <= len(self.history) - count else None
+        return recall(self.history, self.next_sequence, sequence, count)
+
+
+def recall(history: list[bytes], next_sequence: int, sequence: int, count: int) -> list[bytes] | None:
+    """From the messages that came before `next_sequence`, if it has all that are asked for."""
+    start = unwrapped(sequence, next_sequence) - next_sequence + len(history)
+    return history[start : start + count] if 0 <= start <= len(history) - count else None
 
 
 def _is_short(price: int, qty: int) -> bool:
@@ -195,7 +259,7 @@ def _condition(book: SymbolBook) -> bytes:
     return b" " if book.is_option else b""
 
 
-def _mapping(book: SymbolBook) -> bytes:
-    return pitch.SYMBOL_MAPPING.pack(
-        text(book.wire_name, 6), text(book.symbol, 21), b"C" if book.closing_only else b"N"
-    )
+def mapping(book: SymbolBook) -> bytes:
+    names = (text(book.wire_name, 6), text(book.symbol, 21))
+    underlying = text(book.underlying or book.symbol[:6], 8)
+    return pitch.SYMBOL_MAPPING.pack(*names, b"C" if book.closing_only else b"N", tail=underlying)

@@ -16,6 +16,7 @@ from belfry_marketdata.levels import SymbolBook
 from belfry_marketdata.options_top import TopQueue, tops_of
 from belfry_marketdata.outbox import Outbox
 from belfry_marketdata.unit import Unit
+from belfry_protocols.channels import Channel
 from belfry_protocols.feeds import readable
 from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.service import run_together
@@ -49,7 +50,7 @@ def _misdirected(hub: Hub, symbol: str) -> str:
     return f"{symbol[:_LONGEST_SYMBOL]} is served by {owner}" if owner else ""
 
 
-def market_routes(hub: Hub, dsn: str, password: str) -> Router:
+def market_routes(hub: Hub, dsn: str, password: str, table: list[Channel]) -> Router:
     queries = asyncio.Semaphore(_QUERIES_AT_ONCE)
 
     def admit(connection: ASGIConnection[Any, Any, Any, Any], _: object) -> None:
@@ -104,13 +105,17 @@ def market_routes(hub: Hub, dsn: str, password: str) -> Router:
     async def bars(symbol: Symbol, request: AnyRequest) -> list[dict[str, Any]]:
         return await history("bars", symbol, request)
 
+    @get("/channels")
+    async def channels() -> list[Channel]:
+        return table
+
     @websocket("/stream")
     async def stream(socket: WebSocket[Any, Any, Any]) -> None:
         await socket.accept()
         with suppress(WebSocketDisconnect, OSError):
             await _Subscription(hub, socket).run()
 
-    return Router("/v1/market", route_handlers=[quote, depth, trades, bars, stream], guards=[admit])
+    return Router("/v1/market", route_handlers=[quote, depth, trades, bars, channels, stream], guards=[admit])
 
 
 class _Subscription:

@@ -129,7 +129,7 @@ class Shift:
         """Entries that no event of their own partition caused. They are all about one route, or none."""
         if entries:
             symbol = "" if isinstance(entries[0], Noted | Told) else entries[0].route.symbol
-            self.lanes[partition_of(symbol, len(self.lanes))].add(entries)
+            self.lanes[partition_of(symbol, len(self.lanes), self.clock.roots)].add(entries)
 
 
 class _Lane:
