@@ -1,6 +1,8 @@
 """marketdata catching up from the start of a log on Kafka, with Postgres on the same cores."""
 
 import asyncio
+import json
+import signal
 import statistics
 import tempfile
 import time
@@ -28,6 +30,18 @@ MOST_COMMANDS = 1_000_000
 TARGET_RATE = 400_000
 # So that every run starts from nothing.
 NO_SNAPSHOTS = "[snapshots]\nevery_mb = 1000000\nevery_s = 1000000\n"
+# On loopback, which is the default interface.
+MULTICAST = """[marketdata.pitch.BZX]
+group = "239.192.0.1"
+gap_group = "239.192.0.2"
+b_group = "239.192.1.1"
+b_gap_group = "239.192.1.2"
+[marketdata.bats_one.premium]
+group = "239.192.0.3"
+gap_group = "239.192.0.4"
+b_group = "239.192.1.3"
+b_gap_group = "239.192.1.4"
+"""
 ANY_PORTS = ("--http-port", 0, "--feed-port", 0, "--pitch-port", 0)
 
 
@@ -40,8 +54,8 @@ class Cost(NamedTuple):
 class Exchange(Site):
     """A log that one build writes, and then reads."""
 
-    def __init__(self, build, hosts):
-        super().__init__(hosts, PARTITIONS, NO_SNAPSHOTS)
+    def __init__(self, build, hosts, config=""):
+        super().__init__(hosts, PARTITIONS, NO_SNAPSHOTS + config)
         self.build, self.hosts = build, hosts
 
     def start(self, *words):
@@ -51,7 +65,7 @@ class Exchange(Site):
         return process
 
     def write(self, flow):
-        self.trade().rate(flow)
+        self.rate(flow)
         self.sequencer.kill()
         self.matcher.kill()
         self.ends = asyncio.run(self._last_answers())
@@ -65,6 +79,19 @@ class Exchange(Site):
 
     def catch_up(self, server, index=0, count=1):
         """Into an empty database. Starting the process is left out."""
+        return self._store(server, *self._follow(server, index, count), index, count)
+
+    def follow_live(self, server, flow):
+        """A catch-up sends nothing. So this one starts on the empty log, and is held while the flow is written."""
+        process, name = self.trade()._follow(server, 0, 1)
+        endpoints = json.loads((self.folder / "endpoints.json").read_text())
+        process.wait_until(lambda: self.http.get(f"{endpoints['market_http']}/v1/market/channels").is_success)
+        process.popen.send_signal(signal.SIGSTOP)
+        self.write(flow)
+        process.popen.send_signal(signal.SIGCONT)
+        return self._store(server, process, name, 0, 1)
+
+    def _follow(self, server, index, count):
         name = f"bench_{token_hex(4)}"
         query(server, f"CREATE DATABASE {name}")
         # So that the last run's pages are not written during this one.
@@ -72,7 +99,10 @@ class Exchange(Site):
         dsn, shard = f"{server.rpartition('/')[0]}/{name}", ["--index", index, "--count", count] if count > 1 else []
         process = self.start("marketdata", "--postgres", dsn, *ANY_PORTS, *shard)
         process.wait_until(lambda: logged(process, "postgres_connected"))
-        begun = now(process)
+        return process, name
+
+    def _store(self, server, process, name, index, count):
+        begun, dsn = now(process), f"{server.rpartition('/')[0]}/{name}"
         asyncio.run(stored(process, dsn, sum(self.ends[index::count])))
         ended = now(process)
         process.kill()
@@ -99,6 +129,11 @@ def medians(contenders):
     return [Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True)]
 
 
+def with_multicast(hosts, server, flow):
+    with Exchange(today(), hosts, MULTICAST) as exchange:
+        return exchange.follow_live(server, flow)
+
+
 def report(count):
     flow = workloads.plain(min(count, MOST_COMMANDS), symbols=SYMBOLS)
     with (
@@ -108,13 +143,17 @@ def report(count):
         Exchange(release(), hosts) as old,
         Exchange(today(), hosts) as new,
     ):
-        old.write(flow)
-        new.write(flow)
+        old.trade().write(flow)
+        new.trade().write(flow)
         runs = [partial(old.catch_up, server), partial(new.catch_up, server)]
         released, whole, *shards = medians([*runs, *[partial(new.catch_up, server, index, 2) for index in range(2)]])
+        [live] = medians([partial(with_multicast, hosts, server, flow)])
     commands, gain = workloads.length_of(flow), released.seconds / whole.seconds
     result = f"{commands / whole.seconds:,.0f}/s: {gain:.1f} x {commands / released.seconds:,.0f}/s"
     yield "marketdata and Postgres", f"twice the release; {TARGET_RATE:,}/s", result, gain >= 2
+    gain = released.seconds / live.seconds
+    result = f"{commands / live.seconds:,.0f}/s: {gain:.1f} x; {1e6 * live.cpu_s / commands:.1f} µs of CPU a command"
+    yield "The same, sending PITCH and Bats One on two lines each", "twice the release", result, gain >= 2
     each, before = 1e6 * whole.cpu_s / commands, 1e6 * released.cpu_s / commands
     yield "marketdata's own CPU time a command", f"{each:.1f} µs; the release's, {before:.1f} µs"
     shares = [shard.cpu_s / whole.cpu_s for shard in shards]

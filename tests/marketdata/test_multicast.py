@@ -83,15 +83,17 @@ class Market:
 
 
 class Keeper(Process):
-    def __init__(self, start, table, name):
-        self.file = table.with_name(f"{name}.json")
+    def __init__(self, start, table, before):
+        """The trades `before` it joined are not its to see."""
+        self.file, self.before = table.with_name("keeper.json"), before
         script = [sys.executable, "-P", ROOT / "tests/marketdata/keeper.py", table, self.file, json.dumps(WATCHED)]
-        super().__init__(table.with_name(f"{name}.log"), *start, *script)
+        super().__init__(table.with_name("keeper.log"), *start, *script)
         self.wait_until(self.file.exists)
         self.await_count("spin_finished", UNITS)
 
     def known(self):
-        return json.loads(self.file.read_text())
+        known = json.loads(self.file.read_text())
+        return known | {"traded": {key: qty for key, qty in known["traded"].items() if key not in self.before}}
 
     def await_count(self, kind, number):
         self.wait_until(lambda: self.known()["seen"].get(kind, 0) >= number)
@@ -145,11 +147,10 @@ def test_a_handlers_books_equal_the_engines_and_it_sees_each_trade_once(stack, t
     table = tmp_path / "channels.json"
     table.write_text(json.dumps(rows).replace("239.77.", "239.78."))
 
-    # It joins late, so the trades before that are not its to see.
     market.trade(20)
-    site.started.append(keeper := Keeper(hosts.on("kafka-1"), table, "keeper"))
+    site.started.append(keeper := Keeper(hosts.on("kafka-1"), table, market.traded))
     keeper.await_state(books=market.books())
-    market.traded = keeper.known()["traded"]
+    market.traded = {}
 
     def pause_the_reader():
         keeper.popen.send_signal(signal.SIGSTOP)
@@ -157,20 +158,20 @@ def test_a_handlers_books_equal_the_engines_and_it_sees_each_trade_once(stack, t
         keeper.popen.send_signal(signal.SIGCONT)
 
     def kill_a_replica():
-        """Then one unit has one line, and the other replica's proxy, until it is back from its snapshot."""
+        """Then one unit has one line, and the other replica's proxy, until it is back."""
         servers["a", 1].kill()
         market.trade(60)
         keeper.await_state(books=market.books())
         servers["a", 1].start()
 
-    def kill_the_other():
-        """What is sent while both are away is on no line at all."""
+    def kill_both():
+        """What happens while both are away is on no line at all."""
         servers["b", 0].kill()
         servers["a", 0].kill()
         market.trade(60)
         servers["b", 0].start()
 
-    for day, fault in enumerate((pause_the_reader, kill_a_replica, kill_the_other), 1):
+    for day, fault in enumerate((pause_the_reader, kill_a_replica, kill_both), 1):
         if day > 1:
             market.move_to(day, "06:00")
             keeper.await_state(statuses="AAAS")

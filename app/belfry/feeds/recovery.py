@@ -30,6 +30,7 @@ _DOUBT_S: Final = 3.0
 @dataclass
 class _Line:
     day: int
+    since: float
     # The number after the highest that it has sent.
     high: int = 0
     low_beats: int = 0
@@ -51,6 +52,8 @@ class Recovery:
         self._early: dict[int, bytes] = {}
         self._recent: dict[int, bytes] = {}
         self._lines: dict[object, _Line] = {}
+        # After End of Session, more is held until the proxy shows that it is the same day.
+        self._has_ended = False
         self._asked_end = 0
         self._ask_at: float | None = None
         self._refused_since: float | None = None
@@ -60,7 +63,7 @@ class Recovery:
         """A sequenced block or a heartbeat from a real-time group."""
         is_clear = bool(messages) and messages[0][1] == pitch.UNIT_CLEAR.code
         number = sequence if is_clear else unwrapped(sequence, self.expected or self._known_end)
-        line = self._lines[sender] = self._lines.pop(sender, _Line(self.day))
+        line = self._lines[sender] = self._lines.pop(sender, _Line(self.day, now))
         if len(self._lines) > _MOST_LINES:
             del self._lines[next(iter(self._lines))]
         if now < line.deaf_until:
@@ -68,7 +71,7 @@ class Recovery:
         if self._starts_again(line, number, messages, now):
             if line.day == self.day:
                 self._begin_day(now)
-            line = self._lines[sender] = _Line(self.day, was_level=True, deaf_until=now + _SETTLE_S)
+            line = self._lines[sender] = _Line(self.day, now, was_level=True, deaf_until=now + _SETTLE_S)
         end = number + len(messages)
         if line.day < self.day and end > line.high and now - self._day_began > _DOUBT_S:
             # Its midnight was lost.
@@ -82,14 +85,15 @@ class Recovery:
 
     def _starts_again(self, line: _Line, number: int, messages: list[bytes], now: float) -> bool:
         line.low_beats = line.low_beats + 1 if number < line.high and not messages else 0
-        if line.low_beats > 1 or number < line.high - LONGEST_GAP or (number == 1 < line.high and bool(messages)):
+        is_first = number == 1 and bool(messages)
+        is_reordered = line.high <= 1 or now - line.since < _SETTLE_S
+        if line.low_beats > 1 or number < line.high - LONGEST_GAP or (is_first and not is_reordered):
             return True
         if line.day < self.day or number >= self.expected:
             return False
         if messages and number in self._recent:
             return self._differs(number, messages)
         # This line has only ever been behind the image that we began from.
-        is_first = number == 1 and bool(messages)
         return not line.was_level and (is_first or now - self._level_at > _DOUBT_S)
 
     def _differs(self, number: int, messages: list[bytes]) -> bool:
@@ -99,7 +103,7 @@ class Recovery:
         self.missed += max(0, self._known_end - self.expected) if self.expected else 0
         self.day, self._day_began = self.day + 1, now
         self.expected, self.needs_image, self._known_end, self._early, self._recent = 1, False, 0, {}, {}
-        self._asked_end, self._ask_at, self._refused_since = 0, now + _SETTLE_S, None
+        self._asked_end, self._ask_at, self._refused_since, self._has_ended = 0, now + _SETTLE_S, None, False
 
     def hear_again(self, sequence: int, messages: list[bytes], now: float) -> None:
         """A block from a gap group, which anyone may have asked for."""
@@ -107,15 +111,20 @@ class Recovery:
         if self.expected and now - self._day_began >= _SETTLE_S:
             if self._differs(number, messages):
                 self._begin_day(now)
+            elif number < self.expected <= number + len(messages):
+                self._has_ended = False
             self._take(number, messages[: max(0, self._known_end - number)])
 
     def _take(self, number: int, messages: list[bytes]) -> None:
         self._early.update({at: message for at, message in enumerate(messages, number) if at >= self.expected})
-        while not self.needs_image and (message := self._early.pop(self.expected, None)) is not None:
+        while (
+            not (self.needs_image or self._has_ended) and (message := self._early.pop(self.expected, None)) is not None
+        ):
             self._recent[self.expected] = message
             self._recent.pop(self.expected - _REMEMBERED, None)
             self._deliver(self.expected, message)
             self.expected, self._refused_since = self.expected + 1, None
+            self._has_ended = message[1] == pitch.END_OF_SESSION.code
         if len(self._early) > 10 * LONGEST_GAP:
             self._early, self.needs_image = {}, True
 
@@ -159,5 +168,5 @@ class Recovery:
         last = unwrapped(sequence, self.expected or self._known_end)
         self.missed += max(0, last + 1 - self.expected) if self.expected else 0
         self.expected, self.needs_image, self._recent, self._level_at = last + 1, False, {}, now
-        self._early = {at: message for at, message in self._early.items() if at > last}
+        self._early, self._has_ended = {at: message for at, message in self._early.items() if at > last}, False
         self._take(0, [])
