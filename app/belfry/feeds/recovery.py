@@ -100,7 +100,7 @@ class Recovery:
         return any(self._recent.get(at, message) != message for at, message in enumerate(messages, number))
 
     def _begin_day(self, now: float) -> None:
-        self.missed += max(0, self._known_end - self.expected) if self.expected else 0
+        self.missed += max(0, self._known_end - self.expected) if self.expected and not self._has_ended else 0
         self.day, self._day_began = self.day + 1, now
         self.expected, self.needs_image, self._known_end, self._early, self._recent = 1, False, 0, {}, {}
         self._asked_end, self._ask_at, self._refused_since, self._has_ended = 0, now + _SETTLE_S, None, False
