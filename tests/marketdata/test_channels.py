@@ -1,5 +1,6 @@
 """Each channel of a running exchange, on loopback, read from the specifications' offsets."""
 
+import asyncio
 import os
 import random
 import socket
@@ -14,11 +15,19 @@ from hypothesis import strategies as st
 from belfry.administration import check_config
 from belfry.feeds.handler import FeedHandler
 from belfry.feeds.links import join, split
-from belfry_marketdata.logins import CONNECTIONS_PER_ADDRESS
+from belfry_marketdata import soup_server
+from belfry_marketdata.hub import Hub
+from belfry_marketdata.logins import CONNECTIONS_PER_ADDRESS, Logins
+from belfry_matcher.engine.core import Engine
 from belfry_protocols import soup, top
 from belfry_protocols.binary import BlockReader
 from belfry_protocols.text_fields import LineReader
+from belfry_runtime.config import MarketDataConfig
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.listening import listen, serve_tcp
+from belfry_schemas.packed.structs import pack_all
+from belfry_schemas.reading import read_fields
+from belfry_schemas.times import DEFAULT_START_NS
 from tests.marketdata.handlers import PitchBook, Subscriber, block, number, one_login, split_blocks
 from tests.support import CLOCK, Exchange, belfry, order, query
 
@@ -187,6 +196,7 @@ def test_top(exchange):
         assert said({"type": "halt", "symbol": "TOP"}) == "tTOP     H0  "
     with closing(Text(address, f"LFEED  {PASSWORD}Y")) as late:
         [spin] = [line for line in late.until("TOPS") if line[9:17] == "TOP     "]
+        assert late.until("D")[-1] == "D"
         assert (spin[17:49], spin[57:]) == ("0000100100000050" + "0" * 16, "0000100100000050000000150H0  ")
 
 
@@ -212,6 +222,25 @@ def test_ascii_pitch_resumes_within_its_session(exchange):
         assert resumed.until(executed) == [f"A{session}{third:>10}", executed]
     with closing(Text(address, soup_login("YESTERDAY", 1))) as stale:
         assert stale.file.read() == "JS\n"
+
+
+async def test_an_image_stands_in_for_ascii_messages_that_are_gone(monkeypatch):
+    monkeypatch.setattr(soup_server, "MESSAGES_KEPT", 8)
+    hub, engine = Hub(1), Engine()
+    server = soup_server.SoupServer(hub, "BZX", False, Logins(MarketDataConfig()))
+    commands = [order("stays", "buy", 700, "9.00")]
+    commands += [order(f"o{n}", ("buy", "sell")[n % 2], 100, "10.00") for n in range(20)]
+    hub.apply(0, engine.run(pack_all(map(read_fields, commands)), DEFAULT_START_NS))
+    with listen("127.0.0.1", 0, "") as listener:
+        serving = asyncio.create_task(serve_tcp(server.serve, listener, None))
+        reader, writer = await asyncio.open_connection(*listener.getsockname())
+        writer.write(f"{soup_login(sequence=1)}\n".encode())
+        accepted, *image = [(await reader.readline()).decode() for _ in range(4)]
+        writer.close()
+        serving.cancel()
+        await asyncio.wait([serving])
+    # A status, 21 adds or executions, and so 23 comes next.
+    assert (int(accepted[11:]), [line[9] for line in image], image[-1][22:29]) == (20, ["s", "H", "A"], "B000700")
 
 
 def test_the_auction_feed_has_auctions_alone(exchange):

@@ -43,8 +43,8 @@ async def _beat(outbox: Outbox, heartbeat: Callable[[], bytes]) -> None:
 
 
 class Feeds:
-    def __init__(self, hub: Hub, password: str, turns: Turns) -> None:
-        self._hub, self._password, self._turns = hub, password, turns
+    def __init__(self, hub: Hub, password: str) -> None:
+        self._hub, self._password, self._turns = hub, password, Turns()
 
     async def _login(self, connection: BinaryConnection, layout: Layout) -> Fields | None:
         login = await connection.login(layout)

@@ -33,7 +33,7 @@ from belfry_schemas.packed.words import Capacity, Direction, Marking, Venue
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import time_of_day_ns, time_text
 
-NEVER: Final = 1 << 62
+NEVER: Final = (1 << 62) - 1
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 # The events that matter here but are rare, and so become structs.
 _UNPACKED: Final = frozenset([

@@ -115,9 +115,9 @@ class Channels:
         for name, (group, port), (gap_group, _) in self._own(lines):
             self.table.append(Channel(service, f"{group}:{port}", *about, name, f"{gap_group}:{port}", proxy, spin))
 
-    async def run(self, tls: ssl.SSLContext | None, turns: Turns) -> None:
+    async def run(self, tls: ssl.SSLContext | None) -> None:
         """Once the hub has caught up."""
-        hub, config, logins = self._hub, self._config, self._logins
+        hub, config, logins, turns = self._hub, self._config, self._logins, Turns()
         work: list[Coroutine[Any, Any, None]] = []
 
         def serve(handle: Handler, *key: Any) -> None:
@@ -139,7 +139,7 @@ class Channels:
             serve(TopServer(hub, venue, logins, turns).serve, "top", venue, 0)
         for service in ("ascii_pitch", "auction_feed"):
             for venue in getattr(config, service):
-                serve(SoupServer(hub, venue, service == "auction_feed", logins, turns).serve, service, venue, 0)
+                serve(SoupServer(hub, venue, service == "auction_feed", logins).serve, service, venue, 0)
         await run_together(*work)
 
     def _send_pitch(self, venue: str, groups: Multicast) -> dict[int, Outlet]:

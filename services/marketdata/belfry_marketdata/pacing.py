@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from typing import Final
 
 READ_BYTES_PER_SECOND: Final = 16_384
-# Images, for all subscribers together, get a quarter of the process.
+# The images that share a `Turns` get a quarter of the process's time.
 _REST_PER_WORK: Final = 3
 
 

@@ -11,7 +11,6 @@ from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
 from belfry_marketdata.logins import password_in
 from belfry_marketdata.mappings import repeat_mappings
-from belfry_marketdata.pacing import Turns
 from belfry_marketdata.projection import Projection
 from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.web import market_routes
@@ -63,10 +62,9 @@ class MarketData:
     async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
         async def publish() -> None:
             await self.hub.caught_up.wait()
-            turns = Turns()
-            feeds = Feeds(self.hub, self._password, turns)
+            feeds = Feeds(self.hub, self._password)
             udp = [send_udp(self.hub, self._config)] if self._config.udp else []
-            channels = [self._channels.run(tls, turns)] if self._channels else []
+            channels = [self._channels.run(tls)] if self._channels else []
             servers = [serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls)]
             await run_together(*servers, *udp, *channels, repeat_mappings(self.hub))
 

@@ -12,7 +12,6 @@ from typing import Final
 from belfry_marketdata.connections import TextConnection
 from belfry_marketdata.hub import Hub, Messages
 from belfry_marketdata.logins import Logins
-from belfry_marketdata.pacing import Turns
 from belfry_marketdata.unit import Unit
 from belfry_protocols import soup
 from belfry_protocols.pitch_as_text import AUCTION_TYPES, Translator
@@ -29,6 +28,8 @@ class _Session:
         # The number of the first of `packets`.
         self.first, self.packets = 1, packets
         self.grown = asyncio.Event()
+        # For subscribers who ask for what is gone: an image, its number of messages, and the number that follows it.
+        self.image, self.image_size, self.image_end = b"", 0, 0
 
     def end(self) -> int:
         return self.first + len(self.packets)
@@ -43,8 +44,8 @@ class _Session:
 
 
 class SoupServer:
-    def __init__(self, hub: Hub, venue: str, only_auctions: bool, logins: Logins, turns: Turns) -> None:
-        self._hub, self._only_auctions, self._logins, self._turns = hub, only_auctions, logins, turns
+    def __init__(self, hub: Hub, venue: str, only_auctions: bool, logins: Logins) -> None:
+        self._hub, self._only_auctions, self._logins = hub, only_auctions, logins
         self._translators = {unit: Translator() for unit in hub.units(venue)}
         for unit in self._translators:
             self._translate(unit, unit.image())
@@ -74,22 +75,25 @@ class SoupServer:
         if login is None or not self._logins.admits(login.user, login.password):
             await connection.write(soup.NOT_AUTHORISED)
             return
-        async with self._turns.turn():
-            session = self._session
-            is_known = login.session in ("", session.name)
-            number, image = min(login.sequence or session.end(), session.end()), []
-            if is_known and number < session.first:
-                # What it asks for is gone. An image stands in for that, numbered so as to end at the present.
-                number, image = session.end(), self._image()
-        if not is_known:
+        session = self._session
+        if login.session not in ("", session.name):
             await connection.write(soup.NO_SUCH_SESSION)
             return
-        opening = b"".join([soup.accepted(session.name, max(1, number - len(image))), *image])
+        number = min(login.sequence or session.end(), session.end())
+        opening = [soup.accepted(session.name, number)]
+        if number < session.first:
+            # One image serves until half of what follows it is gone, so logins cannot make us build many.
+            if session.image_end < session.end() - MESSAGES_KEPT // 2:
+                image = self._image()
+                session.image, session.image_size, session.image_end = b"".join(image), len(image), session.end()
+            number = session.image_end
+            opening = [soup.accepted(session.name, max(1, number - session.image_size)), session.image]
         await run_together(self._send(connection, opening, session, number), connection.listen(soup.LOGOUT))
 
-    async def _send(self, connection: TextConnection, opening: bytes, session: _Session, number: int) -> None:
+    async def _send(self, connection: TextConnection, opening: list[bytes], session: _Session, number: int) -> None:
         """Until the subscriber has had all of a session that is over, or has fallen behind what is kept."""
-        await connection.write(opening)
+        for data in opening:
+            await connection.write(data)
         while number >= session.first and (session is self._session or number < session.end()):
             if number == session.end():
                 with suppress(TimeoutError):

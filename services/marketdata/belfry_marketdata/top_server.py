@@ -17,6 +17,7 @@ from belfry_runtime.service import run_together
 from belfry_schemas.events import PriceTest, TradingStatus
 
 SILENCE_S: Final = 5
+_SYMBOLS_A_TURN: Final = 200
 _MILLISECOND: Final = 1_000_000
 
 
@@ -87,17 +88,25 @@ class TopServer:
         letter = "T" if book.status == "trading" else "H"
         return top.spin(self._millis, book.wire_name, self._sides(book), sale, letter, book.short_sale_restricted)
 
+    async def _send_spin(self, outbox: Outbox) -> None:
+        """Live messages may come in the middle of it."""
+        async with self._turns.turn():
+            books = self._books()
+        for start in range(0, len(books), _SYMBOLS_A_TURN):
+            async with self._turns.turn():
+                outbox.put("".join(map(self._spin, books[start : start + _SYMBOLS_A_TURN])).encode(), True)
+        outbox.put(top.SPIN_DONE.encode())
+
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         connection = TextConnection(reader, writer, SILENCE_S)
         logon = top.read_logon(await connection.first_line())
         if logon is None or not self._logins.admits(logon.user, logon.password):
             await connection.write(top.REJECTED.encode())
             return
-        async with self._turns.turn():
-            spin = [*map(self._spin, self._books()), top.SPIN_DONE] if logon.wants_spin else []
-            connection.outbox.put("".join([top.ACCEPTED, *spin, top.clock(self._millis, None)]).encode(), True)
-            self._outboxes.add(connection.outbox)
+        connection.outbox.put((top.ACCEPTED + top.clock(self._millis, None)).encode())
+        self._outboxes.add(connection.outbox)
         try:
-            await run_together(connection.send_outbox(top.HEARTBEAT.encode()), connection.listen())
+            spin = [self._send_spin(connection.outbox)] if logon.wants_spin else []
+            await run_together(connection.send_outbox(top.HEARTBEAT.encode()), connection.listen(), *spin)
         finally:
             self._outboxes.discard(connection.outbox)
