@@ -94,6 +94,7 @@ class Text:
         self.socket.close()
 
     def until(self, text):
+        self.socket.sendall(b"R\n")
         lines = []
         while not lines or text not in lines[-1]:
             lines.append(self.file.readline().removesuffix("\n"))
@@ -122,6 +123,7 @@ def test_both_lines_carry_a_unit_and_the_proxy_answers_on_the_gap_groups(exchang
         assert (again[0], again[-len(heard) :], gap_b.until(0x23)) == ((2, 1, b"\x06\x97\0\0\0\0"), heard, again)
         assert split_blocks(gap_a.socket.recv(2000))[0] == [(2, 0, [])]
         assert split_blocks(live_a.socket.recv(2000))[0] == [(2, last + 1, [])]
+        proxy.socket.sendall(block(0))
         for refused, status in [
             (login("GAPS"), b"B"),
             (login("GAPS", "0002"), b"S"),

@@ -2,19 +2,24 @@
 
 import heapq
 import random
+import socket
+import time
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
 from belfry.feeds.recovery import LONGEST_GAP, Recovery
 from belfry_marketdata.gap_proxy import LIMITS, Quota
 from belfry_marketdata.hub import Hub
+from belfry_marketdata.multicast import Line, Outlet, sending_socket
 from belfry_marketdata.spin_server import Mark
 from belfry_matcher.engine.core import Engine
 from belfry_protocols import ascii_pitch, pitch
 from belfry_protocols.binary import blocks, unwrapped
 from belfry_protocols.pitch_as_text import Translator
 from belfry_protocols.unit_book import UnitBook
+from belfry_runtime.config import MarketDataConfig
 from belfry_schemas.commands import NewOrder
 from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.times import DEFAULT_START_NS
@@ -63,6 +68,28 @@ def test_each_message_comes_once_and_in_order_across_midnights(seed):
         sent += enumerate(today, 1)
     assert delivered == sent
     assert recovery.missed == 0
+
+
+def test_a_replica_that_appears_in_yesterday_is_not_believed():
+    delivered, clear, old, new = [], pitch.UNIT_CLEAR.pack(0), pitch.DELETE.pack(0, 1), pitch.DELETE.pack(0, 2)
+    recovery = Recovery(lambda _, message: delivered.append(message), from_start=True)
+    heard = [("A", 1, [clear, old], 0), ("A", 1, [clear], 10), ("B", 2, [old], 10.1), ("B", 1, [clear, new], 10.2)]
+    for each in heard:
+        recovery.hear(*each)
+    assert delivered == [clear, old, clear, new]
+
+
+def test_out_of_hours_only_the_first_heartbeats_have_a_number():
+    said = []
+    sender = SimpleNamespace(sendto=lambda data, address: said.append((address, split_blocks(data)[0][0][1])))
+    outlet = Outlet(sender, 1, [Line("A", "live", "gap")], None, lambda: (7, False))
+    outlet.publish(6, [pitch.END_OF_SESSION.pack(0)])
+    for second in range(1, 13):
+        outlet.beat_if_idle(time.monotonic() + 2 * second)
+    assert [number for address, number in said if address == "live"] == [6, *[7] * 10, 0, 0]
+    assert {number for address, number in said if address == "gap"} == {0}
+    with sending_socket(MarketDataConfig()) as real:
+        assert real.getsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL) == 16
 
 
 def test_a_gap_that_is_too_long_or_is_refused_ends_in_an_image():

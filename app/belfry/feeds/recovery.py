@@ -63,7 +63,9 @@ class Recovery:
         """A sequenced block or a heartbeat from a real-time group."""
         is_clear = bool(messages) and messages[0][1] == pitch.UNIT_CLEAR.code
         number = sequence if is_clear else unwrapped(sequence, self.expected or self._known_end)
-        line = self._lines[sender] = self._lines.pop(sender, _Line(self.day, now))
+        # A sender that first appears just after midnight may still be in yesterday.
+        unknown = _Line(self.day - (now - self._day_began < _DOUBT_S), now)
+        line = self._lines[sender] = self._lines.pop(sender, unknown)
         if len(self._lines) > _MOST_LINES:
             del self._lines[next(iter(self._lines))]
         if now < line.deaf_until:
@@ -86,7 +88,7 @@ class Recovery:
     def _starts_again(self, line: _Line, number: int, messages: list[bytes], now: float) -> bool:
         line.low_beats = line.low_beats + 1 if number < line.high and not messages else 0
         is_first = number == 1 and bool(messages)
-        is_reordered = line.high <= 1 or now - line.since < _SETTLE_S
+        is_reordered = line.high <= 1 or (line.day == self.day and now - line.since < _SETTLE_S)
         if line.low_beats > 1 or number < line.high - LONGEST_GAP or (is_first and not is_reordered):
             return True
         if line.day < self.day or number >= self.expected:

@@ -63,8 +63,8 @@ class Outlet:
         self._beats = 0
 
     def publish(self, first: int, messages: list[bytes]) -> None:
-        if first:
-            self._sent_at, self._beats = time.monotonic(), 0 if messages else self._beats
+        if first and messages:
+            self._sent_at, self._beats = time.monotonic(), 0
         for line in self._lines:
             send(self._sender, blocks(self._unit, first, messages, _BLOCK_BYTES[line.name]), line.live)
 
