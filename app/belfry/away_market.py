@@ -5,43 +5,31 @@ import os
 import random
 import time
 from collections import OrderedDict
-from dataclasses import dataclass
 from decimal import Decimal
 from hmac import compare_digest
 from itertools import count
 from secrets import token_hex
 from typing import Final
 
+from belfry.lab.away import AwayOrder, Center
 from belfry.options import Conditions
 from belfry_protocols.fix.bats import DICTIONARY
 from belfry_protocols.fix.codec import Framer, Message
-from belfry_protocols.fix.instruments import symbol_fields, symbol_in
+from belfry_protocols.fix.instruments import SIDE_CODES, SIDES, symbol_fields, symbol_in
 from belfry_protocols.fix.session import Fields, Session
 from belfry_runtime.errors import BadInput
 from belfry_runtime.fix_link import Link, first_messages, real_time_ms
 from belfry_runtime.gateway import Gateway
 from belfry_runtime.listening import listen, serve_tcp
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import AwayQuote, BaseCommand, LastSale
+from belfry_schemas.commands import AwayQuote, BaseCommand
 from belfry_schemas.prices import CENT, parse_price, price_text
 
 _ORDERS_REMEMBERED: Final = 100_000
 
 
-@dataclass
-class _Order:
-    id: str
-    symbol: str
-    side: str
-    qty: int
-    limit: int
-    filled: int = 0
-    value: int = 0
-    cancelled: bool = False
-
-
 class AwayMarket:
-    """It has no book: an order trades with the quote, or if it may rest, with a later one that reaches it."""
+    """The FIX session of a `Center`, and its outages."""
 
     def __init__(self, center: str, password: str, conditions: Conditions) -> None:
         self.center = center
@@ -49,10 +37,8 @@ class AwayMarket:
         self._conditions = conditions
         self._chance = random.Random()
         self._started = time.monotonic()
-        self._quotes: dict[str, AwayQuote] = {}
-        self._orders: OrderedDict[str, _Order] = OrderedDict()
-        self._resting: dict[str, _Order] = {}
-        self._news: list[BaseCommand] = []
+        self._core = Center(center, self._chance, conditions.fade_pct, self._on_change)
+        self._orders: OrderedDict[str, AwayOrder] = OrderedDict()
         self._link: Link | None = None
         self._exec_ids = (f"{start}-{number}" for start in [token_hex(4)] for number in count(1))
 
@@ -65,19 +51,18 @@ class AwayMarket:
         chance = self._chance
         bid, ask = max(1, fair_cents - chance.randint(1, 4)), fair_cents + chance.randint(1, 4)
         sizes = [100 * chance.randint(1, 5) for _ in range(2)]
-        self._quotes[symbol] = AwayQuote(
-            symbol, self.center, price_text(bid * CENT), sizes[0], price_text(ask * CENT), sizes[1]
+        return self.show(
+            AwayQuote(symbol, self.center, price_text(bid * CENT), sizes[0], price_text(ask * CENT), sizes[1])
         )
-        for order in [order for order in self._resting.values() if order.symbol == symbol]:
-            self._trade(order)
-        return self._quotes[symbol]
+
+    def show(self, quote: AwayQuote) -> AwayQuote:
+        return self._core.show(quote)
 
     def take_news(self) -> list[BaseCommand]:
         """Its trades, and the quotes that they changed, since this was last called."""
         if self.is_down() and self._link is not None:
             self._link.close()
-        news, self._news = self._news, []
-        return news
+        return self._core.take_news()
 
     async def connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         framer = Framer()
@@ -103,51 +88,35 @@ class AwayMarket:
             if message.type == "D" and order is None:
                 self._enter(message)
             elif order is None and message.type in ("F", "H"):
-                unknown = _Order(message.get(41) or message.get(11), symbol_in(message), message.get(54) or "1", 0, 0)
+                unknown = AwayOrder(message.get(41) or message.get(11), symbol_in(message), _side_in(message), 0, 0)
                 self._report(unknown, [(20, "3"), (150, "8"), (39, "8"), (103, "5"), (58, "unknown order")])
-            elif order is not None:
-                if message.type == "F" and self._resting.pop(order.id, None) is not None:
-                    order.cancelled = True
+            elif order is not None and not (message.type == "F" and self._core.cancel(order.id)):
                 self._report(order, [(20, "3" if message.type == "H" else "0")])
 
     def _enter(self, message: Message) -> None:
         limit = parse_price(format(Decimal(message.get(44) or 0), "f"))
-        order = _Order(message.get(11), symbol_in(message), message.get(54), int(Decimal(message.get(38))), limit)
-        self._orders[order.id] = self._resting[order.id] = order
+        order = AwayOrder(message.get(11), symbol_in(message), _side_in(message), int(Decimal(message.get(38))), limit)
+        self._orders[order.id] = order
         if len(self._orders) > _ORDERS_REMEMBERED:
             self._orders.popitem(last=False)
-        self._report(order, [])
-        if message.get(18) != "M":
-            self._trade(order, self._chance.randrange(100) < self._conditions.fade_pct)
-        if message.get(59) != "0" and self._resting.pop(order.id, None) is not None:
-            order.cancelled = True
-            self._report(order, [])
+        self._core.enter(order, message.get(18) == "M", message.get(59) == "0")
 
-    def _trade(self, order: _Order, fades: bool = False) -> None:
-        quote, (side, sign) = self._quotes.get(order.symbol), ("ask", 1) if order.side == "1" else ("bid", -1)
-        price, shown = getattr(quote, side, None), getattr(quote, f"{side}_qty", 0)
-        if quote is None or not shown or sign * (order.limit - parse_price(price or "0")) < 0:
-            return
-        qty = 0 if fades else min(shown, order.qty - order.filled)
-        setattr(quote, f"{side}_qty", 0 if fades else shown - qty)
-        self._news.append(quote)
-        if qty and price:
-            order.filled += qty
-            order.value += qty * parse_price(price)
-            if order.filled == order.qty:
-                del self._resting[order.id]
-            self._news.append(LastSale(order.symbol, self.center, price, qty))
-            self._report(order, [(32, str(qty)), (31, price)])
+    def _on_change(self, order: AwayOrder, qty: int, price: str) -> None:
+        self._report(order, [(32, str(qty)), (31, price)] if qty else [])
 
-    def _report(self, order: _Order, more: Fields) -> None:
+    def _report(self, order: AwayOrder, more: Fields) -> None:
         status = "4" if order.cancelled else "2" if order.filled == order.qty else "1" if order.filled else "0"
         fields = {
-            37: order.id, 11: order.id, 17: next(self._exec_ids), 20: "0", 150: status, 39: status, 54: order.side,
-            151: str(0 if order.cancelled else order.qty - order.filled), 14: str(order.filled),
-            6: price_text(order.value // max(1, order.filled)),
+            37: order.id, 11: order.id, 17: next(self._exec_ids), 20: "0", 150: status, 39: status,
+            54: SIDE_CODES[order.side], 151: str(0 if order.cancelled else order.qty - order.filled),
+            14: str(order.filled), 6: price_text(order.average_price()),
         }  # fmt: skip
         if self._link is not None:
             self._link.send("8", list((fields | dict(symbol_fields(order.symbol)) | dict(more)).items()))
+
+
+def _side_in(message: Message) -> str:
+    return SIDES.get(message.get(54), "buy")
 
 
 def away_password() -> str:

@@ -9,7 +9,7 @@ from secrets import token_hex
 from typing import Final
 
 from belfry.away_market import AwayMarket, away_password
-from belfry.demo.traders import trade
+from belfry.demo.traders import Demo
 from belfry.options import Conditions
 from belfry.services import Site
 from belfry_runtime.answers import follow_answers
@@ -46,7 +46,8 @@ def prepare(sequencer: Sequencer, site: Site) -> Coroutine[None, None, None]:
             except Denied:
                 await asyncio.sleep(0.5)
 
-    return run_together(trade(submit, markets), *serving, *[_print_tape(sequencer, lane) for lane in sequencer.lanes])
+    demo = Demo(submit, markets, hears_all=True)
+    return run_together(demo.run(), *serving, *[_follow(sequencer, lane, demo) for lane in sequencer.lanes])
 
 
 async def run_outside(host: str, gateway: Gateway) -> None:
@@ -55,16 +56,19 @@ async def run_outside(host: str, gateway: Gateway) -> None:
     with ExitStack() as stack:
         listeners = [stack.enter_context(listen(host, port, "--host")) for port in CENTERS.values()]
         serving = [serve_tcp(market.connect, each, None) for market, each in zip(markets, listeners, strict=True)]
+        demo = Demo(lambda batch: gateway.submit(session, next(numbers), batch), markets, hears_all=False)
         async with aclosing(gateway):
-            await run_together(trade(lambda batch: gateway.submit(session, next(numbers), batch), markets), *serving)
+            await run_together(demo.run(), *serving)
 
 
-async def _print_tape(sequencer: Sequencer, lane: Lane) -> None:
+async def _follow(sequencer: Sequencer, lane: Lane, demo: Demo) -> None:
+    """Tell the traders all that happens, and print the tape."""
     async with aclosing(
         follow_answers(sequencer.log, lane.partition, lane.position.offset, lane.position.n)
     ) as arrivals:
         async for answers in arrivals:
             for event in [event for each in answers for event in decode_events(each.payload)]:
+                demo.hear(event)
                 if isinstance(event, Trade):
                     what = f"{event.symbol:<21} {event.qty:>5} @ {event.price:<8}"
                     print(f"{event.at[11:23]}  trade  {event.venue:<5} {what} Rule {event.rule}", flush=True)

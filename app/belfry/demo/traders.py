@@ -1,151 +1,134 @@
-"""What the demo's traders do."""
+"""The laboratory's traders in a running exchange: a floor of them for each of the demo's stocks."""
 
 import asyncio
 import random
-from collections import deque
 from collections.abc import Awaitable, Callable
-from datetime import date, timedelta
+from datetime import date
 from secrets import token_hex
-from typing import Any, Final
+from string import ascii_uppercase
+from typing import Final
+
+from msgspec.structs import replace
 
 from belfry.away_market import AwayMarket
-from belfry_schemas.commands import (
-    BaseCommand,
-    BookQuery,
-    Cancel,
-    Halt,
-    Instrument,
-    MassCancel,
-    Member,
-    NewOrder,
-    Quote,
-    Quotes,
-    Resume,
-    RiskLimits,
-)
-from belfry_schemas.fields import STOCK_VENUES, Marking, Venue
+from belfry.demo.sideshows import SHOWMEN, STEP_S, Chain, Listed
+from belfry.lab import settings
+from belfry.lab.feed import Feed
+from belfry.lab.floor import Floor
+from belfry.lab.population import AwayQuoter
+from belfry.lab.realtime import RealTime
+from belfry.lab.traders import TRADERS
+from belfry.lab.world import World
+from belfry_matcher.engine.state.venues import DEFAULT_RULES
+from belfry_runtime.service import run_together
+from belfry_schemas import events as ev
+from belfry_schemas.commands import AwayQuote, BaseCommand, BookQuery, Instrument, MassCancel, Member, RiskLimits
+from belfry_schemas.packed.numbers import time_number
+from belfry_schemas.packed.structs import pack, pack_all
 from belfry_schemas.prices import CENT, price_text
 from belfry_schemas.traffic import decode_events
 
-# Test symbols, with their starting prices in cents.
-SYMBOLS: Final = {"ZVZZT": 1000, "ZXZZT": 4250, "ZWZZT": 11800, "ZJZZT": 2675}
-TRADERS: Final = ("SIMA", "SIMB", "SIMC", "SIMD")
-STEP_S: Final = 0.1
-_RESTING_PER_SYMBOL: Final = 150
+# Test symbols, with their starting prices.
+SYMBOLS: Final = {"ZVZZT": 10.0, "ZXZZT": 42.5, "ZWZZT": 118.0, "ZJZZT": 26.75}
+# Few, and busier than a real market's, so that there is always something to watch.
+_GROUPS: Final[list[settings.Group]] = [
+    settings.MarketMaker(count=3, edge_bps=6),
+    settings.Noise(count=6, every_s=2, take_pct=20, depth_bps=20, max_orders=20),
+    settings.Value(count=1, every_s=3, error_bps=8, edge_bps=8, max_position=10**6),
+    settings.Momentum(count=1, every_s=5),
+    settings.Retail(count=1, every_s=3),
+    settings.LargeOrder(count=1, pause_s=20),
+    settings.Arbitrageur(count=1),
+]
+_SEATED: Final = [group for group in _GROUPS for _ in range(group.count)]
+MEMBERS: Final = {f"SIM{letter}": group for letter, group in zip(ascii_uppercase, _SEATED, strict=False)}
+_AWAY: Final = settings.Away(every_s=1)
 
 
 class Stock:
-    """A fair price that wanders, quoted by two away markets and traded around."""
+    def __init__(self, symbol: str, price: float, clock: RealTime, markets: list[AwayMarket]) -> None:
+        # The demo never ends, so its prices must not drift away.
+        market = settings.Market(symbol=symbol, price=price, volatility_pct=6, half_life_s=600)
+        self.world = World(market, DEFAULT_RULES, 0, random.Random())
+        self.floor = Floor(clock.agenda, clock.post, token_hex(8))
+        self._feed, self._clock, self._markets = Feed(self.floor), clock, {each.center: each for each in markets}
+        for member, group in MEMBERS.items():
+            self.floor.seat(TRADERS[type(group)](self.world, group), member, 0, f"{token_hex(3)}-")
 
-    def __init__(self, symbol: str, cents: int, chance: random.Random, markets: list[AwayMarket]) -> None:
-        self.markets = markets
-        self.symbol = symbol
-        self.start = self.fair = cents
-        self.chance = chance
-        self.entered: deque[NewOrder] = deque()
+    def start(self) -> None:
+        self.world.turn(self.floor.agenda)
+        for center in self._markets:
+            AwayQuoter(center, _AWAY, self.world, self.floor, self._quote_away).quote()
+        self.floor.start()
 
-    def step(self) -> list[BaseCommand]:
-        chance = self.chance
-        commands: list[BaseCommand] = []
-        if not self.entered or chance.random() < 0.15:
-            self.fair += chance.choice((-1, 1, 1 if self.fair < self.start else -1, 0))
-            commands += [market.wander(self.symbol, self.fair) for market in self.markets]
-        commands.append(self._order(taking=chance.random() < 0.25))
-        if len(self.entered) > _RESTING_PER_SYMBOL:
-            oldest = self.entered.popleft()
-            commands.append(Cancel(self.symbol, oldest.member, oldest.id, oldest.venue))
-        return commands
+    def _quote_away(self, quote: AwayQuote) -> None:
+        quote = self._markets[quote.center].show(quote)
+        self._clock.post(pack(quote))
+        self.floor.show_away_quote(quote)
 
-    def price(self, cents_from_fair: int) -> str:
-        return price_text((self.fair + cents_from_fair) * CENT)
+    def hear(self, event: ev.BaseEvent) -> None:
+        self.floor.deal([event])
+        if isinstance(event, ev.Trade):
+            # These books lack the orders that were there before the demo.
+            buyer, seller = (self._feed.books.orders.get(id or 0) for id in (event.buy_order_id, event.sell_order_id))
+            buy_shown = min(event.buy_shown, buyer.qty if buyer else 0)
+            event = replace(event, buy_shown=buy_shown, sell_shown=min(event.sell_shown, seller.qty if seller else 0))
+        self._feed.publish(pack(event))
 
-    def size(self) -> int:
-        return 100 * self.chance.choice((1, 1, 2, 3, 5))
-
-    def _order(self, taking: bool) -> NewOrder:
-        chance = self.chance
-        sign = chance.choice((1, -1))
-        fields: dict[str, Any] = {"venue": chance.choice(STOCK_VENUES), "qty": self.size()}
-        if taking:
-            fields |= {"price": self.price(sign * chance.randint(1, 4)), "tif": "ioc", "handling": "route"}
-        else:
-            fields |= {"price": self.price(-sign * chance.randint(1, 12))}
-            styles: list[dict[str, Any]] = [{}, {"hidden": True}, {"kind": "mid_peg", "price": None}]
-            fields |= chance.choices([*styles, {"qty": 1000, "max_floor": 200}], (16, 2, 1, 1))[0]
-        order = NewOrder(self.symbol, chance.choice(TRADERS), token_hex(5), "buy" if sign > 0 else "sell", **fields)
-        if not taking:
-            self.entered.append(order)
-        return order
+    def give_up_on(self, event: ev.BaseEvent) -> None:
+        """Without the event stream, no more is heard of an order that is routed, or that was gone when cancelled."""
+        if isinstance(event, ev.Route | ev.Rejected) and (seat := self.floor.seats.get(event.member or "")):
+            for order in [each for each in seat.open if each.id == event.id and each.order_id]:
+                names = (order.venue, order.symbol, seat.member, order.id, order.order_id)
+                self.hear(ev.Cancelled(event.seq, event.at, *names, event.rule, order.leaves, "ended unheard"))
 
 
-class Chain:
-    """A few calls on one stock, quoted by a market maker on both options venues and traded by customers."""
+class Demo:
+    def __init__(
+        self, submit: Callable[[list[BaseCommand]], Awaitable[bytes]], markets: list[AwayMarket], hears_all: bool
+    ) -> None:
+        """With `hears_all`, every event is passed to `hear`. Otherwise it has only the answers to its own commands."""
+        self._submit, self._markets, self._hears_all = submit, markets, hears_all
+        self._clock = RealTime(self._send)
+        self._stocks = {symbol: Stock(symbol, price, self._clock, markets) for symbol, price in SYMBOLS.items()}
 
-    def __init__(self, stock: Stock, today: date) -> None:
-        self.stock = stock
-        expiry = today + timedelta(days=30)
-        dollars = stock.start // 100
-        self.strikes = {
-            f"{stock.symbol:<6}{expiry:%y%m%d}C{strike * 1000:08}": strike for strike in range(dollars - 1, dollars + 2)
-        }
+    def hear(self, event: ev.BaseEvent) -> None:
+        if stock := self._stocks.get(getattr(event, "symbol", None) or ""):
+            self._clock.stir()
+            stock.hear(event)
 
-    def step(self) -> list[BaseCommand]:
-        stock, chance = self.stock, self.stock.chance
-        if chance.random() > 0.2:
-            return []
-        venue: Venue = chance.choice(("BZXO", "EDGXO"))
-        # Intrinsic value and a little more, in nickels.
-        values = {
-            series: 5 * min(50, max(0, stock.fair - 100 * strike) // 5 + 6) for series, strike in self.strikes.items()
-        }
-        quotes = [
-            Quote(series, price_text((cents - 5) * CENT), 20, price_text((cents + 5) * CENT), 20)
-            for series, cents in values.items()
+    async def _send(self, commands: list[BaseCommand]) -> None:
+        answer = await self._submit(commands)
+        for event in [] if self._hears_all else decode_events(answer):
+            self.hear(event)
+            self._clock.agenda.run_before(self._clock.agenda.now_ns + 1)
+            if stock := self._stocks.get(getattr(event, "symbol", None) or ""):
+                stock.give_up_on(event)
+
+    async def run(self) -> None:
+        chance, clock = random.Random(), self._clock
+        listed = Listed(chance)
+        now = decode_events(await self._submit([BookQuery(listed.symbol)]))[-1].at
+        chain = Chain(self._stocks["ZVZZT"].world, date.fromisoformat(now[:10]), chance)
+        setup: list[BaseCommand] = [Instrument(symbol) for symbol in (*SYMBOLS, *chain.strikes)]
+        setup += [Instrument(listed.symbol, "BZX", price_text(listed.cents * CENT))]
+        setup += [
+            Member(member, market_maker=list(chain.strikes) if member in SHOWMEN else False) for member in MEMBERS
         ]
-        series, side = chance.choice(list(values)), chance.choice(("buy", "sell"))
-        terms: dict[str, Any] = {"side": side, "qty": chance.randint(1, 10), "kind": "market", "capacity": "customer"}
-        return [
-            Quotes(stock.symbol, TRADERS[0], quotes, venue),
-            NewOrder(series, TRADERS[1], token_hex(5), venue=venue, **terms),
-        ]
+        setup += [MassCancel(member) for member in MEMBERS]
+        # The traders never stop, and would use up an ordinary day's credit.
+        setup += [RiskLimits(member, credit_limit=10**10, net_limit=10**10) for member in MEMBERS]
+        await self._submit(setup)
+        clock.note(time_number(now))
+        clock.stir()
+        for stock in self._stocks.values():
+            stock.start()
 
+        async def keep_stepping() -> None:
+            while True:
+                if not clock.is_behind():
+                    news = [command for market in self._markets for command in market.take_news()]
+                    clock.post(pack_all(news + chain.step() + listed.step()))
+                await asyncio.sleep(STEP_S)
 
-class Listed:
-    """A stock that BZX lists, which is halted and re-opened over and over, so that an auction is nearly always on."""
-
-    symbol: Final = "ZBZX"
-    # In steps: the five-minute Quote-Only Period, and then half a minute of trading.
-    _CYCLE: Final = int(330 / STEP_S)
-
-    def __init__(self, chance: random.Random) -> None:
-        self.stock = Stock(self.symbol, 2500, chance, [])
-        self.steps = 0
-
-    def step(self) -> list[BaseCommand]:
-        chance, place = self.stock.chance, self.steps % self._CYCLE
-        self.steps += 1
-        if place == 0:
-            return [*[MassCancel(trader, self.symbol) for trader in TRADERS], Halt(self.symbol), Resume(self.symbol)]
-        if place > 30 and chance.random() > 0.05:
-            return []
-        side: Marking = chance.choice(("buy", "sell"))
-        terms = (side, self.stock.size(), self.stock.price(chance.randint(-6, 6)))
-        return [NewOrder(self.symbol, chance.choice(TRADERS), token_hex(5), *terms, tif="rho")]
-
-
-async def trade(submit: Callable[[list[BaseCommand]], Awaitable[bytes]], markets: list[AwayMarket]) -> None:
-    chance = random.Random()
-    stocks, listed = [Stock(symbol, cents, chance, markets) for symbol, cents in SYMBOLS.items()], Listed(chance)
-    now = decode_events(await submit([BookQuery(listed.symbol)]))[-1].at
-    chain = Chain(stocks[0], date.fromisoformat(now[:10]))
-    setup: list[BaseCommand] = [Instrument(symbol) for symbol in (*SYMBOLS, *chain.strikes)]
-    setup += [Instrument(listed.symbol, "BZX", listed.stock.price(0))]
-    setup += [Member(trader, market_maker=list(chain.strikes)) for trader in TRADERS]
-    setup += [MassCancel(trader) for trader in TRADERS]
-    # The traders never stop, and would use up an ordinary day's credit.
-    setup += [RiskLimits(trader, credit_limit=10**9, net_limit=10**9) for trader in TRADERS]
-    await submit(setup)
-    while True:
-        news = [command for market in markets for command in market.take_news()]
-        await submit(news + chain.step() + listed.step() + [command for each in stocks for command in each.step()])
-        await asyncio.sleep(STEP_S)
+        await run_together(clock.keep_time(), clock.keep_sending(), keep_stepping())

@@ -1,0 +1,69 @@
+"""Market data for a floor, from events. The books are the market-data service's own, so nothing hidden gets out."""
+
+from collections.abc import Callable
+
+from belfry.lab import notices
+from belfry.lab.floor import Floor
+from belfry_marketdata.books import Books
+from belfry_marketdata.levels import SymbolBook
+from belfry_marketdata.news import Sale
+from belfry_schemas.events import TradingStatus
+
+# A bid and its size, and an offer and its size. An empty side is zeros.
+Best = tuple[tuple[int, int], tuple[int, int]]
+
+
+class Feed:
+    def __init__(self, floor: Floor) -> None:
+        self.books = Books()
+        self.trades = self.shares = 0
+        # Told of each quote at once, for measurement.
+        self.watcher: Callable[[str, int, Best], None] | None = None
+        self._floor = floor
+        self._quoted: dict[str, Best] = {}
+        self._depths: dict[str, object] = {}
+
+    def publish(self, events: bytes) -> None:
+        """As on Bats One, every trade is told, and a quote that changed several times is told once."""
+        books, floor = self.books, self._floor
+        books.apply(events)
+        if books.news:
+            self._tell_news()
+        changed = books.changed
+        for symbol, book in changed.items():
+            best = (book.best(True), book.best(False))
+            if best != self._quoted.get(symbol, ((0, 0), (0, 0))):
+                self._quoted[symbol] = best
+                floor.show_quote(symbol, *best[0], *best[1])
+                if self.watcher is not None:
+                    self.watcher(symbol, floor.agenda.now_ns, best)
+            if floor.listeners["on_depth"]:
+                self._tell_depth(book)
+        changed.clear()
+
+    def marks(self) -> dict[str, int]:
+        """Each symbol's midpoint, or failing that its last sale."""
+        return {
+            symbol: (bid + ask) // 2 if bid and ask else self.books.symbols[symbol].last_price()
+            for symbol, ((bid, _), (ask, _)) in self._quoted.items()
+        }
+
+    def _tell_news(self) -> None:
+        floor, now_ns = self._floor, self._floor.agenda.now_ns
+        for news in self.books.news:
+            if isinstance(news, Sale):
+                self.trades += 1
+                self.shares += news.qty
+                if floor.listeners["on_trade"] and news.book is not None:
+                    price = notices.dollars(news.price)
+                    floor.tell("on_trade", notices.Trade(news.book.symbol, news.venue, price, news.qty, now_ns))
+            elif isinstance(news.event, TradingStatus):
+                floor.tell("on_status", notices.Status(news.event.symbol, news.event.status, now_ns))
+        self.books.news.clear()
+
+    def _tell_depth(self, book: SymbolBook) -> None:
+        bids, asks = book.depth(True), book.depth(False)
+        if (bids, asks) != self._depths.get(book.symbol, ([], [])):
+            self._depths[book.symbol] = (bids, asks)
+            depth = notices.Depth(book.symbol, notices.levels(bids), notices.levels(asks), self._floor.agenda.now_ns)
+            self._floor.tell("on_depth", depth)
