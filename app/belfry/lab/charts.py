@@ -79,9 +79,10 @@ class Charts:
     def bars(self, label: str, along: str, heights: dict[str, float], decimals: int) -> str:
         axes = self._axes(label, 5, 2.6)
         colours = [BLUE if each >= 0 else ORANGE for each in heights.values()]
-        axes.bar_label(axes.bar(list(heights), list(heights.values()), 0.6, color=colours), fmt=f"{{:z,.{decimals}f}}")
+        bars = axes.bar(list(heights), list(heights.values()), 0.6, color=colours)
+        axes.bar_label(bars, fmt=f"{{:z,.{decimals}f}}", padding=3)
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.margins(y=0.15)
+        axes.margins(y=0.2)
         axes.grid(False, axis="x")
         axes.set_xlabel(along)
         return _svg(axes)

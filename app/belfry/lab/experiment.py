@@ -3,12 +3,13 @@
 import math
 import os
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import Final, NamedTuple
 
 from belfry.lab.measures import Measure, figure, table
+from belfry.lab.progress import watched
 from belfry.lab.running import Outputs, Plan, carry_out
 
 _CONFIDENCE: Final = 0.95
@@ -39,14 +40,9 @@ def compare(plan: Plan, changes: Sequence[str], seeds: int, jobs: int, progress:
     arms = ([*plan.changes, *changes], plan.changes)
     plans = [replace(plan, seed=plan.seed + step, changes=arm) for step in range(seeds) for arm in arms]
     with ProcessPoolExecutor(min(jobs, len(plans))) as pool:
-        results: Iterable[list[Measure]] = pool.map(_measured, plans)
-        if progress:
-            from rich.console import Console
-            from rich.progress import track
-
-            results = track(results, "Simulating", len(plans), console=Console(stderr=True), transient=True)
         try:
-            runs = [{each.name: each for each in result} for result in results]
+            with watched(pool.map(_measured, plans), len(plans), lambda: "Simulating", progress) as results:
+                runs = [{each.name: each for each in result} for result in results]
         finally:
             pool.shutdown(cancel_futures=True)
     differences = []

@@ -12,7 +12,7 @@ from random import Random
 from typing import Final
 
 from belfry.importers.blocks import Block
-from belfry.importers.feed_orders import MAKER, TAKER
+from belfry.importers.feed_book import MAKER, TAKER
 from belfry.lab.agenda import NEVER_NS, span_ns
 from belfry.lab.market_file import moment_on
 from belfry.lab.settings import Away
@@ -41,12 +41,11 @@ class Replay:
         self._simulation, self._name, self._until = simulation, name, until
         self._member = next(iter(simulation.floor.seats), "")
         self._packed_member = packed_text(self._member)
-        self.start_ns = 0
         self._end_ns = NEVER_NS
         # Until when times need no thought, and the midnight that a time of day is added to.
         self._plain_until_ns = self._midnight_ns = 0
-        # The shares taken off the file's orders, by symbol and id.
-        self._displaced: dict[tuple[str, str], int] = {}
+        # The shares taken off the file's orders, by `order_id`.
+        self._displaced: dict[int, int] = {}
         # Events of this moment that have been taken from the engine, and not yet published.
         self._held = b""
 
@@ -59,7 +58,7 @@ class Replay:
                 agenda.run_before(self._end_ns + 1)
                 agenda.now_ns = self._end_ns
                 return
-        if not self.start_ns:
+        if not self._simulation.start_ns:
             raise BadInput(f"{self._name} has no commands to replay")
         self._publish()
         # Long enough to see the last row, to answer it, and to hear back.
@@ -112,7 +111,7 @@ class Replay:
             except ValueError as error:
                 where = block.where(len(split_messages(data[:start])))
                 raise BadInput(f"{self._name}: {where}: field `at`: {error}") from None
-        if not self.start_ns:
+        if not self._simulation.start_ns:
             self._begin(at_ns)
         elif at_ns <= now_ns or at_ns > self._end_ns:
             return at_ns
@@ -125,7 +124,6 @@ class Replay:
         return at_ns
 
     def _begin(self, at_ns: int) -> None:
-        self.start_ns = at_ns
         if self._until is not None:
             self._end_ns = moment_on(eastern_date(at_ns), self._until, "--until")
             if self._end_ns < at_ns:
@@ -159,7 +157,9 @@ class Replay:
             simulation.floor.show_away_quote(command)
         elif command.member == MAKER and command.qty is not None:
             # Its new total counts shares that, here, it never traded.
-            command.qty -= self._displaced.get((command.symbol, command.id), 0)
+            listing = simulation.engine.system.find_listing(command.symbol)
+            for order in listing.find(MAKER, command.id) if listing else ():
+                command.qty -= self._displaced.get(order.order_id, 0)
         self._step(pack(command))
         return message_end(data, start)
 
@@ -188,12 +188,10 @@ class Replay:
         side, commands = book.asks if taker.side == "buy" else book.bids, list[BaseCommand]()
         for order in side.orders_down_to(side.sign * price):
             if order.member == MAKER and qty > 0:
-                key = (taker.symbol, order.id)
                 if qty < order.leaves:
-                    self._displaced[key] = self._displaced.get(key, 0) + qty
+                    self._displaced[order.order_id] = self._displaced.get(order.order_id, 0) + qty
                     commands.append(Replace(taker.symbol, MAKER, order.id, taker.venue, qty=order.qty - qty))
                 else:
-                    self._displaced.pop(key, None)
                     commands.append(Cancel(taker.symbol, MAKER, order.id, taker.venue))
                 qty -= order.leaves
         return commands

@@ -60,7 +60,7 @@ def write_report(path: Path, result: Result, recording: Recording, notes: list[s
     facts = _table(("Measure", "Value"), [(each.name, each.text()) for each in result.of_market])
     body.append(_section("The market", "Memory is autocorrelation. Returns are of the midpoint.", facts))
     body.append(_section("What this cannot show", _REPLAY_LIMITS if is_replay else _TRADERS_LIMITS, ""))
-    title = result.title if result.strategy is None else f"{type(result.strategy).__name__}: {result.title}"
+    title = result.title if result.strategy is None else f"{type(result.strategy).__name__} in a{result.title[1:]}"
     page = Template(files("belfry.lab").joinpath("report.html").read_text("utf-8"))
     try:
         path.write_text(page.substitute(title=_text(title), body="\n".join(body)), "utf-8")

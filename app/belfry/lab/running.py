@@ -1,6 +1,7 @@
 """`belfry.simulate`: one run in virtual time, from its inputs to its results."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +15,7 @@ from belfry.lab.loading import blaming, load_class, made, set_parameter
 from belfry.lab.market_file import MARKET_SECTIONS, Change, changed_config, load_scenario, moment_on, read_changes
 from belfry.lab.notices import Fill
 from belfry.lab.population import populate
+from belfry.lab.progress import watched
 from belfry.lab.recording import Recording
 from belfry.lab.replaying import Replay
 from belfry.lab.result import Result
@@ -113,11 +115,9 @@ def carry_out(plan: Plan, outputs: Outputs) -> Result:
         seat.fills = []
     recording = Recording(simulation) if outputs.facts or outputs.report else None
     if plan.replay is None:
-        title, start_ns, go = _of_traders(simulation, plan, changes, recording, outputs.progress)
+        title, go = _of_traders(simulation, plan, changes, recording, outputs.progress)
     else:
-        replay = Replay(simulation, "standard input" if plan.replay == "-" else plan.replay, plan.until)
-        title, start_ns = f"A replay of {Path(plan.replay).name}", 0
-        go = partial(replay.play, read_file(plan.replay, plan.reading))
+        title, go = f"A replay of {Path(plan.replay).name}", partial(_play_file, simulation, plan, outputs.progress)
     with _writing(simulation, seat, outputs):
         with blaming(simulation.agenda):
             go()
@@ -125,7 +125,7 @@ def carry_out(plan: Plan, outputs: Outputs) -> Result:
         with blaming(simulation.agenda):
             simulation.finish()
     feed = simulation.feed
-    result = Result(title, start_ns or replay.start_ns, end_ns, simulation.engine.seq, feed.trades, feed.shares)
+    result = Result(title, simulation.start_ns, end_ns, simulation.engine.seq, feed.trades, feed.shares)
     if seat is not None:
         result.strategy, result.fills, result.rejections = strategy, seat.fills or [], seat.rejections
         result.orders_sent, result.shares_sent = seat.orders_sent, seat.shares_sent
@@ -156,9 +156,17 @@ def _check_report(path: Path, plan: Plan) -> None:
         raise BadInput(f"--report: cannot write in {path.parent}: {error.strerror}") from None
 
 
+def _play_file(simulation: Simulation, plan: Plan, progress: bool) -> None:
+    file = str(plan.replay)
+    blocks = read_file(file, plan.reading, config=simulation.config, shared=False)
+    # When standard output is not a terminal, the reader draws a bar of its own.
+    with watched(blocks, None, simulation.clock_face, progress and sys.stdout.isatty()) as shown:
+        Replay(simulation, "standard input" if file == "-" else file, plan.until).play(shown)
+
+
 def _of_traders(
     simulation: Simulation, plan: Plan, changes: list[Change], recording: Recording | None, progress: bool
-) -> tuple[str, int, Callable[[], None]]:
+) -> tuple[str, Callable[[], None]]:
     scenario = load_scenario(plan.market, changes)
     market, agenda = scenario.market, simulation.agenda
     start_ns = moment_on(market.date, market.start, "market.start")
@@ -170,18 +178,14 @@ def _of_traders(
         populate(simulation, scenario, start_ns)
         if recording is not None:
             agenda.plan(max(start_ns, eastern_ns(market.date, 9, 30)), recording.watch_queues, market.symbol)
-        minutes: Iterable[int] = range(start_ns, end_ns, MINUTE)
-        if progress:
-            from rich.console import Console
-            from rich.progress import track
-
-            minutes = track(minutes, "Simulating", console=Console(stderr=True), transient=True)
-        for at_ns in minutes:
-            agenda.run_before(min(at_ns + MINUTE, end_ns))
+        starts = range(start_ns, end_ns, MINUTE)
+        with watched(starts, len(starts), simulation.clock_face, progress) as minutes:
+            for at_ns in minutes:
+                agenda.run_before(min(at_ns + MINUTE, end_ns))
         agenda.now_ns = end_ns
 
     count = sum(group.count for group in scenario.traders.values())
-    return f"A simulated market in {market.symbol}, with {count:,} traders and seed {plan.seed}", start_ns, go
+    return f"A simulated market in {market.symbol}, with {count:,} traders and seed {plan.seed}", go
 
 
 @contextmanager

@@ -12,9 +12,10 @@ from belfry.lab.account import Account
 from belfry.lab.notices import PRICES, Fill, Quote, dollars
 from belfry.lab.strategy import HOOKS, Strategy
 from belfry.lab.tickets import MARKET, Order, Price, checked, form_of, millionths, whole
+from belfry_runtime.errors import BadInput
 from belfry_schemas import commands
 from belfry_schemas import events as ev
-from belfry_schemas.commands import BaseCommand, command_type
+from belfry_schemas.commands import BaseCommand
 from belfry_schemas.fields import OPTIONS_VENUES
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.numbers import time_number
@@ -148,9 +149,10 @@ class Seat:
             self._post(pack(command))
 
     def send(self, given: BaseCommand | Mapping[str, object]) -> None:
-        command = checked(given if isinstance(given, Mapping) else msgspec.to_builtins(given), member=self.member)
-        if command_type(command) not in MEMBER_COMMANDS:
-            raise ValueError(f"a member may not send `{command_type(command)}`")
+        fields = given if isinstance(given, Mapping) else msgspec.to_builtins(given)
+        if fields.get("type") not in MEMBER_COMMANDS:
+            raise ValueError(f"a member may not send `{fields.get('type')}`, only {', '.join(MEMBER_COMMANDS)}")
+        command = checked(fields, member=self.member)
         if (isinstance(command, commands.KillSwitch) and not command.on) or (
             isinstance(command, commands.RiskReset) and command.symbol is None
         ):
@@ -178,7 +180,13 @@ class Seat:
         if timer.action is not None:
             if timer.period_ns:
                 self.floor.agenda.plan(self.floor.agenda.now_ns + timer.period_ns, self._ring, timer)
-            timer.action()
+            try:
+                timer.action()
+            except TypeError as error:
+                # With no frame of the strategy's in it, the traceback would not say whose mistake this is.
+                if error.__traceback__ is not None and error.__traceback__.tb_next is None:
+                    raise BadInput(f"a timer's function cannot be called with no arguments: {error}") from None
+                raise
 
     def quote(self, symbol: str) -> Quote:
         seen_ns, quotes = self.floor.agenda.now_ns - self.latency_ns, self.floor.quotes

@@ -16,7 +16,7 @@ from belfry_schemas.commands import AwayQuote, BaseCommand, Clock, Edition, Memb
 from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.structs import pack, pack_all, unpack_all
-from belfry_schemas.times import eastern_date
+from belfry_schemas.times import eastern_date, time_text
 
 _CLOCK: Final = pack(Clock())
 _ANSWERS_TO_A_BATCH: Final = 500
@@ -36,16 +36,19 @@ class Simulation:
         self.logger: Callable[[int, bytes], None] | None = None
         self._unread: list[bytes] = []
         self._wake_ns = NEVER_NS
-        self._year = 0
+        self._year = self.start_ns = 0
 
     def open(self, at_ns: int, more: list[BaseCommand]) -> None:
         """The settings go in as commands, so that a log of the run is whole."""
-        self.agenda.now_ns = at_ns
+        self.agenda.now_ns = self.start_ns = at_ns
         commands: list[BaseCommand] = [Edition(self.config.exchange.edition or LATEST_EDITION)]
         commands += [*self.calendars(at_ns), *self.config.commands()]
         commands += [Member(name) for name in (ROUTER_MEMBER, *self.floor.seats) if name not in self.config.members]
         check_configuration(unpack_all(self.run(pack_all(commands + more))))
         self.floor.start()
+
+    def clock_face(self) -> str:
+        return time_text(self.agenda.now_ns)[11:19] if self.start_ns else "Starting"
 
     def calendars(self, at_ns: int) -> list[BaseCommand]:
         """Those that the engine needs by this time, and has not had."""
