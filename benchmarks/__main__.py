@@ -10,12 +10,12 @@ from belfry.build import version_text
 from benchmarks import table
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))
-SPEED = ("engine", "stalls", "growth", "marketdata", "pipeline", "fix", "latency", "restart")
+SPEED = ("engine", "stalls", "growth", "marketdata", "pipeline", "fix", "latency", "restart", "replays", "lab")
 OTHERS = ("recovery", "market_day", "failover", "day", "options")
 # These have a table to themselves, with the module's `COLUMNS`.
 APART = ("engine", "stalls")
 # These share the one in table.py, and the rest share another.
-WITH_FLOORS = ("pipeline", "fix", "latency", "restart")
+WITH_FLOORS = ("pipeline", "fix", "latency", "restart", "replays", "lab")
 COLUMNS = ("Measure", "Target", "Measured", "Met")
 
 

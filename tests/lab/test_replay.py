@@ -177,7 +177,8 @@ def test_an_order_is_routed_to_a_sister_venue_and_to_the_files_away_quote(tmp_pa
 
 def test_an_option_is_quoted_and_counts_a_hundred_shares(tmp_path):
     series = "ZVZZT 160617C00010000"
-    quotes = {"type": "quotes", "symbol": "ZVZZT", "quotes": [{"symbol": series, "bid": "1.00", "bid_qty": 5}]}
+    both = {"symbol": series, "bid": "1.00", "bid_qty": 5, "ask": "1.10", "ask_qty": 5}
+    quotes = {"type": "quotes", "symbol": "ZVZZT", "quotes": [both]}
     file = commands(
         tmp_path,
         (0, {"type": "instrument", "symbol": series, "underlying": "ZVZZT"}),
@@ -187,7 +188,7 @@ def test_an_option_is_quoted_and_counts_a_hundred_shares(tmp_path):
     )
     strategy = belfry.simulate(once(lambda self, _: self.send(quotes)), replay=file).strategy
     assert (strategy.position(series), strategy.cash + strategy.fees) == (2, -200)
-    assert [each.leaves for each in strategy.orders] == [3]
+    assert [each.leaves for each in strategy.orders] == [3, 5]
 
 
 def test_an_id_can_be_used_again_at_once_and_a_replace_is_followed(tmp_path):
