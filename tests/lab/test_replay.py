@@ -6,9 +6,11 @@ from decimal import Decimal
 import pytest
 
 import belfry
+from belfry.lab.loading import load_class
 from belfry.lab.seat import MEMBER_COMMANDS
 from belfry_schemas.commands import command_type
 from belfry_sequencer.access import _MEMBER_COMMANDS
+from tests.files.made_up import lobster_row, market
 from tests.support import ROOT, json_lines, order, shared
 from tests.support import belfry as command
 
@@ -238,6 +240,27 @@ def test_explain_tells_a_simulated_orders_story(tmp_path):
     assert "It bought 60 at 10.00" in story
     events = json_lines(command("replay", "--data", data, "--verify").stdout)
     assert [each["qty"] for each in events if each["type"] == "trade"] == [300, 60, 40, 100]
+
+
+def test_a_strategy_is_told_the_same_quotes_whether_or_not_it_takes_depth(tmp_path):
+    """Without depth, rows behind the best prices are put off."""
+    file = tmp_path / "made-up.csv"
+    file.write_text("".join(map(lobster_row, market(3, 3000))))
+
+    class Shallow(load_class(ROOT / "docs/examples/quoter.py")):
+        seen = ()
+
+        def on_quote(self, quote):
+            self.seen += (quote,)
+            super().on_quote(quote)
+
+    class Deep(Shallow):
+        def on_depth(self, depth):
+            pass
+
+    shallow, deep = (belfry.simulate(each, replay=file) for each in (Shallow, Deep))
+    assert min(len(deep.fills), len(deep.strategy.seen)) > 20
+    assert (shallow.fills, shallow.strategy.seen) == (deep.fills, deep.strategy.seen)
 
 
 def test_a_real_book_is_left_with_nothing_that_the_file_has_removed(tmp_path):

@@ -15,6 +15,7 @@ from belfry.demo.sideshows import SHOWMEN, STEP_S, Chain, Listed
 from belfry.lab import settings
 from belfry.lab.feed import Feed
 from belfry.lab.floor import Floor
+from belfry.lab.notices import moment_ns
 from belfry.lab.population import AwayQuoter
 from belfry.lab.realtime import RealTime
 from belfry.lab.traders import TRADERS
@@ -23,7 +24,6 @@ from belfry_matcher.engine.state.venues import DEFAULT_RULES
 from belfry_runtime.service import run_together
 from belfry_schemas import events as ev
 from belfry_schemas.commands import AwayQuote, BaseCommand, BookQuery, Instrument, MassCancel, Member, RiskLimits
-from belfry_schemas.packed.numbers import time_number
 from belfry_schemas.packed.structs import pack, pack_all
 from belfry_schemas.prices import CENT, price_text
 from belfry_schemas.traffic import decode_events
@@ -119,7 +119,7 @@ class Demo:
         # The traders never stop, and would use up an ordinary day's credit.
         setup += [RiskLimits(member, credit_limit=10**10, net_limit=10**10) for member in MEMBERS]
         await self._submit(setup)
-        clock.note(time_number(now))
+        clock.note(moment_ns(now))
         clock.stir()
         for stock in self._stocks.values():
             stock.start()

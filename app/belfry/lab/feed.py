@@ -20,7 +20,8 @@ class Feed:
         # Told of each quote at once, for measurement.
         self.watcher: Callable[[str, int, Best], None] | None = None
         self._floor = floor
-        self._quoted: dict[str, Best] = {}
+        self.quoted: dict[str, Best] = {}
+        self.last_quoted = ""
         self._depths: dict[str, object] = {}
 
     def publish(self, events: bytes) -> None:
@@ -32,8 +33,8 @@ class Feed:
         changed = books.changed
         for symbol, book in changed.items():
             best = (book.best(True), book.best(False))
-            if best != self._quoted.get(symbol, ((0, 0), (0, 0))):
-                self._quoted[symbol] = best
+            if best != self.quoted.get(symbol, ((0, 0), (0, 0))):
+                self.quoted[symbol], self.last_quoted = best, symbol
                 floor.show_quote(symbol, *best[0], *best[1])
                 if self.watcher is not None:
                     self.watcher(symbol, floor.agenda.now_ns, best)
@@ -45,7 +46,7 @@ class Feed:
         """Each symbol's midpoint, or failing that its last sale."""
         return {
             symbol: (bid + ask) // 2 if bid and ask else self.books.symbols[symbol].last_price()
-            for symbol, ((bid, _), (ask, _)) in self._quoted.items()
+            for symbol, ((bid, _), (ask, _)) in self.quoted.items()
         }
 
     def _tell_news(self) -> None:

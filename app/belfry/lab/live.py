@@ -16,13 +16,13 @@ from belfry.lab.floor import Floor
 from belfry.lab.live_feed import LiveFeed
 from belfry.lab.loading import blaming
 from belfry.lab.market_file import read_changes
+from belfry.lab.notices import moment_ns
 from belfry.lab.realtime import RealTime
 from belfry.lab.running import strategy_of
 from belfry.lab.strategy import Strategy
 from belfry_runtime import service
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_schemas.commands import BaseCommand, Cancel
-from belfry_schemas.packed.numbers import time_number
 
 _FAREWELL_S: Final = 10
 
@@ -77,7 +77,7 @@ class Session:
         async with self._client:
             # This proves the token and tells the exchange's time, and changes nothing.
             answer = await self._client.send(Cancel("ZVZZT", self._doors.member, token_hex(8)))
-            self._clock.note(time_number(answer[-1].at))
+            self._clock.note(moment_ns(answer[-1].at))
             listening = asyncio.create_task(self._listen())
             try:
                 while self._client.cursor is None and not listening.done():  # noqa: ASYNC110
@@ -117,7 +117,7 @@ class Session:
 
     async def _listen(self) -> None:
         async for event in self._client.events():
-            self._clock.note(time_number(event.at))
+            self._clock.note(moment_ns(event.at))
             self._clock.stir()
             self._floor.deal([event])
 

@@ -1,11 +1,13 @@
 """What a strategy is told. Prices are `Decimal` dollars, and times are nanoseconds since the Unix epoch."""
 
 from decimal import Decimal
+from functools import lru_cache
 from typing import Final
 
 from msgspec import Struct
 
 from belfry_schemas.prices import price_text
+from belfry_schemas.times import parse_time, time_of_day_ns
 
 _PRICES_KEPT: Final = 50_000
 
@@ -98,6 +100,16 @@ class Fill(Struct, frozen=True, gc=False):
     at_ns: int
     # Since the order took its place in the queue.
     waited_ns: int
+
+
+@lru_cache(maxsize=8)
+def _midnight_ns(day: str, offset: str) -> int:
+    return parse_time(f"{day}T00:00:00{offset}", 0)
+
+
+def moment_ns(at: str) -> int:
+    """From an event's `at`. Its offset is slow to parse, and seldom changes."""
+    return _midnight_ns(at[:10], at[29:]) + time_of_day_ns(at)
 
 
 def levels(rows: list[tuple[int, dict[str, int]]]) -> list[Level]:

@@ -14,6 +14,7 @@ from typing import Final
 from belfry.importers.blocks import Block
 from belfry.importers.feed_book import MAKER, TAKER
 from belfry.lab.agenda import NEVER_NS, span_ns
+from belfry.lab.backwater import Backwater
 from belfry.lab.market_file import moment_on
 from belfry.lab.settings import Away
 from belfry.lab.simulation import Simulation
@@ -22,10 +23,11 @@ from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Replace
 from belfry_schemas.events import Trade
 from belfry_schemas.packed.catalogue import LAYOUTS
+from belfry_schemas.packed.event_readers import EventTemplate
 from belfry_schemas.packed.numbers import EARLIEST_NS, LATEST_NS, ONE_DAY
 from belfry_schemas.packed.owners import seen_by
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
-from belfry_schemas.packed.wire import ABSENT, message_end, packed_text, split_messages
+from belfry_schemas.packed.wire import ABSENT, count_messages, message_end, packed_text, split_messages, template_at
 from belfry_schemas.prices import parse_price
 from belfry_schemas.times import DEFAULT_START_NS, eastern_date, eastern_ns, parse_time, time_text
 
@@ -34,6 +36,11 @@ _HEAD: Final = struct.Struct("<2xH8xq")
 _REPLACE: Final = LAYOUTS[Replace].template
 _AWAY_QUOTE: Final = LAYOUTS[AwayQuote].template
 _PACKED_TAKER: Final = packed_text(TAKER)
+
+
+def _is_one_fill(events: bytes) -> bool:
+    """An IOC's `accepted` and a trade, with nothing left to cancel."""
+    return count_messages(events) == 2 and template_at(events, message_end(events, 0)) == EventTemplate.TRADE
 
 
 class Replay:
@@ -46,8 +53,7 @@ class Replay:
         self._plain_until_ns = self._midnight_ns = 0
         # The shares taken off the file's orders, by `order_id`.
         self._displaced: dict[int, int] = {}
-        # Events of this moment that have been taken from the engine, and not yet published.
-        self._held = b""
+        self._backwater = Backwater(simulation.feed)
 
     def play(self, blocks: Iterable[Block]) -> None:
         agenda = self._simulation.agenda
@@ -60,7 +66,7 @@ class Replay:
                 return
         if not self._simulation.start_ns:
             raise BadInput(f"{self._name} has no commands to replay")
-        self._publish()
+        self._publish(self._simulation.engine.take())
         # Long enough to see the last row, to answer it, and to hear back.
         last_word_ns = 3 * max([seat.latency_ns for seat in self._simulation.floor.seats.values()], default=0)
         agenda.run_before((self._end_ns if self._until else agenda.now_ns + last_word_ns) + 1)
@@ -70,6 +76,8 @@ class Replay:
         simulation, data, head = self._simulation, block.packed, _HEAD.unpack_from
         agenda, step, logger = simulation.agenda, simulation.engine.step, simulation.logger
         heap, now_ns, size = agenda.heap, agenda.now_ns, len(data)
+        take, absorbs = simulation.engine.take, self._backwater.absorbs
+        skips_depth = not simulation.floor.listeners["on_depth"]
         start, taker_at = 0, self._next_taker(data, 0)
         while start < size:
             template, when = head(data, start)
@@ -78,12 +86,16 @@ class Replay:
                 at_ns = self._moment(block, data, start, when)
                 now_ns = agenda.now_ns
                 if at_ns > self._end_ns:
-                    self._publish()
+                    self._publish(take())
                     return False
             if at_ns > now_ns:
-                self._publish()
-                if heap[0][0] < at_ns:
-                    agenda.run_before(at_ns)
+                events = take()
+                if heap[0][0] < at_ns or not absorbs(events):
+                    self._publish(events)
+                    if heap[0][0] < at_ns:
+                        agenda.run_before(at_ns)
+                    if skips_depth:
+                        self._backwater.open()
                 agenda.now_ns = now_ns = at_ns
             if template == _AWAY_QUOTE or (template == _REPLACE and self._displaced):
                 start = self._step_with_care(data, start)
@@ -109,7 +121,7 @@ class Replay:
             try:
                 at_ns = when if EARLIEST_NS <= when <= LATEST_NS else parse_time(unpack(data, start).at, now_ns)
             except ValueError as error:
-                where = block.where(len(split_messages(data[:start])))
+                where = block.where(count_messages(data[:start]))
                 raise BadInput(f"{self._name}: {where}: field `at`: {error}") from None
         if not self._simulation.start_ns:
             self._begin(at_ns)
@@ -130,11 +142,8 @@ class Replay:
                 raise BadInput(f"--until {self._until} is before the file starts, at {time_text(at_ns)[11:19]}")
         self._simulation.open(at_ns, [])
 
-    def _publish(self) -> None:
-        simulation = self._simulation
-        events = simulation.engine.take()
-        if self._held:
-            events, self._held = self._held + events, b""
+    def _publish(self, latest: bytes) -> None:
+        simulation, events = self._simulation, self._backwater.drained(latest)
         if self._member and self._packed_member in events:
             simulation.floor.deal(unpack_all(seen_by(self._member, events)))
         simulation.publish(events)
@@ -168,8 +177,11 @@ class Replay:
         # Until it has sent an order, the strategy cannot have been in the way.
         if not self._simulation.floor.seats[self._member].orders_sent:
             return
-        events, taker = self._simulation.engine.take(), unpack(data, start)
-        self._held += events
+        events = self._simulation.engine.take()
+        self._backwater.hold(events)
+        if self._packed_member not in events and _is_one_fill(events):
+            return
+        taker = unpack(data, start)
         if not (isinstance(taker, NewOrder) and taker.member == TAKER and taker.tif == "ioc" and taker.price):
             return
         missed = taker.qty

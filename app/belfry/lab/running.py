@@ -1,5 +1,6 @@
 """`belfry.simulate`: one run in virtual time, from its inputs to its results."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -118,7 +119,7 @@ def carry_out(plan: Plan, outputs: Outputs) -> Result:
         title, go = _of_traders(simulation, plan, changes, recording, outputs.progress)
     else:
         title, go = f"A replay of {Path(plan.replay).name}", partial(_play_file, simulation, plan, outputs.progress)
-    with _writing(simulation, seat, outputs):
+    with _writing(simulation, seat, outputs), _collecting_seldom():
         with blaming(simulation.agenda):
             go()
         end_ns = simulation.agenda.now_ns
@@ -206,6 +207,17 @@ def _writing(simulation: Simulation, seat: Seat | None, outputs: Outputs) -> Ite
             simulation.readers.append(outputs.events)
         stack.callback(simulation.flush)
         yield
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run makes few cycles. A strategy may make more, so the collector is slowed and not stopped."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _add_fills(tables: Tables, fills: list[Fill] | None) -> None:

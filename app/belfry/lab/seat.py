@@ -9,7 +9,7 @@ import msgspec
 from librt.strings import BytesWriter
 
 from belfry.lab.account import Account
-from belfry.lab.notices import PRICES, Fill, Quote, dollars
+from belfry.lab.notices import PRICES, Fill, Quote, dollars, moment_ns
 from belfry.lab.strategy import HOOKS, Strategy
 from belfry.lab.tickets import MARKET, Order, Price, checked, form_of, millionths, whole
 from belfry_runtime.errors import BadInput
@@ -18,7 +18,6 @@ from belfry_schemas import events as ev
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.fields import OPTIONS_VENUES
 from belfry_schemas.osi import canonical
-from belfry_schemas.packed.numbers import time_number
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text
 from belfry_schemas.packed.writers import write_cancel, write_order
@@ -275,9 +274,9 @@ class Seat:
         self.account.trade(event.symbol, event.qty if buying else -event.qty, price, fee)
         if self.fills is None and "on_fill" not in self.hooks:
             return
-        at_ns = time_number(event.at)
+        at_ns = moment_ns(event.at)
         what = (event.symbol, order.id, "buy" if buying else "sell", dollars(price), event.qty, dollars(fee))
-        fill = Fill(*what, venue, liquidity or "", at_ns, at_ns - time_number(order.queued_at))
+        fill = Fill(*what, venue, liquidity or "", at_ns, at_ns - moment_ns(order.queued_at))
         if self.fills is not None:
             self.fills.append(fill)
         if "on_fill" in self.hooks:

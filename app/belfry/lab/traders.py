@@ -4,6 +4,10 @@ A sign is 1 for buying and -1 for selling. Prices here are floats, which are qui
 """
 
 import math
+from collections.abc import Sequence
+from decimal import Decimal
+from functools import cache, lru_cache
+from statistics import NormalDist
 from typing import Any, Final, Generic, TypeVar
 
 from belfry.lab import settings
@@ -14,8 +18,21 @@ from belfry.lab.world import World
 
 BPS: Final = 1e-4
 _LOT: Final = 100
+Choice = TypeVar("Choice")
 Terms = TypeVar("Terms", bound=settings.Group)
 TradingTerms = TypeVar("TradingTerms", bound=settings.Trading)
+
+
+@lru_cache(maxsize=256)
+def _touch(bid: Decimal | None, ask: Decimal | None) -> dict[int, float] | None:
+    return None if bid is None or ask is None else {1: float(bid), -1: float(ask)}
+
+
+@cache
+def _sizes(median: int) -> list[int]:
+    """Equally likely, and log-normal. They are round lots if the median is."""
+    lot, spread = 1 if median % _LOT else _LOT, NormalDist(0, 0.6)
+    return [lot * max(1, round(median * math.exp(each) / lot)) for each in spread.quantiles(200)]
 
 
 class Trader(Strategy, Generic[Terms]):
@@ -28,7 +45,7 @@ class Trader(Strategy, Generic[Terms]):
     def touch(self) -> dict[int, float] | None:
         """The best bid and offer by sign, if there are both."""
         quote = self.quote(self.world.symbol)
-        return None if quote.bid is None or quote.ask is None else {1: float(quote.bid), -1: float(quote.ask)}
+        return _touch(quote.bid, quote.ask)
 
 
 class Visitor(Trader[TradingTerms]):
@@ -36,10 +53,11 @@ class Visitor(Trader[TradingTerms]):
 
     def on_start(self) -> None:
         self.resting: list[Order] = []
+        self.chance = self.random
         self._sleep()
 
     def _sleep(self) -> None:
-        self.after(self.random.expovariate(self.world.pace / self.terms.every_s), self._wake)
+        self.after(self.chance.expovariate(self.world.pace / self.terms.every_s), self._wake)
 
     def _wake(self) -> None:
         if len(self.resting) >= self.terms.max_orders:
@@ -52,25 +70,27 @@ class Visitor(Trader[TradingTerms]):
         raise NotImplementedError
 
     def size(self) -> int:
-        """Skewed, with `qty` as its median, and in round lots if that is."""
-        lot = 1 if self.terms.qty % _LOT else _LOT
-        return lot * max(1, round(self.terms.qty * self.random.lognormvariate(0, 0.6) / lot))
+        return self.pick(_sizes(self.terms.qty))
+
+    def pick(self, choices: Sequence[Choice]) -> Choice:
+        """`Random.choice` takes three times as long."""
+        return choices[int(self.chance.random() * len(choices))]
 
     def take(self, sign: int, qty: int, limit: float) -> Order | None:
         """The order goes on from its first venue to wherever the price is best."""
-        if self.now_ns < self.world.open_ns:
+        if not self.world.is_open:
             return None
-        is_thrifty = self.random.random() * 100 < self.terms.fee_aware_pct
-        venue = self.random.choice(self.world.cheapest if is_thrifty else self.world.venues)
+        is_thrifty = self.chance.random() * 100 < self.terms.fee_aware_pct
+        venue = self.pick(self.world.cheapest if is_thrifty else self.world.venues)
         return self.place(sign, qty, limit, venue=venue, tif="ioc", handling="route")
 
     def post(self, sign: int, price: float, **fields: object) -> None:
         """Before the open, the order waits for the opening."""
-        if self.now_ns < self.world.open_ns:
+        if not self.world.is_open:
             fields = {"tif": "rho"}
         # The engine slides by a cent, which a wider tick does not allow.
         slide = "display" if self.world.tick <= 0.01 else "cancel"
-        venue = self.random.choice(self.world.venues)
+        venue = self.pick(self.world.venues)
         self.resting.append(self.place(sign, self.size(), price, venue=venue, slide=slide, **fields))
 
     def has_room(self, sign: int, most: int) -> bool:
@@ -81,7 +101,7 @@ class Noise(Visitor[settings.Noise]):
     """Buys or sells on the toss of a coin, mostly by resting behind the best price."""
 
     def visit(self, touch: dict[int, float]) -> None:
-        chance, sign = self.random, self.random.choice((1, -1))
+        chance, sign = self.chance, self.pick((1, -1))
         if chance.random() * 100 < self.terms.take_pct:
             self.take(sign, self.size(), touch[-sign] + sign * self.world.tick)
             return
@@ -93,7 +113,7 @@ class Value(Visitor[settings.Value]):
     """Knows roughly what the stock is worth. It takes a bargain, and otherwise asks for one."""
 
     def visit(self, touch: dict[int, float]) -> None:
-        worth = self.world.value * (1 + self.random.gauss(0, self.terms.error_bps * BPS))
+        worth = self.world.value * (1 + self.chance.gauss(0, self.terms.error_bps * BPS))
         sign = 1 if worth > (touch[1] + touch[-1]) / 2 else -1
         limit = worth * (1 - sign * self.terms.edge_bps * BPS)
         if self.has_room(sign, self.terms.max_position) and not (
@@ -120,7 +140,7 @@ class Retail(Visitor[settings.Retail]):
     """Small, slow and uninformed, and willing to pay what it takes."""
 
     def visit(self, touch: dict[int, float]) -> None:
-        sign = self.random.choice((1, -1))
+        sign = self.pick((1, -1))
         self.take(sign, self.size(), touch[-sign] * (1 + sign * 20 * BPS))
 
 
@@ -130,12 +150,12 @@ class LargeOrder(Visitor[settings.LargeOrder]):
     sign = left = resumes_ns = 0
 
     def visit(self, touch: dict[int, float]) -> None:
-        if self.now_ns < max(self.resumes_ns, self.world.open_ns):
+        if self.now_ns < self.resumes_ns or not self.world.is_open:
             return
         if self.left <= 0:
-            self.sign = self.random.choice((1, -1))
-            self.left = round(self.terms.total_qty * self.random.paretovariate(1.5))
-        if self.random.random() < 0.7:
+            self.sign = self.pick((1, -1))
+            self.left = round(self.terms.total_qty * self.chance.paretovariate(1.5))
+        if self.chance.random() < 0.7:
             self.take(self.sign, min(self.left, self.size()), touch[-self.sign])
         else:
             self.post(self.sign, touch[self.sign])
@@ -143,7 +163,7 @@ class LargeOrder(Visitor[settings.LargeOrder]):
     def on_fill(self, fill: Fill) -> None:
         self.left -= fill.qty
         if self.left <= 0:
-            self.resumes_ns = self.now_ns + round(self.random.expovariate(1 / self.terms.pause_s) * 1e9)
+            self.resumes_ns = self.now_ns + round(self.chance.expovariate(1 / self.terms.pause_s) * 1e9)
 
 
 class MarketMaker(Trader[settings.MarketMaker]):
@@ -223,7 +243,7 @@ class Arbitrageur(Trader[settings.Arbitrageur]):
 
     def on_away_quote(self, quote: AwayQuote) -> None:
         touch, world = self.touch(), self.world
-        if touch is None or self.orders or self.now_ns < world.open_ns:
+        if touch is None or self.orders or not world.is_open:
             return
         if held := self.position(world.symbol):
             sign = -1 if held > 0 else 1

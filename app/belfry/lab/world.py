@@ -19,7 +19,8 @@ class World:
     """Its path depends on the seed alone, so two runs that differ in a setting meet the same news."""
 
     def __init__(self, market: Market, rules: list[VenueRules], open_ns: int, chance: Random) -> None:
-        self.symbol, self.venues, self.open_ns = market.symbol, market.venues, open_ns
+        self.symbol, self.venues, self._open_ns = market.symbol, market.venues, open_ns
+        self.is_open = False
         self.tick = float(market.tick)
         # Dollars a share, by venue.
         mine = {str(each.name): each for each in rules if each.name in self.venues}
@@ -35,6 +36,7 @@ class World:
     def turn(self, agenda: Agenda) -> None:
         """A second passes."""
         market, gauss = self._market, self._chance.gauss
+        self.is_open = agenda.now_ns >= self._open_ns
         kept = math.exp(-1 / _PACE_MEMORY_S)
         self._log_pace = kept * self._log_pace + math.sqrt(1 - kept**2) * gauss(0, market.clustering)
         self.pace = math.exp(self._log_pace - market.clustering**2 / 2)
@@ -45,4 +47,4 @@ class World:
 
     def passive(self, sign: int, price: float) -> float:
         """The nearest price on the tick that is no worse for a buyer (1) or a seller (-1)."""
-        return round(max(1, sign * math.floor(sign * price / self.tick + 1e-6)) * self.tick, 2)
+        return max(1, sign * math.floor(sign * price / self.tick + 1e-6)) * self.tick
