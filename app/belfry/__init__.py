@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from belfry.client import Client
     from belfry.exchange import Exchange
+    from belfry.feeds.handler import FeedHandler
     from belfry.lab.running import simulate
     from belfry.lab.strategy import Strategy
     from belfry.tables import read_tables
     from belfry_runtime.errors import Fatal as BelfryError
 
-__all__ = ["BelfryError", "Client", "Exchange", "Strategy", "read_tables", "simulate"]
+__all__ = ["BelfryError", "Client", "Exchange", "FeedHandler", "Strategy", "read_tables", "simulate"]
 
 _HOMES = {
     "BelfryError": ("belfry_runtime.errors", "Fatal"),
     "Client": ("belfry.client", "Client"),
     "Exchange": ("belfry.exchange", "Exchange"),
+    "FeedHandler": ("belfry.feeds.handler", "FeedHandler"),
     "Strategy": ("belfry.lab.strategy", "Strategy"),
     "read_tables": ("belfry.tables", "read_tables"),
     "simulate": ("belfry.lab.running", "simulate"),

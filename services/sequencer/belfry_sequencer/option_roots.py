@@ -8,7 +8,7 @@ Each step may be repeated, so a request that fails part of the way through is si
 from belfry_schemas.commands import BaseCommand, Instrument, OptionRoot
 from belfry_schemas.osi import canonical, parse_osi
 from belfry_schemas.packed.structs import pack
-from belfry_schemas.records import RootBound, partition_of
+from belfry_schemas.records import RootBound, Roots, partition_of
 from belfry_sequencer.access import Denied
 from belfry_sequencer.dealing import Request
 from belfry_sequencer.lane import Lane
@@ -19,8 +19,9 @@ from belfry_sequencer.registry import Registry
 async def bind_roots(registry: Registry, lanes: list[Lane], request: Request, places: range) -> bool:
     """Returns whether these commands name a root's underlying, and so may have to be dealt out afresh."""
     named = {place: names for place in places if (names := _names_in(request.unpacked.get(place)))}
+    unbound = Roots(registry.roots.units)
     for place, (root, underlying) in named.items():
-        home, destination = (lanes[partition_of(name, len(lanes))] for name in (root, underlying))
+        home, destination = (lanes[partition_of(name, len(lanes), unbound)] for name in (root, underlying))
         if root in registry.roots or home is destination:
             continue
         if underlying in registry.roots:
