@@ -385,6 +385,10 @@ class Instrument(SymbolCommand, tag="instrument"):
     sub_penny: bool = False
 
 
+# With `partial`, a field left at its default keeps its present value, unless `reset` names it.
+FieldNames = Annotated[list[Name], Meta(max_length=16)]
+
+
 class Member(BaseCommand, tag="member"):
     """Admit a member, or restate all that it is registered for."""
 
@@ -393,6 +397,8 @@ class Member(BaseCommand, tag="member"):
     market_maker: bool | Annotated[list[Name], Meta(max_length=10_000)] = False
     market_maker_venue: Venue = "BZX"
     retail_member: bool = False
+    partial: bool = False
+    reset: FieldNames | None = None
 
 
 class Fee(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -418,6 +424,8 @@ class VenueSettings(BaseCommand, tag="venue"):
     profile: ProfileName | None = None
     # The first row that fits applies, and failing any, the two fees above.
     fees: Annotated[list[Fee], Meta(max_length=100)] | None = None
+    partial: bool = False
+    reset: FieldNames | None = None
 
 
 class Settings(BaseCommand, tag="settings"):
@@ -430,6 +438,8 @@ class Settings(BaseCommand, tag="settings"):
     route_timeout_s: Annotated[int, Meta(ge=0, le=3600)] = 0
     # Whether the exchange works out Price Bands and Rule 201 itself, as the securities information processor would.
     processor: bool = False
+    partial: bool = False
+    reset: FieldNames | None = None
 
 
 class Calendar(BaseCommand, tag="calendar"):

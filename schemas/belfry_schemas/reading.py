@@ -6,6 +6,7 @@ the same command or names the field that it could not understand.
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from decimal import Decimal
 from difflib import get_close_matches
@@ -42,7 +43,12 @@ def read_json(text: bytes) -> BaseCommand:
         command: BaseCommand = strict_decoder.decode(text)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return read_fields(_parse(text))
-    return command
+    return read_fields(_parse(text)) if is_partial(command) else command
+
+
+def is_partial(command: BaseCommand) -> bool:
+    """Such a command needs `read_fields`, which can tell a field that is given its default from one left out."""
+    return getattr(command, "partial", False)
 
 
 def decode_list(text: bytes) -> list[BaseCommand]:
@@ -55,15 +61,16 @@ def read_json_list(text: bytes) -> list[BaseCommand]:
     """One command, or a list of them."""
     if not text.lstrip().startswith(b"["):
         return [read_json(text)]
-    try:
+    with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         commands = decode_list(text)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        commands = []
-        for place, fields in enumerate(_parse(text), 1):
-            try:
-                commands.append(read_fields(fields))
-            except BadCommand as error:
-                raise BadCommand(f"command {place}: {error}") from None
+        if not any(map(is_partial, commands)):
+            return commands
+    commands = []
+    for place, fields in enumerate(_parse(text), 1):
+        try:
+            commands.append(read_fields(fields))
+        except BadCommand as error:
+            raise BadCommand(f"command {place}: {error}") from None
     return commands
 
 
@@ -98,6 +105,9 @@ def read_fields(given: object) -> BaseCommand:
     for name, field in known.items():
         if field.required and name not in tidy:
             raise BadCommand(f"field `{name}` is missing")
+    if tidy.get("partial") is True and isinstance(reset := tidy.get("reset", []), list):
+        defaulted = [name for name, value in tidy.items() if value == known[name].default and name not in reset]
+        tidy["reset"] = [*reset, *defaulted] or None
     try:
         return msgspec.convert(tidy, kind)
     except msgspec.ValidationError as error:

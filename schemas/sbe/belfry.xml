@@ -565,12 +565,17 @@
     <field name="market_maker_form" id="2" type="FlagOrList" />
     <field name="market_maker_venue" id="3" type="Venue" />
     <field name="retail_member" id="4" type="Flag" />
-    <group name="market_maker" id="5">
+    <field name="partial" id="5" type="Flag" />
+    <field name="reset_form" id="6" type="Presence" />
+    <group name="market_maker" id="7">
       <data name="value" id="1" type="Text" />
     </group>
-    <data name="member" id="6" type="Text" />
-    <data name="firm" id="7" type="Text" />
-    <data name="at_text" id="8" type="Text" />
+    <group name="reset" id="8">
+      <data name="value" id="1" type="Text" />
+    </group>
+    <data name="member" id="9" type="Text" />
+    <data name="firm" id="10" type="Text" />
+    <data name="at_text" id="11" type="Text" />
   </sbe:message>
   <sbe:message name="VenueSettings" id="30" semanticType="venue">
     <field name="at" id="1" type="When" presence="optional" />
@@ -582,7 +587,9 @@
     <field name="around_the_clock" id="7" type="Flag" />
     <field name="profile" id="8" type="ProfileName" presence="optional" />
     <field name="fees_form" id="9" type="Presence" />
-    <group name="fees" id="10">
+    <field name="partial" id="10" type="Flag" />
+    <field name="reset_form" id="11" type="Presence" />
+    <group name="fees" id="12">
       <field name="rate" id="1" type="Price" />
       <field name="liquidity" id="2" type="Liquidity" presence="optional" />
       <field name="capacity" id="3" type="Capacity" presence="optional" />
@@ -591,9 +598,12 @@
       <field name="penny" id="6" type="Flag" presence="optional" />
       <data name="rate_text" id="7" type="Text" />
     </group>
-    <data name="remove_fee_text" id="11" type="Text" />
-    <data name="add_rebate_text" id="12" type="Text" />
-    <data name="at_text" id="13" type="Text" />
+    <group name="reset" id="13">
+      <data name="value" id="1" type="Text" />
+    </group>
+    <data name="remove_fee_text" id="14" type="Text" />
+    <data name="add_rebate_text" id="15" type="Text" />
+    <data name="at_text" id="16" type="Text" />
   </sbe:message>
   <sbe:message name="Settings" id="31" semanticType="settings">
     <field name="at" id="1" type="When" presence="optional" />
@@ -602,7 +612,12 @@
     <field name="list_on_first_use" id="4" type="Flag" />
     <field name="admit_on_first_use" id="5" type="Flag" />
     <field name="processor" id="6" type="Flag" />
-    <data name="at_text" id="7" type="Text" />
+    <field name="partial" id="7" type="Flag" />
+    <field name="reset_form" id="8" type="Presence" />
+    <group name="reset" id="9">
+      <data name="value" id="1" type="Text" />
+    </group>
+    <data name="at_text" id="10" type="Text" />
   </sbe:message>
   <sbe:message name="Calendar" id="32" semanticType="calendar">
     <field name="at" id="1" type="When" presence="optional" />

@@ -2,7 +2,7 @@
 
 import sys
 from difflib import SequenceMatcher
-from typing import Any, Final
+from typing import Final
 
 import msgspec
 
@@ -11,18 +11,14 @@ from belfry.debugging.printing import Printer, command_text, event_row
 from belfry.debugging.stepper import Observer, Step
 from belfry.options import Range
 from belfry_matcher.engine.core import Engine
-from belfry_matcher.engine.state.system import Membership, System
-from belfry_matcher.engine.state.venues import venue_number
+from belfry_matcher.engine.state.system import System
 from belfry_matcher.snapshots import freeze, thaw
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import BaseCommand, Clock, Instrument, Member, RouteResult, Settings, VenueSettings
 from belfry_schemas.events import BaseEvent, Rejected, Trade
 from belfry_schemas.packed.structs import unpack_all
-from belfry_schemas.packed.words import Venue
-from belfry_schemas.prices import price_text
 from belfry_schemas.reading import BadCommand, read_fields
 from belfry_schemas.records import encoder, partition_of
-from belfry_schemas.times import SECOND
 
 _SECTIONS: Final = {
     "venues": ("venue", "venue"),
@@ -45,30 +41,14 @@ def read_setting(text: str) -> dict[str, str]:
 
 
 def _restated(system: System, change: dict[str, str]) -> BaseCommand:
-    """These commands restate all that they are about, so what is not being changed is read from the engine."""
+    """The command that makes this change and no other."""
+    restates = change["type"] in ("venue", "member", "settings")
     try:
-        command = read_fields(change)
-        now: dict[str, Any] = {}
-        if isinstance(command, VenueSettings):
-            rules = system.rules_of(venue_number(command.venue))
-            now = {name: getattr(rules, name) for name in command.__struct_fields__ if hasattr(rules, name)}
-            now |= {"venue": rules.name, "profile": rules.profile_name}
-            now["fees"] = [msgspec.to_builtins(row.given) for row in rules.fees]
-            now |= {"remove_fee": price_text(rules.remove_fee), "add_rebate": price_text(rules.add_rebate)}
-        elif isinstance(command, Member):
-            member = system.members.get(command.member) or Membership(command.member)
-            now = {
-                "firm": member.firm,
-                "retail_member": member.retail,
-                "market_maker_venue": Venue.WORDS[member.market_maker_venue],
-            }
-            now["market_maker"] = list(member.markets) or member.makes_all_markets
-        elif isinstance(command, Settings):
-            now = {name: getattr(system, name) for name in ("list_on_first_use", "admit_on_first_use", "seed")}
-            now |= {"route_timeout_s": system.route_timeout_ns // SECOND, "processor": system.has_processor}
-        return read_fields(now | change)
+        command = read_fields(change | {"partial": "true"} if restates else change)
     except BadCommand as error:
         raise BadInput(f"--set: {error}") from None
+    is_new = isinstance(command, Member) and command.member not in system.members
+    return read_fields(change) if is_new else command
 
 
 def _outcome(event: BaseEvent) -> bytes:

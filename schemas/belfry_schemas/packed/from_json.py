@@ -18,6 +18,7 @@ from belfry_schemas.packed.numbers import SEE_TEXT, is_the_usual_spelling, scan_
 from belfry_schemas.packed.spans import copy_bytes
 from belfry_schemas.packed.structs import pack_into
 from belfry_schemas.packed.wire import ABSENT, finish_message, write_group_header, write_header
+from belfry_schemas.reading import is_partial
 
 _decode: Final[Any] = msgspec.json.Decoder(Command).decode
 _MOST_FIELDS: Final = 62
@@ -62,7 +63,7 @@ _SHAPES: Final = [_Shape(layout) for layout in MESSAGES if layout.is_command and
 
 
 def from_json(text: bytes) -> bytes | None:
-    """A command for each line. None if any line is not strictly a command, or is empty."""
+    """A command for each line. None if any line is not strictly a command, or is empty or `partial`."""
     scanner = _Scanner(text)
     at: i64 = 0
     while at < len(text):
@@ -70,7 +71,10 @@ def from_json(text: bytes) -> bytes | None:
         if end == _NOT_TIDY:
             end = text.find(b"\n", at) + 1 or len(text)
             try:
-                pack_into(scanner.out, _decode(text[at:end]))
+                command = _decode(text[at:end])
+                if is_partial(command):
+                    return None
+                pack_into(scanner.out, command)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                 return None
         at = end

@@ -3,6 +3,7 @@
 from typing import Final
 
 from belfry_matcher.engine.day import opening, price_bands, processor, schedule
+from belfry_matcher.engine.market.partial import whole_member, whole_settings, whole_venue
 from belfry_matcher.engine.options import roots, series
 from belfry_matcher.engine.pricing.market_makers import assign_duties
 from belfry_matcher.engine.routing.strategies import table_names
@@ -89,6 +90,9 @@ def on_instrument(system: System, listing: Listing, command: Instrument) -> None
 def on_member(system: System, command: Member) -> None:
     check_name(command.member)
     before = system.members.get(command.member)
+    if command.partial:
+        require(before is not None or system.admit_on_first_use, "there is no such member to change", "11.3")
+        command = whole_member(system, command)
     member = system.members[command.member] = Membership(command.member)
     member.firm = command.firm or command.member
     member.retail = command.retail_member
@@ -107,6 +111,7 @@ def on_member(system: System, command: Member) -> None:
 
 
 def on_settings(system: System, command: Settings) -> None:
+    command = whole_settings(system, command) if command.partial else command
     system.list_on_first_use = command.list_on_first_use
     system.admit_on_first_use = command.admit_on_first_use
     system.seed = command.seed
@@ -128,6 +133,7 @@ def on_routing_table(system: System, command: RoutingTable) -> None:
 
 
 def on_venue(system: System, command: VenueSettings) -> None:
+    command = whole_venue(system, command) if command.partial else command
     rules = system.venues[venue_number(command.venue)] = venues.configured(command)
     system.day.around_the_clock = any(each.around_the_clock for each in system.venues)
     early = any(each.profile.early_information for each in system.venues)
