@@ -33,7 +33,7 @@ from belfry.options import (
     Url,
     Where,
 )
-from belfry_runtime.errors import Fatal
+from belfry_runtime.errors import BadInput, Fatal
 
 if TYPE_CHECKING:
     from belfry_runtime.gateway import Gateway
@@ -217,6 +217,45 @@ def check(config: ConfigFile = None) -> None:
     from belfry import administration
 
     print(administration.check_config(config))
+
+
+AsStarted = Annotated[bool, Parameter(help="Give this if the exchange was started with it.")]
+
+
+@config_app.command
+def diff(
+    config: ConfigFile = None,
+    *,
+    data: Data = None,
+    url: Url = None,
+    token: Token = None,
+    ca: Ca = None,
+    around_the_clock: AsStarted = False,
+) -> None:
+    """Show what a configuration would change in a running exchange."""
+    from belfry.proposing import propose
+    from belfry_runtime import service
+
+    service.run(propose(config, around_the_clock, _gateway(data, url, token, ca, 10), dry_run=True))
+
+
+@config_app.command
+def apply(
+    config: ConfigFile = None,
+    *,
+    data: Data = None,
+    url: Url = None,
+    token: Token = None,
+    ca: Ca = None,
+    around_the_clock: AsStarted = False,
+) -> None:
+    """Apply a configuration to a running exchange, and show what it changed."""
+    from belfry.proposing import propose
+    from belfry_runtime import service
+
+    if config is None:
+        raise BadInput("name the file to apply")
+    service.run(propose(config, around_the_clock, _gateway(data, url, token, ca, 10), dry_run=False))
 
 
 @app.command(sort_key=5)

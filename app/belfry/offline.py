@@ -7,6 +7,7 @@ from belfry_matcher.playback import Playback
 from belfry_runtime.config import Config, check_configuration
 from belfry_runtime.errors import BadInput
 from belfry_runtime.market_calendar import calendar_for
+from belfry_schemas.commands import BaseCommand, Edition
 from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.times import eastern_date, eastern_ns
@@ -37,6 +38,17 @@ class _Preparation:
 def start(config: Config) -> Playback:
     engine = Engine(edition=config.exchange.edition or LATEST_EDITION)
     return Playback(engine, _Preparation(engine, config))
+
+
+def rehearse(whole: list[BaseCommand], fresh: list[BaseCommand], now_ns: int) -> None:
+    """Try a file on an empty engine. Its old part is only the setting: a series in it may since have expired."""
+    editions = [each.edition for each in whole if isinstance(each, Edition)]
+    engine, judged = Engine(edition=min([LATEST_EDITION, *editions])), set(map(id, fresh))
+    for command in whole:
+        engine.configure(command, now_ns)
+        events = engine.take()
+        if id(command) in judged:
+            check_configuration(unpack_all(events))
 
 
 def resume(partition: int, image: bytes) -> Playback:

@@ -111,6 +111,7 @@ class SequencerService:
         }
 
     async def open(self) -> None:
+        from belfry.offline import rehearse
         from belfry_sequencer.access import OPERATOR, ROUTER, Credentials
         from belfry_sequencer.ports import Ports
         from belfry_sequencer.registry import Registry
@@ -125,7 +126,7 @@ class SequencerService:
         self.shelf = self._site.shelf(self.charter)
         exchange.around_the_clock |= self._flags.around_the_clock
         registry = Registry(log, self.charter, credentials, ports)
-        self.sequencer = Sequencer(log, registry, self._site.config.commands(), self._site.config.access)
+        self.sequencer = Sequencer(log, registry, self._site.config.commands(), self._site.config.access, rehearse)
         self.service = Service(self.sequencer, self.shelf)
 
     async def run(self, *more_routes: Any) -> None:

@@ -61,12 +61,12 @@ async def test_a_matcher_stops_at_an_edition_that_it_lacks(site):
 
 def test_a_sequencer_raises_only_what_its_charter_or_configuration_asks_for():
     old, new = (Registry(None, Charter("id", 1, "crc32-root", False, 0, each), Credentials({})) for each in (1, 2))
-    assert old.edition_to_send([], True) == old.edition_to_send([Edition(1)], True) == []
-    assert old.edition_to_send([Edition(2)], True) == new.edition_to_send([], True) == [Edition(2)]
+    assert old.edition_to_send([]) == old.edition_to_send([Edition(1)]) == []
+    assert old.edition_to_send([Edition(2)]) == new.edition_to_send([]) == [Edition(2)]
     old.configured[subject_of(Edition(2))] = Edition(2)
-    assert old.edition_to_send([Edition(2)], True) == old.edition_to_send([Edition(1)], False) == []
+    assert old.edition_to_send([Edition(2)]) == []
     with pytest.raises(BadInput, match="cannot be lowered to 1"):
-        old.edition_to_send([Edition(1)], True)
+        old.edition_to_send([Edition(1)])
 
 
 def test_up_raises_an_older_exchange_and_an_export_spans_the_change(tmp_path, start):

@@ -58,3 +58,24 @@ def test_a_large_configuration_is_recorded_in_pieces():
     runs = list(in_records(makers))
     assert [each for run in runs for each in run] == makers
     assert max(len(encoder.encode(run)) for run in runs) < MAX_PAYLOAD_BYTES + 1000
+
+
+def test_a_file_is_compared_tried_whole_and_applied(tmp_path):
+    with Separate(tmp_path, "[venues.BZX]\nremove_fee = 0.001\n") as site:
+        site.matcher()
+        door = site.sequencer().ready()
+        where = "--url", door.endpoints["http"], "--token", door.token("operator")
+        changed, bad = tmp_path / "changed.toml", tmp_path / "bad.toml"
+        changed.write_text(site.config.read_text().replace("0.001", "0.002"))
+        bad.write_text(site.config.read_text().replace("0.001", "0.003") + '[router.tables]\nNOPE = ["ARCA"]\n')
+        refused = belfry("config", "apply", bad, *where, check=False)
+        assert refused.returncode != 0
+        assert b"a routing table is one of" in refused.stderr
+        change = b'venue BZX remove_fee: "0.001" -> "0.002"\n'
+        for verb in ("diff", "apply"):
+            assert belfry("config", verb, changed, *where).stdout.startswith(change)
+        assert b"from the last file: 0" in belfry("config", "diff", changed, *where).stdout
+        events = door.post([order("a", "buy", 1000, "10"), order("b", "sell", 1000, "10")])
+        assert [float(each["sell_fee"]) for each in events if each["type"] == "trade"] == [2.0]
+        assert door.request("PUT", "/v1/configuration", "AAAA", json=[]).status_code == 403
+        assert door.request("PUT", "/v1/configuration", json=[order("c", "buy", 1, "1")]).status_code == 400

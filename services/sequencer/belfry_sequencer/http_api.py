@@ -24,7 +24,7 @@ from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import is_packed
 from belfry_schemas.records import Credential, encoder
-from belfry_sequencer import ports_api
+from belfry_sequencer import configuration_api, ports_api
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
 from belfry_sequencer.controls import Reach
 from belfry_sequencer.openapi import document
@@ -204,6 +204,7 @@ def make_app(sequencer: Sequencer, more_routes: list[Router]) -> Litestar:
             issue_credential,
             revoke_credential,
             *ports_api.ROUTES,
+            *configuration_api.ROUTES,
             healthz,
             readyz,
             scrape,

@@ -124,6 +124,12 @@ def document() -> Json:
                 parameters=[_parameter("name", "path", "The credential's name")],
             )
         },
+        "/v1/configuration": {
+            "put": _operation(
+                "Apply a configuration's commands, or with `dry_run=true` only compare them with the last (operator)",
+                {200: "The differences", 400: "An engine would refuse it", **denied},
+            )
+        },
         "/v1/ports": {
             "get": _operation("A member's ports, or for the operator all", {200: "Their settings", **denied})
         },

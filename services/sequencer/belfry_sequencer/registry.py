@@ -25,7 +25,7 @@ class Registry(ExchangeClock):
         self.configured: dict[tuple[object, ...], BaseCommand] = {}
         self.watchers += [self._apply, self.ports.on_entry]
 
-    def edition_to_send(self, configuration: list[BaseCommand], starting: bool) -> list[BaseCommand]:
+    def edition_to_send(self, configuration: list[BaseCommand]) -> list[BaseCommand]:
         """The command, if one is due, that raises the exchange to its charter's edition or the configuration's."""
         known = self.configured.get(subject_of(Edition(FIRST_EDITION)))
         sent = known.edition if isinstance(known, Edition) else FIRST_EDITION
@@ -33,8 +33,7 @@ class Registry(ExchangeClock):
         asked = next((each.edition for each in configuration if isinstance(each, Edition)), settled)
         if settled > LATEST_EDITION:
             raise NewerFormat(no_such_edition(settled))
-        # A sequencer that is running goes on when one with a later configuration raises the edition.
-        if asked < settled and starting:
+        if asked < settled:
             raise BadInput(f"`exchange.edition`: {no_way_back(settled, asked)}")
         wanted = max(asked, settled)
         return [Edition(wanted)] if wanted > sent else []

@@ -32,7 +32,7 @@ from belfry_sequencer.limits import Limits
 from belfry_sequencer.members import Members
 from belfry_sequencer.option_roots import bind_roots
 from belfry_sequencer.outcomes import trades_and_rejections
-from belfry_sequencer.proposal import change_from, in_records
+from belfry_sequencer.proposal import Difference, Rehearsal, audit, change_from, differences, in_records
 from belfry_sequencer.refusals import RATE_LIMIT
 from belfry_sequencer.registry import Registry, subject_of
 from belfry_sequencer.subscriptions import Subscriptions
@@ -55,7 +55,14 @@ async def persistently(submit: Callable[[], Awaitable[Result]]) -> Result:
 
 
 class Sequencer:
-    def __init__(self, log: Log, registry: Registry, configuration: list[BaseCommand], access: AccessConfig) -> None:
+    def __init__(
+        self,
+        log: Log,
+        registry: Registry,
+        configuration: list[BaseCommand],
+        access: AccessConfig,
+        rehearse: Rehearsal | None = None,
+    ) -> None:
         self.log = log
         self.registry = registry
         # For requests that bring no session of their own.
@@ -72,6 +79,8 @@ class Sequencer:
         self.started = asyncio.Event()
         self.stopping = False
         self._configuration = configuration
+        self._rehearse = rehearse
+        self._proposing = asyncio.Lock()
 
     async def run(self) -> None:
         await run_together(self.registry.follow(), self.members.run(), self._start())
@@ -266,11 +275,28 @@ class Sequencer:
         year = eastern_date(self.registry.now_ns()).year
         known = self.registry.configured
         years = [each for each in (year, year + 1) if subject_of(Calendar(each)) not in known]
-        edition = self.registry.edition_to_send(self._configuration, not self.started.is_set())
-        settings = [each for each in self._configuration if type(each) is not Edition and not self.started.is_set()]
-        wanted = [*map(calendar_for, years), *edition, *settings]
-        fresh = [command for command in wanted if known.get(subject_of(command)) != command]
-        for run in in_records(fresh):
+        await self._settle([*map(calendar_for, years)])
+        if not self.started.is_set():
+            await self.propose(self._configuration, "a starting sequencer's file")
+
+    async def propose(self, configuration: list[BaseCommand], who: str, dry_run: bool = False) -> list[Difference]:
+        """Apply whatever a file says differently from the last file, once all of that has been tried."""
+        async with self._proposing:
+            known = self.registry.configured
+            settings = [each for each in configuration if type(each) is not Edition]
+            wanted = [*self.registry.edition_to_send(configuration), *settings]
+            fresh = [command for command in wanted if known.get(subject_of(command)) != command]
+            if fresh and self._rehearse:
+                await asyncio.to_thread(self._rehearse, wanted, fresh, self.registry.now_ns())
+            changes = [each for command in fresh for each in differences(known.get(subject_of(command)), command)]
+            if not dry_run:
+                await self._settle(fresh)
+                audit(changes, who)
+            return changes
+
+    async def _settle(self, commands: list[BaseCommand]) -> None:
+        known = self.registry.configured
+        for run in in_records(commands):
             changes = pack_all([change_from(known.get(subject_of(each)), each) for each in run])
             check_configuration(decode_events(await self._sequence(HOUSEKEEPER, self._read(changes), None)))
             await self.registry.record(Configured(cast(list[Command], run)))
