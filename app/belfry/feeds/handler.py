@@ -31,6 +31,8 @@ MAX_WAITING: Final = 1_000_000
 _TICK_S: Final = 0.01
 _RECONNECT_S: Final = 0.2
 _UPDATES_A_TURN: Final = 500
+# However short the patience, a heartbeat or two may be lost.
+_LEAST_SILENCE_S: Final = 3
 
 
 class Update(NamedTuple):
@@ -87,6 +89,8 @@ class FeedHandler:
         self._feed_symbols: dict[str, str] = {}
         self._books = {row.unit: UnitBook() for row in self._rows}
         self._units = {unit: Recovery(partial(self._queue, unit), from_start) for unit in self._books}
+        # By unit, the ticks since its last datagram in which its proxy was there. A paused reader adds none.
+        self._silent_ticks = dict.fromkeys(self._books, 0)
         self._waiting: deque[tuple[int, int, bytes]] = deque()
         self._arrived = asyncio.Event()
 
@@ -172,13 +176,16 @@ class FeedHandler:
             by_proxies: dict[tuple[str, ...], list[int]] = {}
             for unit in self._units:
                 by_proxies.setdefault(self._servers(unit, "proxy"), []).append(unit)
-            await run_together(*map(self._keep_asking, by_proxies.values()), *map(self._keep_spinning, self._units))
+            asking = [self._keep_asking(units, interface) for units in by_proxies.values()]
+            await run_together(*asking, *map(self._keep_spinning, self._units))
 
     def _receive(self, receiver: socket.socket, address: str, is_gap: bool) -> None:
         with suppress(BlockingIOError, ValueError):
             for _ in range(64):
                 datagram, sender = receiver.recvfrom(1 << 16)
                 for unit, sequence, messages, _data in BlockReader().feed(datagram):
+                    if unit in self._units and not is_gap:
+                        self._silent_ticks[unit] = 0
                     if unit not in self._units or len(self._waiting) >= MAX_WAITING:
                         continue
                     if not sequence:
@@ -213,13 +220,26 @@ class FeedHandler:
                 rows = self._own(read_table(self._path)) if self._path else []
                 self._rows = rows if {row.unit for row in rows} >= self._units.keys() else self._rows
 
-    async def _keep_asking(self, units: list[int]) -> None:
+    def _count_silence(self, unit: int, interface: str) -> None:
+        """An image comes by TCP, so without this a handler that no multicast reaches would look like a quiet market."""
+        self._silent_ticks[unit] += 1
+        if self._silent_ticks[unit] * _TICK_S > max(self._patience_s, _LEAST_SILENCE_S):
+            self._silent_ticks[unit] = 0
+            groups = " or ".join(sorted({row.address for row in self._rows if row.unit == unit}))
+            raise Fatal(
+                f"unit {unit}'s proxy answers, but nothing comes from {groups} on {interface}, not even a heartbeat; "
+                "check that interface, and the exchange's `marketdata.multicast_interface`"
+            )
+
+    async def _keep_asking(self, units: list[int], interface: str) -> None:
         async def use(opened: Session) -> None:
             messages, send = opened
 
             async def ask() -> None:
                 while True:
                     await asyncio.sleep(_TICK_S)
+                    for unit in units:
+                        self._count_silence(unit, interface)
                     for unit in units if len(self._waiting) < MAX_WAITING else ():
                         for number, how_many in self._units[unit].requests(time.monotonic()):
                             send(pitch.GAP_REQUEST.pack(unit, wrapped(number), how_many))
