@@ -33,6 +33,9 @@ def is_password(given: str, password: str) -> bool:
 
 class Logins:
     def __init__(self, config: MarketDataConfig) -> None:
+        for each in config.logins:
+            if not each.password_variable:
+                raise BadInput(f"`marketdata.logins`: {each.user}'s `password_variable` must name a variable")
         self._password = password_in(config.password_variable)
         self._users = {each.user: (each.sub_id, password_in(each.password_variable)) for each in config.logins}
 
