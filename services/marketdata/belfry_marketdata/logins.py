@@ -17,6 +17,7 @@ from belfry_runtime.listening import Handler, client_of
 CONNECTIONS_PER_ADDRESS: Final = 64
 # A client of a gap proxy or a spin server owes a heartbeat every five seconds, and may miss one.
 SILENCE_S: Final = 10
+_CLOSING_S: Final = 0.1
 
 
 def password_in(variable: str | None) -> str:
@@ -62,6 +63,9 @@ class Logins:
             # Where anyone may give any name, a stranger must not be able to take one, or use up its requests.
             name = f"{sub_id:<4}{user:<4}{'' if self._users else connection.client}"
             status = self.status(sub_id, user, password)
+            if status == b"A" and name in connected:
+                # A client that closes and connects again at once can be here before we have seen the close.
+                await asyncio.sleep(_CLOSING_S)
             if status != b"A" or name in connected:
                 await connection.answer_login(b"B" if status == b"A" else status)
                 return
