@@ -85,8 +85,12 @@ class TopServer:
     def _spin(self, book: SymbolBook) -> str:
         tape = book.tapes.get(self._venue) or Tape()
         sale = (tape.time_ns // _MILLISECOND, tape.price // FINE, tape.qty, tape.volume)
-        letter = "T" if book.status == "trading" else "H"
-        return top.spin(self._millis, book.wire_name, self._sides(book), sale, letter, book.short_sale_restricted)
+        status, is_restricted = book.status_code().decode(), book.short_sale_restricted
+        line = top.spin(
+            self._millis, book.wire_name, self._sides(book), sale, "T" if status == "T" else "H", is_restricted
+        )
+        # A spin has only these two letters.
+        return line if status in "HT" else line + top.status(book.wire_name, status, is_restricted)
 
     async def _send_spin(self, outbox: Outbox) -> None:
         """Live messages may come in the middle of it."""
