@@ -10,12 +10,13 @@ from belfry_schemas.feed_ids import base36
 
 # What the Auction Feed needs.
 AUCTION_TYPES: Final = (pitch.TIME.code, pitch.AUCTION_UPDATE.code, pitch.AUCTION_SUMMARY.code)
+_MIDNIGHT: Final = "00000000"
 
 
 class Translator:
     def __init__(self) -> None:
         self._book = UnitBook()
-        self._stamp = "00000000"
+        self._stamp = _MIDNIGHT
 
     def translate(self, message: bytes) -> list[str]:
         cleared = list(self._book.statuses) if message[1] == pitch.UNIT_CLEAR.code else []
@@ -32,6 +33,10 @@ class Translator:
         for symbol in self._book.statuses:
             bodies += [f"s{symbol:<8}", self._status(symbol), *map(_add, self._book.queues.get(symbol, {}).values())]
         return [self._stamp + body for body in bodies]
+
+    def overnight(self) -> list[str]:
+        """For a new day's session, ahead of Unit Clear: only the orders, which later messages may still name."""
+        return [_MIDNIGHT + _add(order) for queue in self._book.queues.values() for order in queue.values()]
 
     def _status(self, symbol: str) -> str:
         return f"H{symbol:<8}{''.join(self._book.statuses[symbol])}  "

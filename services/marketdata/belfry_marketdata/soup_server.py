@@ -64,7 +64,8 @@ class SoupServer:
         if unit not in self._translators:
             return
         if self._session.day != self._hub.day:
-            ended, self._session = self._session, _Session(self._hub.day, self._image())
+            left = [soup.sequenced(line) for each in self._translators.values() for line in each.overnight()]
+            ended, self._session = self._session, _Session(self._hub.day, left)
             ended.extend([])
         if packets := self._translate(unit, [message for _, message in messages]):
             self._session.extend(packets)
