@@ -20,6 +20,9 @@ from belfry_runtime.service import run_together
 
 IMAGES_KEPT: Final = 10
 _ORDERS_A_TURN: Final = 2000
+# Where Trading Status has its letter and its Reg SHO digit, and what a handler takes them to be until it is told.
+_STATUS: Final = slice(14, 16)
+_ASSUMED: Final = b"S0"
 
 Item = TypeVar("Item")
 
@@ -32,7 +35,8 @@ class Mark:
         self.orders, self.blocks = 0, b""
         self.making = asyncio.Lock()
         self._unit = unit
-        self._head = [pitch.TIME.pack(max(0, unit.second)), *unit.statuses.values()]
+        statuses = [each for each in unit.statuses.values() if each[_STATUS] != _ASSUMED]
+        self._head = [pitch.TIME.pack(max(0, unit.second)), *statuses]
         self._undo = unit.undo = {}
         if earlier is not None:
             earlier.later = self
