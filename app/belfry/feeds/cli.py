@@ -34,9 +34,12 @@ def feed(
 
     if address is None and channels is None:
         folder = DataFolder(data or Path("belfry-data"))
-        address, ca = folder.endpoint("pitch" if pitch else "feed"), ca or folder.certificate()
-        if pitch and any((row.service, row.venue) == ("pitch", pitch) for row in read_table(folder.path)):
+        ca = ca or folder.certificate()
+        rows = read_table(folder.path) if pitch and folder.endpoints.exists() else []
+        if any((row.service, row.venue) == ("pitch", pitch) for row in rows):
             channels = folder.path
+        else:
+            address = folder.endpoint("pitch" if pitch else "feed")
     if channels is not None:
         sub_id, _, user = (login or "FEED").partition(":")
         handler = FeedHandler(
