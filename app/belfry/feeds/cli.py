@@ -31,6 +31,7 @@ def feed(
     from belfry.feeds.table import read_table
     from belfry.feeds.watch import login_for, watch, watch_multicast
     from belfry_runtime import service
+    from belfry_runtime.errors import BadInput
 
     if address is None and channels is None:
         folder = DataFolder(data or Path("belfry-data"))
@@ -42,6 +43,8 @@ def feed(
             address = folder.endpoint("pitch" if pitch else "feed")
     if channels is not None:
         sub_id, _, user = (login or "FEED").partition(":")
+        if login is not None and not (sub_id and user):
+            raise BadInput(f"--login is a sub id and a user, such as 0001:ACME, not {login!r}")
         handler = FeedHandler(
             channels, pitch or "BZX", from_start=replay, interface=interface, sub_id=sub_id, user=user, ca=ca
         )

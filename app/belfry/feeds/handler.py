@@ -82,6 +82,9 @@ class FeedHandler:
         if not self._rows:
             raise BadInput(f"there is no multicast PITCH for {self._venue}: [marketdata.pitch.{self._venue}] makes it")
         password = os.environ.get("BELFRY_FEED_PASSWORD", "") if password is None else password
+        for name, value, width in (("sub id", sub_id, 4), ("user", user or "", 4), ("password", password, 10)):
+            if len(value) > width or not value.isascii():
+                raise BadInput(f"a feed login's {name} has at most {width} ASCII characters")
         self._login = pitch.LOGIN.pack(text(sub_id, 4), text(user or token_hex(2), 4), b"  ", text(password, 10))
         self._interface, self._tls, self._patience_s = interface, trusting(ca) if ca else None, patience_s
         # By six-character feed symbol, the OSI symbol of each series whose mapping has come round.
@@ -213,7 +216,8 @@ class FeedHandler:
             except OSError as error:
                 failing_since = failing_since or time.monotonic()
                 if time.monotonic() - failing_since > self._patience_s:
-                    raise Fatal(f"unit {unit}'s {kind} server, {address}, does not answer: {error!r}") from None
+                    reason = str(error) or "it does not answer"
+                    raise Fatal(f"cannot use unit {unit}'s {kind} server, {address}: {reason}") from None
             await asyncio.sleep(_RECONNECT_S)
             # A process that took free ports has others after a restart.
             with suppress(BadInput):

@@ -72,10 +72,12 @@ async def session(address: str, login: bytes, tls: ssl.SSLContext | None) -> Asy
     try:
         send(login)
         status = (LOGIN_RESPONSE.read(await anext(messages)) or {}).get("status")
-        if status in (b"N", b"S"):
-            raise Fatal(f"{address} refused the login's {'user or password' if status == b'N' else 'sub id'}")
+        if status == b"N":
+            raise Fatal(f"{address} refused the login's user or password; a password goes in BELFRY_FEED_PASSWORD")
+        if status == b"S":
+            raise Fatal(f"{address} refused the login's sub id; give a sub id and user from its `marketdata.logins`")
         if status != b"A":
-            raise ConnectionRefusedError("the login is in use")
+            raise ConnectionRefusedError("this login is connected to it already")
         yield messages, send
     finally:
         beating.cancel()
