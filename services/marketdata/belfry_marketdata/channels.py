@@ -7,6 +7,7 @@ import time
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack
 from functools import partial
+from ipaddress import IPv4Address
 from typing import Any, Final
 
 from belfry_marketdata.gap_proxy import GapProxy
@@ -26,6 +27,7 @@ from belfry_runtime.listening import Handler, address_of, listen, serve_tcp
 from belfry_runtime.service import run_together
 
 _PORTS: Final = {"pitch": 30_000, "premium": 32_200, "summary": 32_201}
+_TEXT_FEEDS: Final = ("top", "ascii_pitch", "auction_feed")
 _BEAT_CHECK_S: Final = 0.2
 
 
@@ -44,13 +46,32 @@ def check_addresses(config: MarketDataConfig, units: int, shards: int = 1) -> No
     feeds += [
         (f"bats_one.{name}", lines_of(each, name, n)) for name, each in config.bats_one.items() for n in range(shards)
     ]
-    owners: dict[tuple[str, int], str] = {}
+    owners = {address: f"udp.{venue}" for venue, address in config.udp.items()}
     for name, lines in feeds:
         if all(line.name not in config.lines for line in lines):
             raise BadInput(f"`marketdata.lines` is {config.lines}, but `marketdata.{name}` has no `b_group`")
         for group, port in [address for line in lines for address in (line.live, line.gap)]:
-            if (owner := owners.setdefault((group, port), name)) != name:
+            if (owner := owners.setdefault(f"{group}:{port}", name)) != name:
                 raise BadInput(f"`marketdata.{owner}` and `marketdata.{name}` would both send to {group}:{port}")
+    if feeds:
+        try:
+            IPv4Address(config.multicast_interface)
+        except ValueError:
+            given = config.multicast_interface
+            raise BadInput(f"`marketdata.multicast_interface` must be an IPv4 address, not {given!r}") from None
+    _check_servers(config, units)
+
+
+def _check_servers(config: MarketDataConfig, units: int) -> None:
+    ports = [(f"{name}.{venue}", port) for name in _TEXT_FEEDS for venue, port in getattr(config, name).items()]
+    ports += [(f"bats_one.{name}.proxy_port", each.proxy_port) for name, each in config.bats_one.items()]
+    for venue, each in config.pitch.items():
+        ports.append((f"pitch.{venue}.proxy_port", each.proxy_port))
+        ports += [(f"pitch.{venue}.spin_port", each.spin_port + unit + 1) for unit in range(units) if each.spin_port]
+    owners: dict[int, str] = {}
+    for name, port in ports:
+        if port and (owner := owners.setdefault(port, name)) != name:
+            raise BadInput(f"`marketdata.{owner}` and `marketdata.{name}` would both listen on port {port}")
 
 
 class _Recent:
@@ -92,7 +113,7 @@ class Channels:
             proxy = self._listen(("proxy", name, 0), product.proxy_port, f"bats_one.{name}.proxy_port")
             lines = lines_of(product, name, hub.shard.number)
             self._add_lines(f"bats_one_{name}", ("", 0, ""), lines, proxy, self._public(feed))
-        for service in ("top", "ascii_pitch", "auction_feed"):
+        for service in _TEXT_FEEDS:
             for venue, port in getattr(config, service).items():
                 self.table.append(
                     Channel(service, self._listen((service, venue, 0), port, f"{service}.{venue}"), venue)
