@@ -90,6 +90,7 @@ class FeedHandler:
         # By six-character feed symbol, the OSI symbol of each series whose mapping has come round.
         self.series: dict[str, str] = {}
         self._feed_symbols: dict[str, str] = {}
+        self._mappings: dict[object, bytes] = {}
         self._books = {row.unit: UnitBook() for row in self._rows}
         self._units = {unit: Recovery(partial(self._queue, unit), from_start) for unit in self._books}
         # By unit, the ticks since its last datagram in which its proxy was there. A paused reader adds none.
@@ -192,12 +193,18 @@ class FeedHandler:
                     if unit not in self._units or len(self._waiting) >= MAX_WAITING:
                         continue
                     if not sequence:
-                        for message in filter(pitch.SYMBOL_MAPPING.read, messages):
-                            self._queue(unit, 0, message)
+                        self._hear_mappings(unit, messages)
                     elif is_gap:
                         self._units[unit].hear_again(sequence, messages, time.monotonic())
                     else:
                         self._units[unit].hear((address, sender), sequence, messages, time.monotonic())
+
+    def _hear_mappings(self, unit: int, messages: list[bytes]) -> None:
+        """They repeat all day on every line, so only one that is new or changed is an update."""
+        for message in messages:
+            if (mapping := pitch.SYMBOL_MAPPING.read(message)) and self._mappings.get(mapping["symbol"]) != message:
+                self._mappings[mapping["symbol"]] = message
+                self._queue(unit, 0, message)
 
     def _servers(self, unit: int, kind: str) -> tuple[str, ...]:
         return tuple(sorted({getattr(row, kind) for row in self._rows if row.unit == unit}))
