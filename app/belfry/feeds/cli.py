@@ -31,14 +31,20 @@ def feed(
     from belfry.feeds.table import read_table
     from belfry.feeds.watch import login_for, watch, watch_multicast
     from belfry_runtime import service
+    from belfry_runtime.errors import BadInput
 
     if address is None and channels is None:
         folder = DataFolder(data or Path("belfry-data"))
-        address, ca = folder.endpoint("pitch" if pitch else "feed"), ca or folder.certificate()
-        if pitch and any((row.service, row.venue) == ("pitch", pitch) for row in read_table(folder.path)):
+        ca = ca or folder.certificate()
+        rows = read_table(folder.path) if pitch and folder.endpoints.exists() else []
+        if any((row.service, row.venue) == ("pitch", pitch) for row in rows):
             channels = folder.path
+        else:
+            address = folder.endpoint("pitch" if pitch else "feed")
     if channels is not None:
         sub_id, _, user = (login or "FEED").partition(":")
+        if login is not None and not (sub_id and user):
+            raise BadInput(f"--login is a sub id and a user, such as 0001:ACME, not {login!r}")
         handler = FeedHandler(
             channels, pitch or "BZX", from_start=replay, interface=interface, sub_id=sub_id, user=user, ca=ca
         )

@@ -31,6 +31,8 @@ MAX_WAITING: Final = 1_000_000
 _TICK_S: Final = 0.01
 _RECONNECT_S: Final = 0.2
 _UPDATES_A_TURN: Final = 500
+# However short the patience, a heartbeat or two may be lost.
+_LEAST_SILENCE_S: Final = 3
 
 
 class Update(NamedTuple):
@@ -80,13 +82,19 @@ class FeedHandler:
         if not self._rows:
             raise BadInput(f"there is no multicast PITCH for {self._venue}: [marketdata.pitch.{self._venue}] makes it")
         password = os.environ.get("BELFRY_FEED_PASSWORD", "") if password is None else password
+        for name, value, width in (("sub id", sub_id, 4), ("user", user or "", 4), ("password", password, 10)):
+            if len(value) > width or not value.isascii():
+                raise BadInput(f"a feed login's {name} has at most {width} ASCII characters")
         self._login = pitch.LOGIN.pack(text(sub_id, 4), text(user or token_hex(2), 4), b"  ", text(password, 10))
         self._interface, self._tls, self._patience_s = interface, trusting(ca) if ca else None, patience_s
         # By six-character feed symbol, the OSI symbol of each series whose mapping has come round.
         self.series: dict[str, str] = {}
         self._feed_symbols: dict[str, str] = {}
+        self._mappings: dict[object, bytes] = {}
         self._books = {row.unit: UnitBook() for row in self._rows}
         self._units = {unit: Recovery(partial(self._queue, unit), from_start) for unit in self._books}
+        # By unit, the ticks since its last datagram in which its proxy was there. A paused reader adds none.
+        self._silent_ticks = dict.fromkeys(self._books, 0)
         self._waiting: deque[tuple[int, int, bytes]] = deque()
         self._arrived = asyncio.Event()
 
@@ -172,22 +180,31 @@ class FeedHandler:
             by_proxies: dict[tuple[str, ...], list[int]] = {}
             for unit in self._units:
                 by_proxies.setdefault(self._servers(unit, "proxy"), []).append(unit)
-            await run_together(*map(self._keep_asking, by_proxies.values()), *map(self._keep_spinning, self._units))
+            asking = [self._keep_asking(units, interface) for units in by_proxies.values()]
+            await run_together(*asking, *map(self._keep_spinning, self._units))
 
     def _receive(self, receiver: socket.socket, address: str, is_gap: bool) -> None:
         with suppress(BlockingIOError, ValueError):
             for _ in range(64):
                 datagram, sender = receiver.recvfrom(1 << 16)
                 for unit, sequence, messages, _data in BlockReader().feed(datagram):
+                    if unit in self._units and not is_gap:
+                        self._silent_ticks[unit] = 0
                     if unit not in self._units or len(self._waiting) >= MAX_WAITING:
                         continue
                     if not sequence:
-                        for message in filter(pitch.SYMBOL_MAPPING.read, messages):
-                            self._queue(unit, 0, message)
+                        self._hear_mappings(unit, messages)
                     elif is_gap:
                         self._units[unit].hear_again(sequence, messages, time.monotonic())
                     else:
                         self._units[unit].hear((address, sender), sequence, messages, time.monotonic())
+
+    def _hear_mappings(self, unit: int, messages: list[bytes]) -> None:
+        """They repeat all day on every line, so only one that is new or changed is an update."""
+        for message in messages:
+            if (mapping := pitch.SYMBOL_MAPPING.read(message)) and self._mappings.get(mapping["symbol"]) != message:
+                self._mappings[mapping["symbol"]] = message
+                self._queue(unit, 0, message)
 
     def _servers(self, unit: int, kind: str) -> tuple[str, ...]:
         return tuple(sorted({getattr(row, kind) for row in self._rows if row.unit == unit}))
@@ -206,20 +223,34 @@ class FeedHandler:
             except OSError as error:
                 failing_since = failing_since or time.monotonic()
                 if time.monotonic() - failing_since > self._patience_s:
-                    raise Fatal(f"unit {unit}'s {kind} server, {address}, does not answer: {error!r}") from None
+                    reason = str(error) or "it does not answer"
+                    raise Fatal(f"cannot use unit {unit}'s {kind} server, {address}: {reason}") from None
             await asyncio.sleep(_RECONNECT_S)
             # A process that took free ports has others after a restart.
             with suppress(BadInput):
                 rows = self._own(read_table(self._path)) if self._path else []
                 self._rows = rows if {row.unit for row in rows} >= self._units.keys() else self._rows
 
-    async def _keep_asking(self, units: list[int]) -> None:
+    def _count_silence(self, unit: int, interface: str) -> None:
+        """An image comes by TCP, so without this a handler that no multicast reaches would look like a quiet market."""
+        self._silent_ticks[unit] += 1
+        if self._silent_ticks[unit] * _TICK_S > max(self._patience_s, _LEAST_SILENCE_S):
+            self._silent_ticks[unit] = 0
+            groups = " or ".join(sorted({row.address for row in self._rows if row.unit == unit}))
+            raise Fatal(
+                f"unit {unit}'s proxy answers, but nothing comes from {groups} on {interface}, not even a heartbeat; "
+                "check that interface, and the exchange's `marketdata.multicast_interface`"
+            )
+
+    async def _keep_asking(self, units: list[int], interface: str) -> None:
         async def use(opened: Session) -> None:
             messages, send = opened
 
             async def ask() -> None:
                 while True:
                     await asyncio.sleep(_TICK_S)
+                    for unit in units:
+                        self._count_silence(unit, interface)
                     for unit in units if len(self._waiting) < MAX_WAITING else ():
                         for number, how_many in self._units[unit].requests(time.monotonic()):
                             send(pitch.GAP_REQUEST.pack(unit, wrapped(number), how_many))
