@@ -98,7 +98,10 @@ class Multicast(Section):
     def __post_init__(self) -> None:
         if (self.b_group is None) != (self.b_gap_group is None):
             raise ValueError("give both `b_group` and `b_gap_group`, or neither")
-        groups = [IPv4Address(group) for pair in self.lines().values() for group in pair]
+        try:
+            groups = [IPv4Address(group) for pair in self.lines().values() for group in pair]
+        except ValueError as error:
+            raise ValueError(f"a group is an address such as 239.192.0.1, with no port ({error})") from None
         if len(set(groups)) < len(groups):
             raise ValueError("its groups must all differ")
 
