@@ -139,9 +139,9 @@ def test_what_cannot_be_understood_is_named(read, text, message):
 
 def test_pitch_becomes_the_orders_that_made_it(read):
     assert read(SAMPLES["pitch"]) == [
-        NewOrder("ZVZZT", "MAKE", "000000000001", "buy", 300, "10.00", at="09:30:00"),
+        NewOrder("ZVZZT", "MAKE", "000000000001", "buy", 300, "10.00", iso=True, at="09:30:00"),
         Replace("ZVZZT", "MAKE", "000000000001", qty=200, at="09:30:00.001000000"),
-        NewOrder("ZVZZT", "TAKE", "00000000000Z", "sell", 50, "10.00", tif="ioc", at="09:30:00.002000000"),
+        NewOrder("ZVZZT", "TAKE", "00000000000Z", "sell", 50, "10.00", tif="ioc", iso=True, at="09:30:00.002000000"),
         LastSale("ZVZZT", "BZX", "10.005", 100, at="09:30:00.003000000"),
         Cancel("ZVZZT", "MAKE", "000000000001", at="09:30:00.004000000"),
     ]
@@ -149,7 +149,9 @@ def test_pitch_becomes_the_orders_that_made_it(read):
 
 def test_lobster_is_seeded_with_the_orders_that_it_never_adds(read):
     first = read(SAMPLES["lobster"], "MSFT_2012-06-21_34200000_57600000_message_1.csv")[0]
-    assert first == NewOrder("MSFT", "MAKE", "5", "sell", 100, "10.01", at="2012-06-21T09:30:00.100000000-04:00")
+    assert first == NewOrder(
+        "MSFT", "MAKE", "5", "sell", 100, "10.01", iso=True, at="2012-06-21T09:30:00.100000000-04:00"
+    )
 
 
 def test_run_prints_the_events_before_a_bad_line_and_exits_2():

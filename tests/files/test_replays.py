@@ -165,6 +165,15 @@ def test_a_trader_waits_its_turn_and_the_order_that_it_displaces_still_leaves(sa
     assert book.bids == []
 
 
+def test_an_order_on_another_venue_leaves_the_files_book_alone(saved):
+    rows = "34200,1,1,100,100000,1\n34201,1,2,200,100200,-1\n34202,2,2,10,100200,-1\n34203,4,2,50,100200,-1\n"
+    first, *rest = commands_in(saved(rows + "34204,4,1,100,100000,1\n"))
+    exchange = offline.start(Config())
+    exchange.play(pack_all([first, NewOrder("ZVZZT", "AAAA", "mine", "buy", 100, "10.05", venue="BYX"), *rest]))
+    trades = [each for each in decode_events(exchange.engine.take()) if isinstance(each, Trade)]
+    assert executions(trades) == [("2", 50, 100200), ("1", 100, 100000)]
+
+
 def test_an_unannounced_order_is_entered_when_its_number_says_that_it_came(saved):
     rows = "34200,1,10,100,100000,1\n34201,1,30,100,99900,1\n34202,3,20,50,90000,1\n34203,3,5,60,90100,1\n"
     entered = [(each.id, each.at) for each in commands_in(saved(rows)) if isinstance(each, NewOrder)]
@@ -267,6 +276,59 @@ def spreadsheet(separator, header, row):
 )
 def test_a_message_file_from_a_spreadsheet(saved, text):
     assert commands_in(saved(text)) == commands_in(saved(ROWS))
+
+
+def test_both_files_as_pandas_saves_them(saved):
+    saved(BOOK_ROWS, BOOK)
+    wanted = commands_in(saved(ROWS, MESSAGES))
+    saved("0,1,2,3,4,5,6,7\n" + BOOK_ROWS, BOOK)
+    assert commands_in(saved("0,1,2,3,4,5\n" + ROWS, MESSAGES)) == wanted
+
+    def indexed(text):
+        return "".join(f"{place},{line}\n" for place, line in enumerate(text.split()))
+
+    saved(",0,1,2,3,4,5,6,7\n" + indexed(BOOK_ROWS), BOOK)
+    assert commands_in(saved(",0,1,2,3,4,5\n" + indexed(ROWS), MESSAGES)) == wanted
+
+
+def test_an_order_book_file_is_found_and_read_however_it_is_packed(saved, capsys):
+    both = saved(zipped(**{MESSAGES: ROWS, BOOK: BOOK_ROWS}))
+    wanted = commands_in(both)
+    assert commands_in(saved(ROWS, MESSAGES), order_book=str(both)) == wanted
+    saved(zipped(**{BOOK: BOOK_ROWS}), BOOK + ".zip")
+    assert commands_in(saved(zipped(**{MESSAGES: ROWS}), MESSAGES + ".zip")) == wanted
+    assert commands_in(saved(ROWS, MESSAGES.replace(".csv", ".txt"))) == wanted
+    assert "no order book" not in capsys.readouterr().err
+    for book, problem in [
+        (zipped(**{"xl/workbook.xml": ""}), "an Excel workbook"),
+        (lzma.compress(b""), "compressed with xz"),
+        ("bid,bid size,ask,ask size\n" + BOOK_ROWS, "line 1: the bid comes first"),
+    ]:
+        with pytest.raises(BadInput, match=f"its order book file .*{problem}"):
+            commands_in(saved(ROWS, MESSAGES), order_book=str(saved(book, "book")))
+
+
+def test_a_cut_file_says_how_many_levels_are_free_of_hindsight(saved):
+    def levels(file):
+        return {block.levels for block in read_commands(str(file))}
+
+    assert levels(saved(ROWS, "A_2012-06-21_message_50.csv.gz")) == {50}
+    assert levels(saved(ITCH)) == levels(saved(ROWS)) == {None}
+    saved(BOOK_ROWS, "A_orderbook_50.csv")
+    assert levels(saved(ROWS, "A_message_50.csv")) == {2}
+
+
+def test_another_days_order_book_file_gets_a_warning(saved, capsys):
+    for seed in (1, 2):
+        saved("".join(map(book_row, list(market(seed, 400, 2))[:200])), BOOK)
+        commands_in(saved("".join(map(lobster_row, NEWS[:200])), MESSAGES))
+        assert ("warning: the order book file does not show" in capsys.readouterr().err) == (seed == 2)
+
+
+@pytest.mark.parametrize(("start", "symbol"), [("Copy of AMZN", "AMZN"), ("cut_AMZN", "AMZN"), ("BRK-B", "BRK.B")])
+def test_a_renamed_file_keeps_its_symbol_and_date(saved, start, symbol):
+    [order] = commands_in(saved("34200,1,1,100,100000,1\n", f"{start}_2012-06-21_message_1.csv"))
+    assert (order.symbol, order.at[:10]) == (symbol, "2012-06-21")
 
 
 def test_a_zip_is_read_as_its_files_are(saved):

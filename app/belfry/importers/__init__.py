@@ -9,12 +9,13 @@ What a caller can rely on when the file is market data (PITCH, LOBSTER, ITCH or 
   file's execution id). Alone in the book, it makes one trade, with the order that the file names.
 - A hidden trade or a cross is a `last_sale`, and fills nobody. There are also `halt`, `resume` and
   `short_sale_restriction` commands.
-- `MAKE` never trades with `MAKE`, whatever else is in the book.
+- `MAKE` never trades with `MAKE`. That is sure only while no other venue or market quotes through the file's book.
 - If the file leaves BZX's hours, one `venue` command restates `Replaying.venue` with `around_the_clock`. Give the
   configured settings there (`belfry.run.read_file` does, from its `config`), or the fees go back to their defaults.
 
 With a caller's own orders in the book (`Replaying.shared`, the default):
 
+- The file's orders are ISOs, so the caller's on other venues, and away quotes, slide only the odd lots that they cross.
 - The IOC fills the caller first if it has a better price, or is ahead in the queue. A new `MAKE` order that crosses
   the caller's trades with it. Repairs never touch the caller's orders, but can send `MAKE` orders behind them.
 - An order that loses its fill to the caller keeps those shares until the file is done with it. Then a `cancel`

@@ -46,6 +46,8 @@ class Block:
         self.start = start
         # Of market data: how many executions the file has had so far.
         self.executions: int | None = None
+        # Of a cut file: how many price levels are its own. The orders beyond are partly drawn from rows still to come.
+        self.levels: int | None = None
 
     @property
     def commands(self) -> list[BaseCommand]:

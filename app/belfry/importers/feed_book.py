@@ -25,7 +25,7 @@ _REPLACE_EXAMPLE: Final = pack(Replace("", "", ""))
 # The rest of a replace's block, after its time and size; and its texts after the id and the two that `names` has.
 _REPLACE_TERMS: Final = _REPLACE_EXAMPLE[HEADER_SIZE + 16 : HEADER_SIZE + _REPLACE_EXAMPLE[0]]
 _REPLACE_TEXTS: Final = _REPLACE_EXAMPLE[HEADER_SIZE + _REPLACE_EXAMPLE[0] + 5 * len(NO_TEXT) :]
-_ORDER: Final = Struct("<8sIqqq9s")
+_ORDER: Final = Struct("<8sIqqq")
 _CANCEL: Final = Struct("<8sIqc")
 _REPLACE: Final = Struct(f"<8sIqq{len(_REPLACE_TERMS)}s")
 _SALE: Final = Struct("<8sIqqq")
@@ -36,8 +36,8 @@ _NO_SPELLINGS: Final = 2 * NO_TEXT
 
 
 def _terms(example: NewOrder) -> bytes:
-    """Its side, venue and time in force, and its lack of instructions."""
-    return pack(example)[_ORDER.size - 9 : _ORDER.size]
+    """Its side, venue, time in force and instructions: all between its price and its five empty texts."""
+    return pack(example)[_ORDER.size : -5 * len(NO_TEXT)]
 
 
 class Order:
@@ -72,11 +72,11 @@ class Side:
     )
     contra: "Side"
 
-    def __init__(self, book: "Book", sign: int) -> None:
+    def __init__(self, book: "Book", sign: int, sweeps: bool) -> None:
         self.book, self.sign, self.out = book, sign, book.out
         self.maker, self.taker = (packed_text(book.symbol) + packed_text(member) for member in (MAKER, TAKER))
-        self.terms = _terms(NewOrder("", "", "", "buy" if sign > 0 else "sell", 1))
-        self.takes = _terms(NewOrder("", "", "", "sell" if sign > 0 else "buy", 1, tif="ioc"))
+        self.terms = _terms(NewOrder("", "", "", "buy" if sign > 0 else "sell", 1, iso=sweeps))
+        self.takes = _terms(NewOrder("", "", "", "sell" if sign > 0 else "buy", 1, tif="ioc", iso=sweeps))
         # The best is last, and each queue is oldest first.
         self.prices: list[int] = []
         self.queues: dict[int, dict[Order, None]] = {}
@@ -90,7 +90,7 @@ class Side:
         return bool(contra) and price + contra[-1] >= 0
 
     def put(self, order: Order, at: int) -> None:
-        price, qty, names = order.price, order.leaves, order.names
+        price, qty, rest = order.price, order.leaves, self.terms + order.names
         queue = self.queues.get(price)
         if queue is None:
             self.queues[price], self.sizes[price] = {order: None}, qty
@@ -99,7 +99,7 @@ class Side:
             queue[order] = None
             self.sizes[price] += qty
         order.state, order.total = LIVE, qty
-        self.out.append(_ORDER.pack(_ORDER_LEAD, _ORDER.size + len(names), at, qty, abs(price), self.terms) + names)
+        self.out.append(_ORDER.pack(_ORDER_LEAD, _ORDER.size + len(rest), at, qty, abs(price)) + rest)
 
     def drop(self, order: Order) -> None:
         """Without a command."""
@@ -129,16 +129,17 @@ class Side:
 
     def hit(self, price: int, qty: int, id: bytes, at: int) -> None:
         """An IOC from the other side."""
-        names = b"%b%c\0%b\0\0\0\0" % (self.taker, len(id), id)
-        self.out.append(_ORDER.pack(_ORDER_LEAD, _ORDER.size + len(names), at, qty, abs(price), self.takes) + names)
+        rest = b"%b%b%c\0%b\0\0\0\0" % (self.takes, self.taker, len(id), id)
+        self.out.append(_ORDER.pack(_ORDER_LEAD, _ORDER.size + len(rest), at, qty, abs(price)) + rest)
 
 
 class Book:
     __slots__ = ("asks", "bids", "halted", "out", "restricted", "sale_names", "sub_penny", "symbol")
 
-    def __init__(self, symbol: str, center: str, out: list[bytes]) -> None:
+    def __init__(self, symbol: str, center: str, out: list[bytes], sweeps: bool) -> None:
+        """With `sweeps` its orders are ISOs, so that a quote on another venue does not slide or stop them on entry."""
         self.symbol, self.out = symbol, out
-        self.bids, self.asks = Side(self, 1), Side(self, -1)
+        self.bids, self.asks = Side(self, 1, sweeps), Side(self, -1, sweeps)
         self.bids.contra, self.asks.contra = self.asks, self.bids
         self.sale_names = packed_text(symbol) + packed_text(center) + _NO_SPELLINGS
         self.halted = self.restricted = self.sub_penny = False

@@ -91,7 +91,7 @@ class FeedOrders:
             if chosen and not (len(symbol) <= MAX_STOCK_SYMBOL and symbol.isascii() and symbol.isprintable()):
                 problem = f"a stock's is up to {MAX_STOCK_SYMBOL} ASCII characters; --symbols can leave it out"
                 raise ValueError(f"field `symbol` is {symbol[:40]!r}, and {problem}")
-            self.books[symbol] = Book(symbol, self.center, self.out) if chosen else None
+            self.books[symbol] = Book(symbol, self.center, self.out, self.how.shared) if chosen else None
         return self.books[symbol]
 
     def begin(self, number: int, at: int) -> None:

@@ -21,7 +21,10 @@ from belfry_matcher.engine.state.ticks import MAX_PRICE
 from belfry_runtime.errors import BadInput
 
 DEFAULT_SYMBOL: Final = "ZVZZT"
-_NAME: Final = re.compile(r"([A-Za-z.]{1,8})_(\d{4}-\d\d-\d\d)?")
+# A copy's name may have gained a prefix, as in `Copy of AMZN_2012-06-21_...`.
+_DATED_NAME: Final = re.compile(r"(?<![A-Za-z\d.])([A-Za-z][A-Za-z.]{0,7}|[A-Z]{1,6}-[A-Z])_(\d{4}-\d\d-\d\d)")
+_NAME: Final = re.compile(r"([A-Z][A-Z.]{0,7})_")
+_LEVELS: Final = re.compile(r"message_([1-9]\d{0,2})(?!\d)")
 _ROWS_AHEAD: Final = 100_000
 _ROWS_PER_BLOCK: Final = 3000
 _NO_ID: Final = 1 << 70
@@ -30,14 +33,14 @@ View = tuple[dict[int, int], int]
 
 
 def symbol_of(name: str) -> str:
-    named = _NAME.match(name)
-    return named[1].upper() if named and (named[2] or named[1].isupper()) else DEFAULT_SYMBOL
+    named = _DATED_NAME.search(name) or _NAME.match(name)
+    return named[1].upper().replace("-", ".") if named else DEFAULT_SYMBOL
 
 
 def _midnight(name: str) -> int:
-    named = _NAME.match(name)
+    named = _DATED_NAME.search(name)
     try:
-        return midnight_of(date.fromisoformat(named[2])) if named and named[2] else 0
+        return midnight_of(date.fromisoformat(named[2])) if named else 0
     except ValueError as error:
         raise BadInput(f"the date in the file's name cannot be used: {error}") from None
 
@@ -49,8 +52,9 @@ def _view(sign: int, prices: list[int], sizes: list[int]) -> View:
 
 
 class _Replay:
-    def __init__(self, feed: FeedOrders, book: Book, midnight: int, book_rows: Iterator[list[int]] | None) -> None:
-        self._feed, self._book, self._midnight, self._book_rows = feed, book, midnight, book_rows
+    def __init__(self, feed: FeedOrders, book: Book, name: str, book_rows: Iterator[list[int]] | None) -> None:
+        self._feed, self._book, self._midnight, self._book_rows = feed, book, _midnight(name), book_rows
+        self._named_levels = int(named[1]) if (named := _LEVELS.search(name)) else None
         self._sides = {1: book.bids, -1: book.asks}
         self._views: dict[int, View] = {}
         self._last_row: list[int] = []
@@ -62,6 +66,8 @@ class _Replay:
         self._arrivals: list[int] = []
         self._highest: list[int] = []
         self._latest = -1
+        # The rows that the order book file contradicts, and the line of the first.
+        self.misfits = self.first_misfit = 0
 
     def play(self, rows: list[Row]) -> Iterator[Block]:
         self._look_ahead(rows)
@@ -70,9 +76,14 @@ class _Replay:
                 try:
                     self._play(row)
                 except (ValueError, BadInput) as error:
-                    yield self._feed.take()
+                    yield self._take()
                     raise BadInput(f"line {row[0]}: {error}" if isinstance(error, ValueError) else error) from None
-            yield self._feed.take()
+            yield self._take()
+
+    def _take(self) -> Block:
+        block = self._feed.take()
+        block.levels = len(self._last_row) // 4 or self._named_levels
+        return block
 
     def _look_ahead(self, rows: list[Row]) -> None:
         due, unseen, highest, added = Counter[int](), dict[int, int](), list[int](), set(self._feed.orders)
@@ -110,6 +121,10 @@ class _Replay:
                 self._latest = self._highest.pop()
             self._unseen.pop(id, None)
             feed.add(id, b"%d" % id, side, qty, price)
+            # The repairs would make the book fit any file at all, so a wrong one has to be noticed here.
+            if self._views and sign * price >= self._views[sign][1] and self._views[sign][0].get(sign * price, 0) < qty:
+                self.misfits += 1
+                self.first_misfit = self.first_misfit or number
         elif kind <= EXECUTE:
             self._take_shares(kind, id, side, qty, price)
         elif kind <= CROSS:
@@ -234,7 +249,7 @@ def read(
     book = feed.book(symbol_of(name))
     if book is None:
         return feed.notices()
-    replay, rows = _Replay(feed, book, _midnight(name), book_rows), list[Row]()
+    replay, rows = _Replay(feed, book, name, book_rows), list[Row]()
     pieces = messages(source)
     while True:
         try:
@@ -252,4 +267,9 @@ def read(
     if book_rows is not None and next(book_rows, None):
         raise BadInput("the order book file goes on after the message file ends, so they are not a pair")
     *notices, last = feed.notices()
+    if replay.misfits:
+        notices.append(
+            f"warning: the order book file does not show {replay.misfits:,} of the orders added, first at line "
+            f"{replay.first_misfit}; check that the two files are of the same day and the same rows"
+        )
     return [*notices, last + ("" if book_rows else "; with no order book file, the quotes may differ from Nasdaq's")]

@@ -43,14 +43,22 @@ def looks_like_a_row(line: str) -> bool:
 def looks_like_a_book_row(line: str) -> bool:
     """Prices and sizes by turns, where a message has a time and a small type."""
     cells = line.split(",")
-    if len(cells) % 4 or not all(re.fullmatch(r"-?\d{1,18}", cell) for cell in cells):
+    if len(cells) % 4 or _is_numbering(cells) or not all(re.fullmatch(r"-?\d{1,18}", cell) for cell in cells):
         return False
     return len(cells) == 4 or cells[5] not in ("1", "-1") or int(cells[0]) >= 86_400
 
 
+def _is_numbering(names: list[str]) -> bool:
+    """The header that pandas gives to a file that had none, after a blank for its index."""
+    numbers = names[1:] if names[:1] == [""] else names
+    return len(numbers) >= 4 and numbers == [str(each) for each in range(len(numbers))]
+
+
 def header_in(line: str) -> list[int] | None:
-    """Where the six columns are, if this line names them all."""
+    """Where the six columns are, if this line names or numbers them all."""
     names = [column_name(cell) for cell in cells_of(line[:5000], separator_of(line[:5000], 6))]
+    if _is_numbering(names) and "5" in names:
+        return [names.index(str(each)) for each in range(6)]
     places = [next((names.index(each) for each in known if each in names), -1) for known in _COLUMNS.values()]
     return None if -1 in places or "member" in names else places
 
@@ -122,16 +130,17 @@ def messages(source: Lines) -> Iterator[list[Row]]:
 
 def book_rows(name: str, source: Lines) -> Iterator[list[int]]:
     """For each level in turn, the ask, its size, the bid and its size."""
-    separator, width = "", 0
+    separator, width, first = "", 0, 0
     try:
         for block in source:
             is_plain = _BOOK_AS_DOWNLOADED.fullmatch(block[1]) is not None
             for number, line in numbered_lines([block]):
-                if not separator and len(_numbers_in(line, 4)) < 3:
-                    continue  # a title or a header
-                separator = separator or separator_of(line, 4)
                 try:
-                    row = _book_row(line, separator, is_plain)
+                    if not separator and (column := _first_book_column(line)) is not None:
+                        first = column
+                        continue
+                    separator = separator or separator_of(line, 4)
+                    row = _book_row(line, separator, is_plain)[first:]
                 except ValueError as error:
                     raise BadInput(f"line {number}: {error}") from None
                 width = width or len(row)
@@ -140,6 +149,17 @@ def book_rows(name: str, source: Lines) -> Iterator[list[int]]:
                 yield row
     except BadInput as error:
         raise BadInput(f"its order book file {name}: {error}") from None
+
+
+def _first_book_column(line: str) -> int | None:
+    """From a title or a header: 1 if the rows start with an index, and otherwise 0. None for a row."""
+    names = [column_name(cell) for cell in cells_of(line, separator_of(line, 4))]
+    if len(_numbers_in(line, 4)) >= 3 and not _is_numbering(names):
+        return None
+    first = int(len(names) % 4 == 1 and not names[0] and all(names[1:]))
+    if len(names) >= 4 and "bid" in names[first] and "ask" not in names[first]:
+        raise ValueError("the bid comes first; for each level, LOBSTER has the ask, its size, the bid and its size")
+    return first
 
 
 def _book_row(line: str, separator: str, is_plain: bool) -> list[int]:

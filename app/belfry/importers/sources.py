@@ -1,6 +1,7 @@
 """Opening a file, whether it is plain, compressed or in a zip, and finding LOBSTER's order book file beside it."""
 
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -13,13 +14,14 @@ from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import IO, Final, cast
 
-from belfry.importers.kinds import kind_of_zip
+from belfry.importers.kinds import kind_of, kind_of_zip
 from belfry.importers.lobster import symbol_of
 from belfry_runtime.errors import BadInput
-from belfry_runtime.text_files import head_of, unzipped, unzipped_chunks
+from belfry_runtime.text_files import head_of, unzipped
 
 _CHUNK_BYTES: Final = 1 << 17
 _ZIP_MARKS: Final = (b"PK\x03\x04", b"PK\x05\x06")
+_PACKINGS: Final = ("", ".gz", ".zst", ".zip")
 
 
 class Source:
@@ -43,18 +45,35 @@ class Source:
 
     def order_book(self, given: str | None) -> tuple[str, Iterator[bytes]] | None:
         """Its name and its bytes."""
-        name = "orderbook".join(self.name.rsplit("message", 1))
-        if given is None and name != self.name and self._archive is not None:
-            member = str(PurePosixPath(self._member).with_name(name))
-            if member in self._archive.namelist():
-                return name, unzipped(_member_chunks(self._archive, member))
-        elif given is None and name != self.name:
-            plain = Path(self._file).with_name(name.removesuffix(".gz").removesuffix(".zst"))
-            given = next((path for end in ("", ".gz", ".zst") if os.path.isfile(path := f"{plain}{end}")), None)
+        if given is None:
+            names = _order_book_names(self.name)
+            for name in names:
+                member = str(PurePosixPath(self._member).parent / name)
+                if self._archive is not None and member in self._archive.namelist():
+                    return name, unzipped(_member_chunks(self._archive, member))
+            given = next((str(path) for name in names if os.path.isfile(path := Path(self._file).parent / name)), None)
         try:
-            return None if given is None else (given, unzipped_chunks(self._open(given).read))
+            return None if given is None else (given, self._order_book_chunks(given))
         except OSError as error:
             raise BadInput(f"its order book file {given}: {error.strerror}") from None
+        except BadInput as error:
+            raise BadInput(f"its order book file {given}: {error}") from None
+
+    def _order_book_chunks(self, file: str) -> Iterator[bytes]:
+        stream = self._open(file)
+        chunks = iter(lambda: stream.read1(_CHUNK_BYTES), b"")
+        head = head_of(chunks)
+        chunks = chain([head], chunks)
+        if head.startswith(_ZIP_MARKS):
+            archive = self._open_zip(stream, head)
+            chunks = _member_chunks(
+                archive, _chosen(archive.namelist(), frozenset([symbol_of(self.name)]), "orderbook")
+            )
+        chunks = unzipped(chunks)
+        head = head_of(chunks)
+        if kind := kind_of(head):
+            raise BadInput(f"this is {kind}")
+        return chain([head], chunks)
 
     def _open(self, file: str) -> BufferedReader:
         return self._stack.enter_context(open(file, "rb"))
@@ -82,7 +101,16 @@ class Source:
             yield chunk
 
 
-def _chosen(names: list[str], symbols: frozenset[str]) -> str:
+def _order_book_names(name: str) -> list[str]:
+    """What a message file's partner may be called, likeliest first. Each may have been saved or packed its own way."""
+    if "message" not in name:
+        return []
+    plain = re.sub(r"\.(gz|zst)$", "", "orderbook".join(name.rsplit("message", 1)))
+    stem = Path(plain).stem
+    return [each + end for each in (plain, f"{stem}.csv") for end in _PACKINGS] + [f"{stem}.zip"]
+
+
+def _chosen(names: list[str], symbols: frozenset[str], word: str = "message") -> str:
     if kind := kind_of_zip(names):
         raise BadInput(f"this is {kind}")
     # A Mac adds a hidden twin of each file.
@@ -92,7 +120,7 @@ def _chosen(names: list[str], symbols: frozenset[str]) -> str:
         lambda name: (
             name not in ("manifest.json", "metadata.json", "condition.json", "symbology.json", "symbology.csv")
         ),
-        lambda name: "message" in name,
+        lambda name: word in name,
         lambda name: symbol_of(name) in symbols,
     ]
     for keeps in narrowings:
