@@ -3,7 +3,12 @@
 Events in here are packed, and so are words and prices. A field is only ever added, at the end and with a default.
 """
 
+from typing import Final
+
 from msgspec import Struct
+
+# No member can have this name. Its account is every member's open orders, and nothing else.
+EVERYONE: Final = ""
 
 
 class StoredTicket(Struct, array_like=True, gc=False):

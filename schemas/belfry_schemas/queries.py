@@ -18,6 +18,12 @@ class OpenOrder(Struct):
     accepted_at: str
 
 
+class MembersOrder(OpenOrder):
+    """In the operator's list of every member's."""
+
+    member: str
+
+
 class Fill(Struct):
     exec_id: int
     at: str

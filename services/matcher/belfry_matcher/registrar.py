@@ -7,10 +7,11 @@ from typing import Final, NamedTuple
 import msgspec
 import zstandard
 
+from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.blotter import Blotter
 from belfry_runtime.accounts.pieces import AccountCopy, absorb, read_piece
 from belfry_runtime.log.interface import ACCOUNTS, Log
-from belfry_schemas.accounts import Handoff, StoredAccounts
+from belfry_schemas.accounts import EVERYONE, Handoff, StoredAccounts
 from belfry_schemas.envelopes import AccountRequest
 from belfry_schemas.records import LATEST_FORMAT
 from belfry_schemas.traffic import as_packed
@@ -43,13 +44,23 @@ class Registrar:
             self.blotter.apply(n, as_packed(events), session)
 
     def on_request(self, n: int, request: AccountRequest) -> None:
-        account = self.blotter.account(request.member)
+        is_awaited = request.token and n > self.replaying_to and len(self._waiting) < MAX_WAITING
+        if request.member == EVERYONE and not is_awaited:
+            return
+        account = self._all_open_orders() if request.member == EVERYONE else self.blotter.account(request.member)
         for session, answer, place in zip(request.sessions, request.answers, request.places, strict=False):
             account.door(session).acknowledge((answer << 32) + place)
         for session in request.closed:
             account.close(session)
-        if request.token and n > self.replaying_to and len(self._waiting) < MAX_WAITING:
+        if is_awaited:
             self._waiting.setdefault(request.token, _Copy(max(n, self.n), AccountCopy(account, request.sessions)))
+
+    def _all_open_orders(self) -> Account:
+        pooled = Account(EVERYONE)
+        for account in self.blotter.accounts.values():
+            for ticket in account.open.unsorted():
+                pooled.open.put(ticket)
+        return pooled
 
     def note_published(self, n: int) -> None:
         """A copy goes out only once the events that it includes are durable."""

@@ -13,16 +13,20 @@ from zlib import crc32
 import msgspec
 from litestar import Litestar, Response, Router, delete, get, post
 from litestar.params import PathParameter
+from msgspec.structs import asdict
 
 from belfry_runtime import metrics
 from belfry_runtime.accounts import queries
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.fills import MOST_FILLS, rows_in
+from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.gateway import JSON_LINES, SBE
 from belfry_runtime.listening import MAX_MESSAGE_BYTES
 from belfry_schemas.fields import ROUTER_MEMBER
+from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import is_packed
+from belfry_schemas.queries import MembersOrder
 from belfry_schemas.records import Credential, encoder
 from belfry_sequencer import ports_api
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
@@ -89,7 +93,7 @@ async def post_commands(request: AnyRequest) -> Response[bytes]:
     return Response(as_array(events), media_type="application/json", headers=headers)
 
 
-async def _accounts(request: AnyRequest) -> list[Account]:
+async def _accounts(request: AnyRequest, of_everyone: bool = False) -> list[Account]:
     """Of the member that is asked about."""
     principal, sequencer = authenticate(request), sequencer_of(request)
     name = request.query_params.get("member", principal.name)
@@ -99,12 +103,16 @@ async def _accounts(request: AnyRequest) -> list[Account]:
         raise Denied(503, "the exchange is starting")
     if not 0 < len(name) <= 64:
         return []
-    member = sequencer.members.serve(name)
-    with suppress(TimeoutError):
-        async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            await member.arrived()
+    if of_everyone:
+        member = await sequencer.members.everyone(ANSWER_TIMEOUT_S)
+    else:
+        member = sequencer.members.serve(name)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                await member.arrived()
     if missing := member.missing():
-        raise Denied(503, f"not all of the member's orders are known here: {missing}")
+        whose = "members'" if of_everyone else "member's"
+        raise Denied(503, f"not all of the {whose} orders are known here: {missing}")
     return [account for _, account in sorted(member.accounts.items())]
 
 
@@ -123,11 +131,19 @@ def _in_symbol(request: AnyRequest, rows: list[Any]) -> Response[bytes]:
     return Response(encoder.encode(chosen), media_type="application/json")
 
 
+def _with_members(tickets: list[Ticket]) -> list[MembersOrder]:
+    reader, orders = AcceptedReader(), queries.open_orders(tickets)
+    members = [ticket.entered(reader).member for ticket in tickets]
+    return [MembersOrder(**asdict(order), member=member) for order, member in zip(orders, members, strict=True)]
+
+
 @get("/v1/orders")
 async def open_orders(request: AnyRequest) -> Response[bytes]:
-    tickets = [ticket for account in await _accounts(request) for ticket in account.open.unsorted()]
+    of_everyone = authenticate(request).role == "operator" and "member" not in request.query_params
+    tickets = [ticket for account in await _accounts(request, of_everyone) for ticket in account.open.unsorted()]
     tickets.sort(key=attrgetter("order_id"))
-    return _in_symbol(request, sorted(await _rows(tickets, queries.open_orders), key=attrgetter("accepted_at")))
+    rows = await _rows(tickets, _with_members if of_everyone else queries.open_orders)
+    return _in_symbol(request, sorted(rows, key=attrgetter("accepted_at")))
 
 
 @get("/v1/fills")

@@ -20,7 +20,7 @@ from belfry_runtime.accounts.pieces import absorb, read_piece
 from belfry_runtime.answers import Answered
 from belfry_runtime.log.interface import ACCOUNTS, Log
 from belfry_runtime.service import run_together
-from belfry_schemas.accounts import Handoff
+from belfry_schemas.accounts import EVERYONE, Handoff
 from belfry_schemas.envelopes import AccountRequest
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.packed.wire import packed_text
@@ -100,6 +100,18 @@ class Members:
         member.used_s = time.monotonic()
         return member
 
+    async def everyone(self, patience_s: float) -> Member:
+        """All members' open orders. Only the matchers know every member, so this is a copy that is not kept up."""
+        pooled = Member(EVERYONE, self._lanes)
+        self._load(pooled)
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(pooled.arrived(), patience_s)
+        finally:
+            for load in pooled.loads.values():
+                del self._loads[load.token.encode()]
+        return pooled
+
     async def attach(self, name: str, session: str, reported: Reported, wake: Callable[[], None]) -> Member:
         """Start a session's reports. Returns once every matcher that is answering keeps them for it."""
         member = self.served.setdefault(name, Member(name, self._lanes))
@@ -173,7 +185,7 @@ class Members:
         for answer, events, _ in answers:
             blotter.apply(answer.n, events, answer.session)
         for load in self._loads.values():
-            if load.partition == partition:
+            if load.partition == partition and load.member.name != EVERYONE:
                 load.held_back += [each for each in answers if load.member.packed_name in each.payload]
         for account in blotter.owing:
             self._wake(self.served[account.member])
@@ -215,7 +227,9 @@ class Members:
             catching_up.accounts[member.packed_name] = account
             for answer, events, _ in load.held_back:
                 catching_up.apply(answer.n, events, answer.session)
-            self._blotters[load.partition].accounts[member.packed_name] = member.accounts[load.partition] = account
+            member.accounts[load.partition] = account
+            if member.name != EVERYONE:
+                self._blotters[load.partition].accounts[member.packed_name] = account
             del member.loads[load.partition], self._loads[load.token.encode()]
             member.changed.set()
             self._wake(member)

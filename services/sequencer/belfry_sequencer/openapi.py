@@ -96,7 +96,7 @@ def document() -> Json:
         },
         "/v1/orders": {
             "get": _operation(
-                "A member's open orders",
+                "A member's open orders. An operator that names none gets every member's, each with its `member`",
                 {200: "Oldest first", **denied},
                 {"type": "array", "items": order},
                 parameters=whose,
