@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
+from belfry.admin import cli as admin
 from belfry.build import version_text
 from belfry.debugging import cli as debugging
 from belfry.feeds import cli as feeds
@@ -45,7 +46,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for commands in (debugging, feeds, lab):
+for commands in (admin, debugging, feeds, lab):
     commands.register(app)
 
 
