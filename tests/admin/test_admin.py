@@ -89,6 +89,8 @@ def test_instruments_come_from_a_spreadsheet_and_are_halted_and_resumed(admin, t
     assert "line 3: A_NAME_FAR_TOO_LONG: a symbol is 1 to 14" in admin("add-instruments", file, "-y", exits=1)
     file.write_text("type,symbol\ninstrument,EARLY\nhalt,FINE\n")
     assert "line 3: this is `halt`" in admin("add-instruments", file, "-y", exits=2)
+    file.write_text("symbol,tier\nEARLY,1\n```\n")
+    assert "line 3: '```' is not a symbol" in admin("add-instruments", file, "-y", exits=2)
     assert "EARLY" not in admin("instruments")
 
 

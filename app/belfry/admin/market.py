@@ -1,5 +1,6 @@
 """The state of the market, its instruments, and the controls that stop it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, Final
@@ -17,6 +18,8 @@ from belfry_schemas.osi import canonical, parse_osi
 
 _PER_REQUEST: Final = 5000
 _MOST_TOLD: Final = 20
+# The engine takes any ASCII, and nothing is ever delisted, so stray markup must not get that far.
+_SYMBOL: Final = re.compile(r"[$^.]?[A-Z0-9][A-Z0-9 ./_+=^#*~$%!@&:-]*")
 
 
 def status(desk: Desk) -> None:
@@ -43,13 +46,19 @@ def add_instruments(desk: Desk, file: str, encoding: str | None) -> None:
                 raise BadInput(f"{file}: {block.where(place)}: this is `{command_type(each)}`, and not an instrument")
             if each.at is not None:
                 raise BadInput(f"{file}: {block.where(place)}: an instrument is listed at once, so it takes no `at`")
+            if not _SYMBOL.fullmatch(canonical(each.symbol)):
+                raise BadInput(f"{file}: {block.where(place)}: {each.symbol!r} is not a symbol, such as BRK/B")
             if first := places.get(canonical(each.symbol)):
                 raise BadInput(f"{file}: {block.where(place)}: {each.symbol!r} is on {first} too")
             places[canonical(each.symbol)] = block.where(place)
             wanted.append(each)
     if not wanted:
         raise BadInput(f"{file} has no instruments; its header should be such as symbol,listing,prev_close")
-    desk.terminal.confirm(lambda: f"list {counted(len(wanted), 'instrument')}, or change any that is listed already")
+    names = list(places)
+    some = ", ".join(names if len(names) <= 5 else [*names[:3], "...", names[-1]])
+    desk.terminal.confirm(
+        lambda: f"list {counted(len(names), 'instrument')} ({some}), or change any that is listed already"
+    )
     refused: dict[str, Rejected] = {}
     for start in range(0, len(wanted), _PER_REQUEST):
         for event in desk.send(wanted[start : start + _PER_REQUEST]):
