@@ -66,6 +66,8 @@ def test_one_of_several_strategies_is_chosen_and_a_misspelled_hook_is_pointed_ou
     ("text", "words"),
     [
         ("[market", "m.toml: .*line 1|m.toml: .*end of document"),
+        ("[market]\nprice =\xa05", r"line 2.*price =.xa05"),
+        ("# nothing", "has no settings"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("[market]\nprise = 5", "`market.prise` is not a setting; did you mean `price`"),
         ("[market]\nprice = nan", "`market.price` cannot be 'NaN'"),

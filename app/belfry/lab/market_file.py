@@ -97,7 +97,16 @@ def _read(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         blocks = line_blocks(unzipped_chunks(file.read))
         text = "\n".join(decode_line(line) for _, block in blocks for line in block.split(b"\n"))
-    return tomllib.loads(text, parse_float=Decimal)
+    try:
+        tables = tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        # Escaped, since the cause is often a character that cannot be seen.
+        place = re.search(r"at line (\d+)", str(error))
+        shown = f": {text.split(chr(10))[int(place[1]) - 1][:80]!a}" if place else ""
+        raise BadInput(f"this is not TOML. {error}{shown}") from None
+    if not tables:
+        raise BadInput("it has no settings; for the default market, leave out --market")
+    return tables
 
 
 def _table(value: object, where: str) -> dict[str, Any]:
@@ -138,6 +147,7 @@ def _convert(table: object, kind: type[Kind], where: str) -> Kind:
         problem, _, place = str(error).partition(" - at `$.")
         name = re.split(r"\W", place)[0]
         given = f" cannot be {str(fields[name])[:60]!r}" if name in fields else ""
+        problem = "use a name in the letters A to Z, such as ZVZZT or NYSE" if "regex" in problem else problem
         raise BadInput(f"`{where}{'.' * bool(name)}{name}`{given}: {problem}") from None
     try:
         span_ns(getattr(settings, "latency", "0"))

@@ -20,7 +20,7 @@ class Table(Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 class Market(Table):
-    symbol: Annotated[str, Meta(pattern=r"^[A-Z][A-Z.]{0,7}$")] = "ZVZZT"
+    symbol: Annotated[str, Meta(pattern=r"^[A-Z]+(\.[A-Z]+)?$", max_length=8)] = "ZVZZT"
     listing: Annotated[str, Meta(pattern=r"^[A-Z][A-Z ]{0,15}$")] = "NASDAQ"
     price: Annotated[float, Meta(ge=2, le=10_000)] = 50
     tick: Decimal = Decimal("0.01")
