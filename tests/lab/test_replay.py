@@ -227,6 +227,11 @@ def test_a_strategy_may_stop_the_run_and_use_our_names_for_its_own(tmp_path):
     assert (result.strategy.cash, result.end_ns - result.start_ns) == (7, 700 * MS)
 
 
+def test_a_row_behind_the_clock_is_warned_of(tmp_path, capsys):
+    belfry.simulate(replay=commands(tmp_path, *[(at, {"type": "clock"}) for at in (5, 1, 2, 6, 3)]))
+    assert "time goes backwards 2 times, first at line 2; 3 rows restamped" in capsys.readouterr().err
+
+
 def test_it_may_send_what_a_sequencer_takes_from_a_member():
     assert set(MEMBER_COMMANDS) == set(map(command_type, _MEMBER_COMMANDS))
 

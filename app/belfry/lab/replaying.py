@@ -6,12 +6,13 @@ so that the book stays the file's.
 """
 
 import struct
+import sys
 from collections.abc import Iterable
 from datetime import timedelta
 from random import Random
 from typing import Final
 
-from belfry.importers.blocks import Block
+from belfry.importers.blocks import Block, restamping_notice
 from belfry.importers.feed_book import MAKER, TAKER
 from belfry.lab.agenda import NEVER_NS, span_ns
 from belfry.lab.backwater import Backwater
@@ -54,6 +55,9 @@ class Replay:
         # The shares taken off the file's orders, by `order_id`.
         self._displaced: dict[int, int] = {}
         self._backwater = Backwater(simulation.feed)
+        # Of rows that are behind the clock. The last one's is the clock's time and its own.
+        self._first_late, self._last_late = "", (0, 0)
+        self._late_rows = self._steps_back = 0
 
     def play(self, blocks: Iterable[Block]) -> None:
         agenda = self._simulation.agenda
@@ -66,6 +70,9 @@ class Replay:
                 return
         if not self._simulation.start_ns:
             raise BadInput(f"{self._name} has no commands to replay")
+        if self._late_rows:
+            notice = restamping_notice(self._steps_back, self._late_rows, self._first_late)
+            print(f"belfry: {self._name}: {notice}", file=sys.stderr)
         self._publish(self._simulation.engine.take())
         # Long enough to see the last row, to answer it, and to hear back.
         last_word_ns = 3 * max([seat.latency_ns for seat in self._simulation.floor.seats.values()], default=0)
@@ -97,6 +104,8 @@ class Replay:
                     if skips_depth:
                         self._backwater.open()
                 agenda.now_ns = now_ns = at_ns
+            elif at_ns < now_ns:
+                self._note_late(block, start, at_ns)
             if template == _AWAY_QUOTE or (template == _REPLACE and self._displaced):
                 start = self._step_with_care(data, start)
                 continue
@@ -108,6 +117,13 @@ class Replay:
                 taker_at = self._next_taker(data, end)
             start = end
         return True
+
+    def _note_late(self, block: Block, start: int, at_ns: int) -> None:
+        now_ns = self._simulation.agenda.now_ns
+        self._first_late = self._first_late or block.where(count_messages(block.packed[:start]))
+        self._late_rows += 1
+        self._steps_back += now_ns != self._last_late[0] or at_ns < self._last_late[1]
+        self._last_late = (now_ns, at_ns)
 
     def _next_taker(self, data: bytes, start: int) -> int:
         found = data.find(_PACKED_TAKER, start) if self._member else -1
