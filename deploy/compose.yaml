@@ -47,12 +47,12 @@ services:
     <<: *belfry
     build:
       context: ..
-    command: [sequencer, --host, 0.0.0.0, --health-port, "9100", --around-the-clock]
+    command: [sequencer, --host, 0.0.0.0, --health-port, "9100", --boe-port, "9004", --around-the-clock]
     environment:
       <<: *exchange
       BELFRY_OPERATOR_TOKEN: ${BELFRY_OPERATOR_TOKEN:?run make compose}
       BELFRY_ROUTER_TOKEN: ${BELFRY_ROUTER_TOKEN:?run make compose}
-    ports: ["127.0.0.1:8080:8080", "127.0.0.1:9001:9001"]
+    ports: ["127.0.0.1:8080:8080", "127.0.0.1:9001:9001", "127.0.0.1:9004:9004"]
 
   matcher:
     <<: *belfry

@@ -70,7 +70,7 @@ def test_the_itch_example():
     events = events_of(file)
     made = executions(events)
     assert (len(named), [(id, qty) for id, qty, _ in made]) == (198, named)
-    assert all(abs(price - prices[id]) < 100 for id, _, price in made)
+    assert all(price == prices[id] for id, _, price in made)
     assert sum(isinstance(event, AwaySale) for event in events) == 5000
 
 
@@ -84,7 +84,8 @@ def test_the_databento_day_has_databentos_own_quotes(tmp_path):
     wanted = [(None, 0, None, 0)]
     with gzip.open(shared("data/databento/mbp-10.csv.gz"), "rt") as rows:
         for row in csv.DictReader(rows):
-            bid, ask = (Decimal(row[name]) if row[name] else None for name in ("bid_px_00", "ask_px_00"))
+            # That file has been through floats, and gives 21.33 as 21.3299.
+            bid, ask = (round(Decimal(row[name]), 2) if row[name] else None for name in ("bid_px_00", "ask_px_00"))
             if (quote := (bid, int(row["bid_sz_00"]), ask, int(row["ask_sz_00"]))) != wanted[-1]:
                 wanted.append(quote)
     assert list(zip(quotes.bid, quotes.bid_qty, quotes.ask, quotes.ask_qty, strict=True)) == wanted[1:]

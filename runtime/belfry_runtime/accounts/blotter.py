@@ -223,7 +223,7 @@ class Blotter:
         if before is None:
             return
         ticket = before.copy()
-        ticket.new_id = packed_text_at(self._data, event.id_at)
+        ticket.new_id, ticket.pending_id = packed_text_at(self._data, event.id_at), ""
         ticket.side, ticket.price, ticket.qty, ticket.leaves = event.side, event.price, event.qty, event.leaves
         if account.has_doors:
             ticket.show(event.seq, event.leaves, event.shown_qty)
@@ -247,6 +247,8 @@ class Blotter:
             return
         if template == EventTemplate.PENDING:
             self._pending.read(data, start, end)
+            if self._pending.request == "replace":
+                ticket.pending_id = self._pending.request_id
             if text_size(data, self._pending.request_id_at):
                 self._note_request(account, ticket, self._pending.request_id_at)
             self._tell(account, ticket, 0)
@@ -278,7 +280,8 @@ class Blotter:
     def _reject(self, account: Account) -> None:
         event, data = self._rejected, self._data
         event.read(data, self._start, self._end)
-        if event.venue == NO_WORD:
+        # A quote's results say that it was refused.
+        if event.venue == NO_WORD or self._update_id:
             return
         origin = packed_text_at(data, event.origin_at)
         door = self._door(account, FIX_DOORS[i64(event.venue)] if origin == PACKED_FIX_ORIGIN else port_in(origin))
@@ -286,6 +289,10 @@ class Blotter:
         if door is not None:
             if not entering:
                 ticket = meant_by(account.named(door.name, packed_text_at(data, event.id_at)), event.id, event.symbol)
+            if ticket is not None and ticket.pending_id and ticket.pending_id == event.request_id:
+                ticket = ticket.copy()
+                ticket.pending_id = ""
+                account.update(ticket)
             own_id = packed_text_at(data, event.id_at if entering else event.request_id_at)
             door.note(own_id, 0 if ticket is None else ticket.order_id, event.at)
         notice = self._notice(ticket, False)
@@ -338,8 +345,13 @@ class Blotter:
         self._name(account, ticket, id_at)
 
     def _name(self, account: Account, ticket: Ticket, id_at: i64) -> None:
+        """A drop copy may ask after the order too."""
+        id, at_ns = packed_text_at(self._data, id_at), time_at(self._data, self._start)
         if (door := self._door_of(account, ticket)) is not None:
-            door.note(packed_text_at(self._data, id_at), ticket.order_id, time_at(self._data, self._start))
+            door.note(id, ticket.order_id, at_ns)
+        for copy in account.drop_copies:
+            if copy.copies == ticket.venue and ticket.has_session():
+                copy.note(id, ticket.order_id, at_ns)
 
     def _door_of(self, account: Account, ticket: Ticket) -> Door | None:
         return self._door(account, FIX_DOORS[i64(ticket.venue)] if ticket.by_fix else ticket.port)

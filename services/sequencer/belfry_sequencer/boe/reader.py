@@ -45,6 +45,8 @@ from belfry_sequencer.entry.terms import BY_FEED, POSITIONS
 _NEW_ORDER: Final[i64] = messages.NEW_ORDER.code
 _CANCEL_ORDER: Final[i64] = messages.CANCEL_ORDER.code
 _MODIFY_ORDER: Final[i64] = messages.MODIFY_ORDER.code
+_LOGOUT_REQUEST: Final[i64] = messages.LOGOUT_REQUEST.code
+_CLIENT_HEARTBEAT: Final[i64] = messages.CLIENT_HEARTBEAT.code
 _ID_AT: Final[i64] = messages.HEADER_SIZE
 _ID_SIZE: Final = 20
 _SIDE_AT: Final[i64] = messages.NEW_ORDER.at("Side")
@@ -70,6 +72,7 @@ REQUESTS: Final = {
         (messages.RESET_RISK, RESET),
     ]
 }
+_LEAST_SIZES: Final = [REQUESTS.get(code, (0, 0))[0] for code in range(256)]
 
 
 @final
@@ -92,8 +95,6 @@ class _Shape:
                 self.size += field.size
         except Malformed as error:
             self.problem = str(error)
-        if layout is messages.MODIFY_ORDER and not self.problem and not ("Price" in places and "OrderQty" in places):
-            self.problem = "a modify needs OrderQty and Price"
         # Zero for one that is not there.
         self.price_at: i64 = places.get("Price", 0)
         self.qty_at: i64 = _QTY_AT if layout is messages.NEW_ORDER else places.get("OrderQty", 0)
@@ -106,12 +107,37 @@ class _Shape:
 
 @final
 class Reader:
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, seat: Seat, last_seen: int = 0) -> None:
+        # The member's last number; and once it has ended the session or broken its rules, the Logout's reason and text.
+        self.last_seen: i64 = last_seen
+        self.ending: tuple[str, str] | None = None
         self._purpose, self._for_options = seat.purpose, seat.for_options
         self._market = "options" if seat.for_options else "stocks"
         # By type, and then by the bitfields with their count.
         self._shapes: dict[int, dict[bytes, _Shape]] = {_NEW_ORDER: {}, _CANCEL_ORDER: {}, _MODIFY_ORDER: {}}
         self._key = BytesWriter()
+
+    def read_all(self, found: list[bytes]) -> list[OrderRequest]:
+        """Up to any message that ends the session."""
+        requests = []
+        for message in found:
+            code, sequence = type_of(message), sequence_of(message)
+            if code == _LOGOUT_REQUEST:
+                self.ending = "U", "the member asked"
+            elif code == _CLIENT_HEARTBEAT:
+                continue
+            elif not _LEAST_SIZES[code]:
+                self.ending = "!", f"message type {int(code):02X} is not taken here"
+            elif len(message) < _LEAST_SIZES[code]:
+                self.ending = "!", f"a message of type {int(code):02X} is too short"
+            elif 0 < sequence <= self.last_seen:
+                self.ending = "!", f"sequence {sequence} is not above {self.last_seen}"
+            else:
+                self.last_seen = max(sequence, self.last_seen)
+                requests.append(self.read(message))
+                continue
+            break
+        return requests
 
     def read(self, message: bytes) -> OrderRequest:
         """For one of the `REQUESTS` that is at least its size."""
@@ -155,6 +181,8 @@ class Reader:
         request = OrderRequest(kind, sequence_of(message), id, tags)
         if kind == REPLACE:
             request.target = text_in(message, _TARGET_AT, _ID_SIZE)
+            if is_sound and not (shape.qty_at and shape.price_at):
+                request.problem = "a modify needs OrderQty and Price"
         elif kind == CANCEL:
             request.id, request.target = "", id
             if self._for_options and (7700 in tags.given or 7693 in tags.given):
@@ -233,7 +261,10 @@ class Reader:
             (not 0 < len(entries) <= _MOST_QUOTES, f"the count is from 1 to {_MOST_QUOTES}"),
             (values["SessionEligibility"] not in ("", "R", "A"), "SessionEligibility is R or A"),
             (any(each["Side"] not in _QUOTE_SIDES for each in entries), "Side is 1 or 2"),
-            (any(each["OpenClose"] not in ("", *POSITIONS) for each in entries), "OpenClose is O, C or N"),
+            (
+                any(each["OpenClose"] and each["OpenClose"] not in POSITIONS for each in entries),
+                "OpenClose is O, C or N",
+            ),
             (any(len(each["Symbol"]) != FEED_SYMBOL_LENGTH for each in entries), "no series has this symbol"),
             (len({partition_named_by(each["Symbol"]) for each in entries}) > 1, "the series are in several units"),
         ]:

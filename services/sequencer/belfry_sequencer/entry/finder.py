@@ -10,6 +10,7 @@ from mypy_extensions import i64, mypyc_attr
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.tickets import Ticket, is_in
 from belfry_schemas.feed_ids import Disguise, from_base36
+from belfry_schemas.fields import port_of
 from belfry_schemas.osi import MAX_STOCK_SYMBOL
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text, packed_text_at
@@ -22,6 +23,8 @@ NO_SYMBOL: Final = "NONE"
 UNKNOWN: Final = "the member has no such live order on this venue"
 AMBIGUOUS: Final = "live orders in several symbols have this id; give the symbol or the OrderID"
 _AT_ODDS: Final = "the member has no such live order: the ids and the symbol do not name the same one"
+# Nearly every new order's id is new, and so makes no list. It is never changed.
+_NO_TICKETS: Final[list[Ticket]] = []
 
 
 class InDoubt(Exception):
@@ -41,6 +44,8 @@ class Target:
         self.ticket: Ticket | None = None
         self.packed_tags = NO_TEXT
         self.has_price = True
+        # A replace may be refused, or have to wait, so until it is answered nobody knows what its id names.
+        self.is_renamed = False
         # Another with its id, in another symbol.
         self.namesake: Target | None = None
 
@@ -48,7 +53,7 @@ class Target:
 @final
 class Finder:
     def __init__(self, seat: Seat, disguise: Disguise, partition_of: Callable[[str], int]) -> None:
-        self._door, self._origin, self._is_port = seat.door, seat.origin, seat.port is not None
+        self._door, self._port, self._is_drop = seat.door, port_of(seat.origin), seat.purpose == "drop"
         self._for_options, self._venue = seat.for_options, Venue.WORDS.index(seat.venue)
         self._disguise, self._partition_of = disguise, partition_of
         self._reader = AcceptedReader()
@@ -74,8 +79,11 @@ class Finder:
             self._unanswered[target.id] = target
 
     def expect_renaming(self, target: Target) -> None:
-        self._is_renaming = True
+        self._is_renaming = target.is_renamed = True
         self.expect(target)
+
+    def awaits(self, id: str) -> bool:
+        return id in self._unanswered
 
     def note(self, id: str) -> None:
         self._asked[id] = None
@@ -95,7 +103,12 @@ class Finder:
         expected, live = self._unanswered.get(id), self._live(self._named(id, ""), id)
         if expected is None:
             return len(live) > 0
-        if expected.namesake is not None or expected.symbol != symbol or not all(is_in(t, symbol) for t in live):
+        if (
+            expected.is_renamed
+            or expected.namesake
+            or expected.symbol != symbol
+            or not all(is_in(t, symbol) for t in live)
+        ):
             raise InDoubt
         return False
 
@@ -108,18 +121,18 @@ class Finder:
         is_exact, expected = self._is_exact(symbol), self._unanswered.get(id)
         if expected is not None:
             found = self._expected(expected, symbol)
-            if found is not None:
+            if found is not None and not found.is_renamed:
                 return found
-            if not is_exact:
+            if found is not None or not is_exact:
                 raise InDoubt
-        if is_exact and id and request.kind == CANCEL:
-            return Target(symbol, id)
         named = self._named(id, symbol)
         live = self._live(named, id)
         if len(live) == 1:
             return self._of(live[0])
         if len(live) > 1:
             return _refused(NO_SYMBOL, id, AMBIGUOUS)
+        if is_exact and id and request.kind == CANCEL:
+            return Target(symbol, id)
         self._require_accounts(symbol)
         if named:
             return _refused(named[-1].entered(self._reader).symbol, id, UNKNOWN)
@@ -138,10 +151,6 @@ class Finder:
             self._require_accounts(request.symbol)
         return self._live(named, request.id) or [each for each in named if each.leaves][-1:] or named[-1:]
 
-    def only_order_named(self, id: str) -> Ticket | None:
-        named = self._named(id, "")
-        return named[0] if len(named) == 1 else None
-
     def _is_exact(self, symbol: str) -> bool:
         """An option may be given by its root alone, which may also look like a feed symbol."""
         return len(symbol) > MAX_STOCK_SYMBOL + 2 if self._for_options else len(symbol) > 0
@@ -151,14 +160,16 @@ class Finder:
             raise InDoubt
 
     def _named(self, id: str, symbol: str) -> list[Ticket]:
-        packed = packed_text(id)
-        found = [each for account in self._accounts for each in account.named(self._door, packed)]
-        if symbol:
+        packed, found = packed_text(id), _NO_TICKETS
+        for account in self._accounts:
+            if packed in account.door(self._door).named:
+                found = found + account.named(self._door, packed)
+        if symbol and found:
             found = [each for each in found if is_in(each, symbol)]
         return sorted(found, key=_when_entered) if len(found) > 1 else found
 
     def _live(self, named: list[Ticket], id: str) -> list[Ticket]:
-        return [each for each in named if each.leaves and each.id == id] if named else named
+        return [each for each in named if each.leaves and id in (each.id, each.pending_id)] if named else named
 
     def _expected(self, expected: Target, symbol: str) -> Target | None:
         if not symbol:
@@ -174,22 +185,22 @@ class Finder:
     def _by_order_id(self, text: str) -> Ticket | None:
         """Engines fill this tag with all sorts before they know the id, so one that names no order is passed over."""
         number = from_base36(text)
-        order_id = int(self._disguise.order_id(number)) if self._is_port and number > 0 else number
+        order_id = int(self._disguise.order_id(number)) or number if number > 0 else 0
         for account in self._accounts if order_id > 0 else ():
             ticket = account.ticket(order_id)
             if ticket is not None and ticket.venue == self._venue:
-                return ticket if ticket.port == (self._origin if self._is_port else "") else None
+                # Each order has one id, so a session can learn nothing by trying the other kind.
+                is_its_id = (order_id != number) == (ticket.port != "")
+                return ticket if is_its_id and (self._is_drop or ticket.port == self._port) else None
         return None
 
     def _confirmed(self, ticket: Ticket, id: str, symbol: str) -> Target:
-        target, expected = self._of(ticket), self._unanswered.get(id)
+        target = self._of(ticket)
         if symbol and not is_in(ticket, symbol):
             return _refused(symbol, id or target.id, _AT_ODDS)
-        if expected is not None and expected.ticket is not None and expected.ticket.order_id == ticket.order_id:
-            return expected
         if self._is_renaming and target.id != id:
             raise InDoubt
-        if id and target.id != id:
+        if id and id not in (target.id, ticket.pending_id):
             return _refused(target.symbol, id, _AT_ODDS)
         # The engine goes by the id alone, which another order may have by now.
         return target if ticket.leaves else _refused(target.symbol, target.id, UNKNOWN)

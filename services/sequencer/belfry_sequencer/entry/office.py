@@ -4,8 +4,10 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Final, cast
+
+import zstandard
 
 from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_runtime.service import run_together
@@ -32,7 +34,6 @@ class _Visit:
     # Takes BOE's reason for a Logout, and a text.
     end: Callable[[str, str], None]
     day: str
-    drop_seen_s: float = field(default_factory=time.monotonic)
 
 
 class Office:
@@ -40,10 +41,14 @@ class Office:
         self.sequencer = sequencer
         self.holder = Holder(journal, self._clean_up)
         self._visits: dict[Key, _Visit] = {}
+        # By port, so that logging in again does not start the count afresh.
+        self._drop_seen_s: dict[Key, float] = {}
         sequencer.registry.watchers.append(self._on_entry)
 
     def today(self) -> str:
-        return time_text(self.sequencer.registry.now_ns())[:10]
+        """A matcher's next timer is always in its own day, which tells the day even if this clock is behind."""
+        due_ns = max((lane.due_ns or 0) - 1 for lane in self.sequencer.lanes)
+        return time_text(max(due_ns, self.sequencer.registry.now_ns()))[:10]
 
     def claim_for(self, seat: Seat, cancels: str, reset: bool, day: str) -> Claim:
         """A port is owed all its reports from the start. Another session is owed those from its first logon."""
@@ -61,6 +66,7 @@ class Office:
             member = await members.attach(seat.member, seat.door, lambda: state.reported, line.wake)
             counter = Counter(self.sequencer, seat, member, dict(state.reported), writer, line)
             self._visits[seat.key] = _Visit(counter, end, day)
+            self._mind_the_drop(self._visits[seat.key])
             yield counter
         finally:
             self._visits.pop(seat.key, None)
@@ -83,7 +89,7 @@ class Office:
 
     async def _resume(self, key: Key, state: State) -> Answers:
         """Sequence a BOE port's latest commands, which are in its journal. The matchers drop any that they have had."""
-        commands = self.sequencer.dealer.read(state.taken)
+        commands = self.sequencer.dealer.read(zstandard.decompress(state.taken))
         numbers = list(range(state.last_number - len(commands.commands) + 1, state.last_number + 1))
         return await persistently(lambda: self.sequencer.submit_numbered(boe_session(key), commands, numbers))
 
@@ -103,7 +109,7 @@ class Office:
         while True:
             await asyncio.sleep(_LOOK_S)
             for visit in [each for each in self._visits.values() if each.counter.seat.port is not None]:
-                if visit.day != self.today():
+                if visit.day < self.today():
                     visit.end("E", "the day has ended")
                 self._mind_the_drop(visit)
 
@@ -112,9 +118,10 @@ class Office:
         if seat.port is None or seat.port.without_drop == "trade":
             return
         drops = [states.get(drop.key) for drop in self.sequencer.registry.ports.drops_of(seat)]
+        now_s = time.monotonic()
         if any(state is not None and state.claim for state in drops):
-            visit.drop_seen_s, desk.objection = time.monotonic(), ""
-        elif not desk.objection and time.monotonic() - visit.drop_seen_s >= seat.port.without_drop_s:
+            self._drop_seen_s[seat.key], desk.objection = now_s, ""
+        elif not desk.objection and now_s - self._drop_seen_s.setdefault(seat.key, now_s) >= seat.port.without_drop_s:
             desk.objection = _NO_DROP
             for lane in self.sequencer.lanes if seat.port.without_drop == "cancel" else ():
                 lane.send_own(pack(_disconnection(seat.key, "")), 1)
