@@ -66,7 +66,9 @@ def hftbacktest_seconds(file):
                 rows.append(
                     (flags | (h.MODIFY_ORDER_EVENT if left else h.CANCEL_ORDER_EVENT), *head, left, int(id), 0, 0)
                 )
-        asset = h.BacktestAsset().data([np.array(rows, h.event_dtype)]).linear_asset(1).tick_size(0.01).lot_size(1)
+        # It keeps only a pointer to this.
+        events = np.array(rows, h.event_dtype)
+        asset = h.BacktestAsset().data([events]).linear_asset(1).tick_size(0.01).lot_size(1)
         asset = asset.constant_order_latency(10**6, 10**6).l3_fifo_queue_model().no_partial_fill_exchange()
         return quote(h.HashMapMarketDepthBacktest([asset.trading_value_fee_model(0, 0)]))
 
@@ -115,7 +117,7 @@ def replay_row(count):
         said, rival = f"{ours:,.0f} rows/s: {ours / theirs:.2f} x {theirs:,.0f}/s", float("inf")
         if python := os.environ.get("BELFRY_BENCH_HFTBACKTEST"):
             command = [python, "-m", "benchmarks.lab", "hftbacktest", file]
-            rival = len(rows) / float(subprocess.check_output(command, cwd=ROOT))
+            rival = len(rows) / float(subprocess.check_output(command, cwd=ROOT, timeout=300))
             said += f", and {ours / rival:.2f} x hftbacktest's {rival:,.0f}/s"
     measure = f"{'The AAPL hour' if AAPL.exists() else 'Made-up LOBSTER rows'}, quoting both sides"
     return judged(measure, "the release with no strategy", "hftbacktest", said, ours >= theirs, ours >= rival)
