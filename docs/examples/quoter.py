@@ -8,18 +8,19 @@ class Quoter(belfry.Strategy):
     limit = 300
 
     def on_start(self):
-        self.working = {}
+        self.bids, self.offers = {}, {}
 
     def on_quote(self, quote):
         position = self.position(quote.symbol)
-        self.keep(self.buy, quote.symbol, quote.bid if position < self.limit else None)
-        self.keep(self.sell, quote.symbol, quote.ask if position > -self.limit else None)
+        self.keep(self.bids, "buy", quote.symbol, quote.bid if position < self.limit else None)
+        self.keep(self.offers, "sell", quote.symbol, quote.ask if position > -self.limit else None)
 
-    def keep(self, send, symbol, price):
+    def keep(self, working, side, symbol, price):
         """One order on this side at this price, or none. An order that stays keeps its place in the queue."""
-        order = self.working.get((send, symbol))
+        order = working.get(symbol)
         if order and order.is_open:
             if order.price != price:
                 self.cancel(order)
         elif price:
-            self.working[send, symbol] = send(symbol, self.size, price, handling="post_only")
+            send = self.buy if side == "buy" else self.sell
+            working[symbol] = send(symbol, self.size, price, handling="post_only")

@@ -20,8 +20,9 @@ class Feed:
         # Told of each quote at once, for measurement.
         self.watcher: Callable[[str, int, Best], None] | None = None
         self._floor = floor
-        self.quoted: dict[str, Best] = {}
-        self.last_quoted = ""
+        self._quoted: dict[str, Best] = {}
+        # The last symbol to be quoted, with its bid and offer.
+        self.latest = ("", 0, 0)
         self._depths: dict[str, object] = {}
 
     def publish(self, events: bytes) -> None:
@@ -33,9 +34,10 @@ class Feed:
         changed = books.changed
         for symbol, book in changed.items():
             best = (book.best(True), book.best(False))
-            if best != self.quoted.get(symbol, ((0, 0), (0, 0))):
-                self.quoted[symbol], self.last_quoted = best, symbol
-                floor.show_quote(symbol, *best[0], *best[1])
+            if best != self._quoted.get(symbol, ((0, 0), (0, 0))):
+                (bid, bid_qty), (ask, ask_qty) = self._quoted[symbol] = best
+                self.latest = (symbol, bid, ask)
+                floor.show_quote(symbol, bid, bid_qty, ask, ask_qty)
                 if self.watcher is not None:
                     self.watcher(symbol, floor.agenda.now_ns, best)
             if floor.listeners["on_depth"]:
@@ -46,7 +48,7 @@ class Feed:
         """Each symbol's midpoint, or failing that its last sale."""
         return {
             symbol: (bid + ask) // 2 if bid and ask else self.books.symbols[symbol].last_price()
-            for symbol, ((bid, _), (ask, _)) in self.quoted.items()
+            for symbol, ((bid, _), (ask, _)) in self._quoted.items()
         }
 
     def _tell_news(self) -> None:

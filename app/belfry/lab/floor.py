@@ -71,7 +71,7 @@ class Floor:
     def show_quote(self, symbol: str, bid: int, bid_qty: int, ask: int, ask_qty: int) -> None:
         now_ns = self.agenda.now_ns
         quote = notices.Quote(symbol, notices.PRICES[bid], bid_qty, notices.PRICES[ask], ask_qty, now_ns)
-        recent = self.quotes.setdefault(symbol, [])
+        recent = self.quotes.get(symbol) or self.quotes.setdefault(symbol, [])
         recent.append(quote)
         if len(recent) > 2 * _QUOTES_KEPT and recent[_QUOTES_KEPT].at_ns <= now_ns - self._slowest_ns:
             del recent[:_QUOTES_KEPT]

@@ -55,6 +55,8 @@ class Replay:
         # The shares taken off the file's orders, by `order_id`.
         self._displaced: dict[int, int] = {}
         self._backwater = Backwater(simulation.feed)
+        self._skips_depth = not simulation.floor.listeners["on_depth"]
+        simulation.before_commands = self._catch_up
         # Of rows that are behind the clock. The last one's is the clock's time and its own.
         self._first_late, self._last_late = "", (0, 0)
         self._late_rows = self._steps_back = 0
@@ -84,7 +86,6 @@ class Replay:
         agenda, step, logger = simulation.agenda, simulation.engine.step, simulation.logger
         heap, now_ns, size = agenda.heap, agenda.now_ns, len(data)
         take, absorbs = simulation.engine.take, self._backwater.absorbs
-        skips_depth = not simulation.floor.listeners["on_depth"]
         start, taker_at = 0, self._next_taker(data, 0)
         while start < size:
             template, when = head(data, start)
@@ -97,12 +98,10 @@ class Replay:
                     return False
             if at_ns > now_ns:
                 events = take()
-                if heap[0][0] < at_ns or not absorbs(events):
+                if not absorbs(events):
                     self._publish(events)
-                    if heap[0][0] < at_ns:
-                        agenda.run_before(at_ns)
-                    if skips_depth:
-                        self._backwater.open()
+                if heap[0][0] < at_ns:
+                    agenda.run_before(at_ns)
                 agenda.now_ns = now_ns = at_ns
             elif at_ns < now_ns:
                 self._note_late(block, start, at_ns)
@@ -163,6 +162,11 @@ class Replay:
         if self._member and self._packed_member in events:
             simulation.floor.deal(unpack_all(seen_by(self._member, events)))
         simulation.publish(events)
+        self._backwater.is_open = self._skips_depth
+
+    def _catch_up(self) -> None:
+        if events := self._backwater.drained(b""):
+            self._simulation.publish(events)
 
     def _step(self, commands: bytes) -> None:
         simulation = self._simulation

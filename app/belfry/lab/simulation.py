@@ -34,6 +34,8 @@ class Simulation:
         self.readers: list[Callable[[bytes], object]] = []
         # It is given all the commands, each batch with its time.
         self.logger: Callable[[int, bytes], None] | None = None
+        # For whoever keeps events back, to publish them before later ones are made.
+        self.before_commands: Callable[[], None] | None = None
         self._unread: list[bytes] = []
         self._wake_ns = NEVER_NS
         self._year = self.start_ns = 0
@@ -63,6 +65,8 @@ class Simulation:
                 self.floor.show_away_quote(command)
 
     def run(self, commands: bytes) -> bytes:
+        if self.before_commands is not None:
+            self.before_commands()
         if self.logger is not None:
             self.logger(self.agenda.now_ns, commands)
         events = self.engine.run(commands, self.agenda.now_ns)
@@ -99,6 +103,8 @@ class Simulation:
             reader(events)
 
     def finish(self) -> None:
+        if self.before_commands is not None:
+            self.before_commands()
         self.floor.finish()
         if self.engine.faults:
             seq, fault = self.engine.faults[0]
