@@ -248,7 +248,7 @@ def test_explain_tells_a_simulated_orders_story(tmp_path):
 
 
 def test_a_strategy_is_told_the_same_quotes_whether_or_not_it_takes_depth(tmp_path):
-    """Without depth, rows behind the best prices are put off."""
+    """Without depth, the quote is read from the engine until an order goes to a second venue."""
     file = tmp_path / "made-up.csv"
     file.write_text("".join(map(lobster_row, market(3, 3000))))
 
@@ -258,14 +258,19 @@ def test_a_strategy_is_told_the_same_quotes_whether_or_not_it_takes_depth(tmp_pa
         def on_quote(self, quote):
             self.seen += (quote,)
             super().on_quote(quote)
+            if len(self.seen) % 20 == 0 and quote.bid and quote.ask:
+                self.cancel_all()
+                self.buy(quote.symbol, 300, quote.ask, hidden=len(self.seen) % 40 == 0, handling="post_only")
+                self.sell(quote.symbol, 500, quote.ask, max_floor=100, venue="BZX" if len(self.seen) < 300 else "BYX")
 
     class Deep(Shallow):
         def on_depth(self, depth):
             pass
 
     shallow, deep = (belfry.simulate(each, replay=file) for each in (Shallow, Deep))
-    assert min(len(deep.fills), len(deep.strategy.seen)) > 20
-    assert (shallow.fills, shallow.strategy.seen) == (deep.fills, deep.strategy.seen)
+    assert len(deep.fills) > 20
+    assert len(deep.strategy.seen) > 400
+    assert (str(shallow).replace("Shallow", "Deep"), shallow.strategy.seen) == (str(deep), deep.strategy.seen)
 
 
 def test_a_real_book_is_left_with_nothing_that_the_file_has_removed(tmp_path):

@@ -21,48 +21,43 @@ class Feed:
         self.watcher: Callable[[str, int, Best], None] | None = None
         self._floor = floor
         self._quoted: dict[str, Best] = {}
-        # The last symbol to be quoted, with its bid and offer.
-        self.latest = ("", 0, 0)
+        self._last_sales: dict[str, int] = {}
         self._depths: dict[str, object] = {}
 
     def publish(self, events: bytes) -> None:
         """As on Bats One, every trade is told, and a quote that changed several times is told once."""
         books, floor = self.books, self._floor
         books.apply(events)
-        if books.news:
-            self._tell_news()
-        changed = books.changed
-        for symbol, book in changed.items():
-            best = (book.best(True), book.best(False))
-            if best != self._quoted.get(symbol, ((0, 0), (0, 0))):
-                (bid, bid_qty), (ask, ask_qty) = self._quoted[symbol] = best
-                self.latest = (symbol, bid, ask)
-                floor.show_quote(symbol, bid, bid_qty, ask, ask_qty)
-                if self.watcher is not None:
-                    self.watcher(symbol, floor.agenda.now_ns, best)
+        for news in books.news:
+            if isinstance(news, Sale) and news.book is not None:
+                self._sell(news.book.symbol, news.venue, news.price, news.qty)
+            elif isinstance(news.event, TradingStatus):
+                floor.tell("on_status", notices.Status(news.event.symbol, news.event.status, floor.agenda.now_ns))
+        books.news.clear()
+        for symbol, book in books.changed.items():
+            self._quote(symbol, (book.best(True), book.best(False)))
             if floor.listeners["on_depth"]:
                 self._tell_depth(book)
-        changed.clear()
+        books.changed.clear()
 
     def marks(self) -> dict[str, int]:
         """Each symbol's midpoint, or failing that its last sale."""
-        return {
-            symbol: (bid + ask) // 2 if bid and ask else self.books.symbols[symbol].last_price()
-            for symbol, ((bid, _), (ask, _)) in self._quoted.items()
-        }
+        mids = {symbol: (bid + ask) // 2 for symbol, ((bid, _), (ask, _)) in self._quoted.items() if bid and ask}
+        return self._last_sales | mids
 
-    def _tell_news(self) -> None:
-        floor, now_ns = self._floor, self._floor.agenda.now_ns
-        for news in self.books.news:
-            if isinstance(news, Sale):
-                self.trades += 1
-                self.shares += news.qty
-                if floor.listeners["on_trade"] and news.book is not None:
-                    price = notices.dollars(news.price)
-                    floor.tell("on_trade", notices.Trade(news.book.symbol, news.venue, price, news.qty, now_ns))
-            elif isinstance(news.event, TradingStatus):
-                floor.tell("on_status", notices.Status(news.event.symbol, news.event.status, now_ns))
-        self.books.news.clear()
+    def _quote(self, symbol: str, best: Best) -> None:
+        if best != self._quoted.get(symbol, ((0, 0), (0, 0))):
+            (bid, bid_qty), (ask, ask_qty) = self._quoted[symbol] = best
+            self._floor.show_quote(symbol, bid, bid_qty, ask, ask_qty)
+            if self.watcher is not None:
+                self.watcher(symbol, self._floor.agenda.now_ns, best)
+
+    def _sell(self, symbol: str, venue: str, price: int, qty: int) -> None:
+        self.trades += 1
+        self.shares += qty
+        self._last_sales[symbol], floor = price, self._floor
+        if floor.listeners["on_trade"]:
+            floor.tell("on_trade", notices.Trade(symbol, venue, notices.dollars(price), qty, floor.agenda.now_ns))
 
     def _tell_depth(self, book: SymbolBook) -> None:
         bids, asks = book.depth(True), book.depth(False)

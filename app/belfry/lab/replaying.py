@@ -15,10 +15,10 @@ from typing import Final
 from belfry.importers.blocks import Block, restamping_notice
 from belfry.importers.feed_book import MAKER, TAKER
 from belfry.lab.agenda import NEVER_NS, span_ns
-from belfry.lab.backwater import Backwater
+from belfry.lab.lone_feed import LoneFeed
 from belfry.lab.market_file import moment_on
 from belfry.lab.settings import Away
-from belfry.lab.simulation import Simulation
+from belfry.lab.simulation import MEMBER, Simulation
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Replace
@@ -47,16 +47,17 @@ def _is_one_fill(events: bytes) -> bool:
 class Replay:
     def __init__(self, simulation: Simulation, name: str, until: str | None) -> None:
         self._simulation, self._name, self._until = simulation, name, until
-        self._member = next(iter(simulation.floor.seats), "")
-        self._packed_member = packed_text(self._member)
+        self._member = MEMBER if MEMBER in simulation.floor.seats else ""
+        self._packed_member = packed_text(MEMBER)
         self._end_ns = NEVER_NS
         # Until when times need no thought, and the midnight that a time of day is added to.
         self._plain_until_ns = self._midnight_ns = 0
         # The shares taken off the file's orders, by `order_id`.
         self._displaced: dict[int, int] = {}
-        self._backwater = Backwater(simulation.feed)
-        self._skips_depth = not simulation.floor.listeners["on_depth"]
-        simulation.before_commands = self._catch_up
+        self._feed = LoneFeed(simulation.floor, simulation.engine)
+        self._feed.watcher, simulation.feed = simulation.feed.watcher, self._feed
+        # Events of this moment that have been taken from the engine, and not yet published.
+        self._held = b""
         # Of rows that are behind the clock. The last one's is the clock's time and its own.
         self._first_late, self._last_late = "", (0, 0)
         self._late_rows = self._steps_back = 0
@@ -85,7 +86,7 @@ class Replay:
         simulation, data, head = self._simulation, block.packed, _HEAD.unpack_from
         agenda, step, logger = simulation.agenda, simulation.engine.step, simulation.logger
         heap, now_ns, size = agenda.heap, agenda.now_ns, len(data)
-        take, absorbs = simulation.engine.take, self._backwater.absorbs
+        take, is_quiet, member = simulation.engine.take, self._feed.is_quiet, self._packed_member
         start, taker_at = 0, self._next_taker(data, 0)
         while start < size:
             template, when = head(data, start)
@@ -98,8 +99,10 @@ class Replay:
                     return False
             if at_ns > now_ns:
                 events = take()
-                if not absorbs(events):
+                if self._held or member in events or not is_quiet(events):
                     self._publish(events)
+                elif simulation.readers:
+                    simulation.keep(events)
                 if heap[0][0] < at_ns:
                     agenda.run_before(at_ns)
                 agenda.now_ns = now_ns = at_ns
@@ -158,15 +161,10 @@ class Replay:
         self._simulation.open(at_ns, [])
 
     def _publish(self, latest: bytes) -> None:
-        simulation, events = self._simulation, self._backwater.drained(latest)
+        simulation, events, self._held = self._simulation, self._held + latest, b""
         if self._member and self._packed_member in events:
             simulation.floor.deal(unpack_all(seen_by(self._member, events)))
         simulation.publish(events)
-        self._backwater.is_open = self._skips_depth
-
-    def _catch_up(self) -> None:
-        if events := self._backwater.drained(b""):
-            self._simulation.publish(events)
 
     def _step(self, commands: bytes) -> None:
         simulation = self._simulation
@@ -198,7 +196,7 @@ class Replay:
         if not self._simulation.floor.seats[self._member].orders_sent:
             return
         events = self._simulation.engine.take()
-        self._backwater.hold(events)
+        self._held += events
         if self._packed_member not in events and _is_one_fill(events):
             return
         taker = unpack(data, start)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Final
 
 from belfry.lab import measures
 from belfry.lab.agenda import span_ns
@@ -21,7 +20,7 @@ from belfry.lab.recording import Recording
 from belfry.lab.replaying import Replay
 from belfry.lab.result import Result
 from belfry.lab.seat import Seat
-from belfry.lab.simulation import Simulation
+from belfry.lab.simulation import MEMBER, Simulation
 from belfry.lab.strategy import Strategy
 from belfry.options import Reading
 from belfry.run import read_file
@@ -31,8 +30,6 @@ from belfry_runtime.errors import BadInput
 from belfry_schemas.prices import ONE_DOLLAR
 from belfry_schemas.times import MINUTE, eastern_date, eastern_ns
 
-# The member that the strategy trades as.
-MEMBER: Final = "STRT"
 Where = str | PathLike[str] | None
 
 

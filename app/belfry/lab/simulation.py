@@ -18,6 +18,8 @@ from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.structs import pack, pack_all, unpack_all
 from belfry_schemas.times import eastern_date, time_text
 
+# The member that the strategy trades as.
+MEMBER: Final = "STRT"
 _CLOCK: Final = pack(Clock())
 _ANSWERS_TO_A_BATCH: Final = 500
 
@@ -34,8 +36,6 @@ class Simulation:
         self.readers: list[Callable[[bytes], object]] = []
         # It is given all the commands, each batch with its time.
         self.logger: Callable[[int, bytes], None] | None = None
-        # For whoever keeps events back, to publish them before later ones are made.
-        self.before_commands: Callable[[], None] | None = None
         self._unread: list[bytes] = []
         self._wake_ns = NEVER_NS
         self._year = self.start_ns = 0
@@ -65,8 +65,6 @@ class Simulation:
                 self.floor.show_away_quote(command)
 
     def run(self, commands: bytes) -> bytes:
-        if self.before_commands is not None:
-            self.before_commands()
         if self.logger is not None:
             self.logger(self.agenda.now_ns, commands)
         events = self.engine.run(commands, self.agenda.now_ns)
@@ -83,9 +81,12 @@ class Simulation:
             self._wake_ns = due_ns
             self.agenda.plan(due_ns, self._wake, due_ns)
         if self.readers:
-            self._unread.append(events)
-            if len(self._unread) >= _ANSWERS_TO_A_BATCH:
-                self.flush()
+            self.keep(events)
+
+    def keep(self, events: bytes) -> None:
+        self._unread.append(events)
+        if len(self._unread) >= _ANSWERS_TO_A_BATCH:
+            self.flush()
 
     def _wake(self, planned_ns: int) -> None:
         """An open, an auction or an expiry must be seen when it happens, and not at the next order."""
@@ -103,8 +104,6 @@ class Simulation:
             reader(events)
 
     def finish(self) -> None:
-        if self.before_commands is not None:
-            self.before_commands()
         self.floor.finish()
         if self.engine.faults:
             seq, fault = self.engine.faults[0]
