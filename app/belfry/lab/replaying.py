@@ -6,18 +6,19 @@ so that the book stays the file's.
 """
 
 import struct
+import sys
 from collections.abc import Iterable
 from datetime import timedelta
 from random import Random
 from typing import Final
 
-from belfry.importers.blocks import Block
+from belfry.importers.blocks import Block, restamping_notice
 from belfry.importers.feed_book import MAKER, TAKER
 from belfry.lab.agenda import NEVER_NS, span_ns
-from belfry.lab.backwater import Backwater
+from belfry.lab.lone_feed import LoneFeed
 from belfry.lab.market_file import moment_on
 from belfry.lab.settings import Away
-from belfry.lab.simulation import Simulation
+from belfry.lab.simulation import MEMBER, Simulation
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import AwayQuote, BaseCommand, Cancel, NewOrder, Replace
@@ -46,14 +47,20 @@ def _is_one_fill(events: bytes) -> bool:
 class Replay:
     def __init__(self, simulation: Simulation, name: str, until: str | None) -> None:
         self._simulation, self._name, self._until = simulation, name, until
-        self._member = next(iter(simulation.floor.seats), "")
-        self._packed_member = packed_text(self._member)
+        self._member = MEMBER if MEMBER in simulation.floor.seats else ""
+        self._packed_member = packed_text(MEMBER)
         self._end_ns = NEVER_NS
         # Until when times need no thought, and the midnight that a time of day is added to.
         self._plain_until_ns = self._midnight_ns = 0
         # The shares taken off the file's orders, by `order_id`.
         self._displaced: dict[int, int] = {}
-        self._backwater = Backwater(simulation.feed)
+        self._feed = LoneFeed(simulation.floor, simulation.engine)
+        self._feed.watcher, simulation.feed = simulation.feed.watcher, self._feed
+        # Events of this moment that have been taken from the engine, and not yet published.
+        self._held = b""
+        # Of rows that are behind the clock. The last one's is the clock's time and its own.
+        self._first_late, self._last_late = "", (0, 0)
+        self._late_rows = self._steps_back = 0
 
     def play(self, blocks: Iterable[Block]) -> None:
         agenda = self._simulation.agenda
@@ -66,6 +73,9 @@ class Replay:
                 return
         if not self._simulation.start_ns:
             raise BadInput(f"{self._name} has no commands to replay")
+        if self._late_rows:
+            notice = restamping_notice(self._steps_back, self._late_rows, self._first_late)
+            print(f"belfry: {self._name}: {notice}", file=sys.stderr)
         self._publish(self._simulation.engine.take())
         # Long enough to see the last row, to answer it, and to hear back.
         last_word_ns = 3 * max([seat.latency_ns for seat in self._simulation.floor.seats.values()], default=0)
@@ -76,8 +86,7 @@ class Replay:
         simulation, data, head = self._simulation, block.packed, _HEAD.unpack_from
         agenda, step, logger = simulation.agenda, simulation.engine.step, simulation.logger
         heap, now_ns, size = agenda.heap, agenda.now_ns, len(data)
-        take, absorbs = simulation.engine.take, self._backwater.absorbs
-        skips_depth = not simulation.floor.listeners["on_depth"]
+        take, is_quiet, member = simulation.engine.take, self._feed.is_quiet, self._packed_member
         start, taker_at = 0, self._next_taker(data, 0)
         while start < size:
             template, when = head(data, start)
@@ -90,13 +99,15 @@ class Replay:
                     return False
             if at_ns > now_ns:
                 events = take()
-                if heap[0][0] < at_ns or not absorbs(events):
+                if self._held or member in events or not is_quiet(events):
                     self._publish(events)
-                    if heap[0][0] < at_ns:
-                        agenda.run_before(at_ns)
-                    if skips_depth:
-                        self._backwater.open()
+                elif simulation.readers:
+                    simulation.keep(events)
+                if heap[0][0] < at_ns:
+                    agenda.run_before(at_ns)
                 agenda.now_ns = now_ns = at_ns
+            elif at_ns < now_ns:
+                self._note_late(block, start, at_ns)
             if template == _AWAY_QUOTE or (template == _REPLACE and self._displaced):
                 start = self._step_with_care(data, start)
                 continue
@@ -108,6 +119,13 @@ class Replay:
                 taker_at = self._next_taker(data, end)
             start = end
         return True
+
+    def _note_late(self, block: Block, start: int, at_ns: int) -> None:
+        now_ns = self._simulation.agenda.now_ns
+        self._first_late = self._first_late or block.where(count_messages(block.packed[:start]))
+        self._late_rows += 1
+        self._steps_back += now_ns != self._last_late[0] or at_ns < self._last_late[1]
+        self._last_late = (now_ns, at_ns)
 
     def _next_taker(self, data: bytes, start: int) -> int:
         found = data.find(_PACKED_TAKER, start) if self._member else -1
@@ -143,7 +161,7 @@ class Replay:
         self._simulation.open(at_ns, [])
 
     def _publish(self, latest: bytes) -> None:
-        simulation, events = self._simulation, self._backwater.drained(latest)
+        simulation, events, self._held = self._simulation, self._held + latest, b""
         if self._member and self._packed_member in events:
             simulation.floor.deal(unpack_all(seen_by(self._member, events)))
         simulation.publish(events)
@@ -178,7 +196,7 @@ class Replay:
         if not self._simulation.floor.seats[self._member].orders_sent:
             return
         events = self._simulation.engine.take()
-        self._backwater.hold(events)
+        self._held += events
         if self._packed_member not in events and _is_one_fill(events):
             return
         taker = unpack(data, start)

@@ -18,6 +18,8 @@ from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.structs import pack, pack_all, unpack_all
 from belfry_schemas.times import eastern_date, time_text
 
+# The member that the strategy trades as.
+MEMBER: Final = "STRT"
 _CLOCK: Final = pack(Clock())
 _ANSWERS_TO_A_BATCH: Final = 500
 
@@ -79,9 +81,12 @@ class Simulation:
             self._wake_ns = due_ns
             self.agenda.plan(due_ns, self._wake, due_ns)
         if self.readers:
-            self._unread.append(events)
-            if len(self._unread) >= _ANSWERS_TO_A_BATCH:
-                self.flush()
+            self.keep(events)
+
+    def keep(self, events: bytes) -> None:
+        self._unread.append(events)
+        if len(self._unread) >= _ANSWERS_TO_A_BATCH:
+            self.flush()
 
     def _wake(self, planned_ns: int) -> None:
         """An open, an auction or an expiry must be seen when it happens, and not at the next order."""
