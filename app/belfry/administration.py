@@ -7,8 +7,9 @@ from belfry import offline
 from belfry.options import Where
 from belfry.services import clock_ns_of, open_site, start_postgres
 from belfry_marketdata.channels import check_addresses
-from belfry_marketdata.database import connect, migrate
+from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect
 from belfry_marketdata.logins import Logins
+from belfry_marketdata.schema import migrate
 from belfry_marketdata.service import MarketData
 from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter
 from belfry_runtime.config_file import load_config, overrides
@@ -49,11 +50,12 @@ async def setup(where: Where, partitions: int | None, clock: str | None, dsn: st
             site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition, exchange.units
         )
         await create_topics(site.log, charter.partitions)
+    dsn = None if dsn == NO_POSTGRES else dsn
     if dsn is not None:
         try:
             async with connect(dsn) as connection:
                 await migrate(connection)
-        except OSError as error:
+        except OUTAGES as error:
             raise Fatal(f"Postgres does not answer: {error!r}") from None
     return f"Exchange {charter.id} has {charter.partitions} partitions{', and Postgres is migrated' if dsn else ''}."
 

@@ -28,7 +28,10 @@ Ordinal = Annotated[
     str | None,
     Parameter(env_var="BELFRY_ORDINAL", help="A StatefulSet pod's name or number. Its index is that modulo COUNT."),
 ]
-Postgres = Annotated[str | None, Parameter(env_var="BELFRY_POSTGRES", help="A DSN. Without one, Postgres is embedded.")]
+Postgres = Annotated[
+    str | None,
+    Parameter(env_var="BELFRY_POSTGRES", help="A DSN, file:PATH of one, or none. By default, Postgres is embedded."),
+]
 
 
 @Parameter(name="*")

@@ -151,6 +151,7 @@ class MarketDataService:
         self.endpoints: dict[str, Any] = {"feed": address_of(self._feed), "pitch": address_of(self._pitch)}
 
     async def open(self, shelf: Shelf, index: int = 0, count: int = 1) -> None:
+        from belfry_marketdata.database import NO_POSTGRES
         from belfry_marketdata.service import MarketData
         from belfry_marketdata.shard import Shard
 
@@ -160,7 +161,7 @@ class MarketDataService:
             password = site.folder.secret("postgres_reader_password") if site.folder else ""
             self._dsn = self._server.dsn
             self.endpoints["postgres_reader"] = f"postgresql://belfry_reader:{password}@{self._dsn.rpartition('@')[2]}"
-        self.endpoints["postgres"] = self._dsn
+        self.endpoints["postgres"] = None if self._dsn == NO_POSTGRES else self._dsn
         self.market = MarketData(shelf, site.config.marketdata, self._dsn, password, Shard(index, count))
         self.market.open_channels(self._host, self._feed, site.stack)
         self.endpoints["channels"] = msgspec.to_builtins(self.market.channel_table)
@@ -176,7 +177,7 @@ async def start_postgres(site: Site) -> "EmbeddedPostgres":
     from belfry_marketdata.embedded import EmbeddedPostgres
 
     if site.folder is None:
-        raise BadInput("give --postgres DSN, or --data DIR for an embedded Postgres")
+        raise BadInput("give --postgres DSN, --postgres none, or --data DIR for an embedded Postgres")
     site.stack.enter_context(site.folder.locked("postgres"))
     server = EmbeddedPostgres(site.folder.path / "postgres", site.folder.secret("postgres_password"))
     await site.stack.enter_async_context(server.running())

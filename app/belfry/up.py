@@ -60,15 +60,16 @@ async def _run(
         matcher = Matcher(shelf, list(range(shelf.charter.partitions)))
         router = Router(shelf, site.config.router, partial(_submit_for_router, sequencer))
         health, link = Health(site, flags.host, health_port), Link(service.endpoints["operator_token"])
-        live = Live(sequencer, matcher, router, market.market, health.watches, market.endpoints["postgres"])
+        live = Live(sequencer, matcher, router, market.market, health.watches)
         historian = await site.stack.enter_async_context(aclosing(Historian(where)))
         console = console_routes(await site.stack.enter_async_context(aclosing(live)), historian, link)
 
         async def once_started() -> None:
             await sequencer.started.wait()
             # Trading does not wait for a Postgres that is down.
-            with suppress(TimeoutError):
-                await asyncio.wait_for(market.market.projection.migrated.wait(), 10)
+            if market.market.projection is not None:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(market.market.projection.checked.wait(), 10)
             await market.market.hub.caught_up.wait()
             folder.publish(service.endpoints | market.endpoints | await set_up(sequencer.registry, folder, site.config))
             _greet(sequencer, folder, service.endpoints["http"])

@@ -210,10 +210,14 @@ class Connection:
     async def execute(self, sql, *args):
         tables, words = self.server.tables, sql.split()
         if words[:3] == ["INSERT", "INTO", "belfry_positions"] and not self.server.positions:
-            self.server.positions = {n: {"exchange_id": args[1], "answer": 0, "record": 0} for n in range(args[0])}
+            row = {"exchange_id": args[1], "answer": 0, "record": 0, "digest": None, "digest_answer": None}
+            self.server.positions = {n: dict(row) for n in range(args[0])}
         elif words[0] == "DELETE":
             name = words[2]
             self.changes.append(lambda: tables.update({name: [row for row in tables[name] if row[0] not in args[0]]}))
+
+    def terminate(self):
+        pass
 
     async def executemany(self, sql, rows):
         """Bars, which nothing here checks."""
@@ -224,11 +228,10 @@ class Connection:
     async def fetchval(self, sql, *args):
         if "to_regclass" in sql:
             return True
-        partition, expected, answer, record = args
+        partition, expected, answer, record, digest, *_ = args
         row = self.read[partition] = self.server.positions[partition]
-        self.changes.append(
-            lambda: self.server.positions.update({partition: row | {"answer": answer, "record": record}})
-        )
+        moved = {"answer": answer, "record": record, "digest": digest, "digest_answer": answer}
+        self.changes.append(lambda: self.server.positions.update({partition: row | moved}))
         return "answer = $2" not in sql or row["answer"] == expected
 
     async def copy_records_to_table(self, table, records):

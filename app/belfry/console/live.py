@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Final
 
-from asyncpg import UndefinedTableError
 from msgspec.structs import asdict
 
 from belfry.console.ladder import live_ladder
-from belfry_marketdata.database import OUTAGES, Connection, connect
+from belfry_marketdata.database import FAILURES, Connection, connect
 from belfry_marketdata.service import MarketData
 from belfry_matcher.worker import Matcher
 from belfry_router.worker import Router
@@ -40,7 +39,6 @@ class Live:
     router: Router
     market: MarketData
     watches: list[Watch]
-    dsn: str
     _database: Connection | None = None
     _open: AsyncExitStack = field(default_factory=AsyncExitStack)
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -80,7 +78,9 @@ class Live:
             {"name": each.name, "records": each.lag_records, "lag_s": each.lag_s(), "trouble": each.trouble()}
             for each in self.watches
         ]
-        services.append({"name": "postgres", "records": sum(self.market.postgres_lag()), "lag_s": None, "trouble": ""})
+        if (writer := self.market.projection) is not None:
+            behind = sum(writer.lag())
+            services.append({"name": "postgres", "records": behind, "lag_s": None, "trouble": writer.trouble})
         workers = self.matcher.workers
         seq = workers[partition_of(symbol, len(workers), self.market.hub.roots)].partition.engine.seq
         members = sorted({account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)})
@@ -98,12 +98,14 @@ class Live:
         return {"routes": routes, "credit": credit[:_ROWS]}
 
     async def trades(self, symbol: str, last_exec_id: int) -> list[dict[str, Any]] | None:
-        """Newest first, or None while Postgres does not answer."""
+        """Newest first, or None while Postgres does not answer or has no history of this log."""
+        if self.market.projection is None or self.market.projection.refusal:
+            return None
         async with self._turn:
             try:
-                self._database = self._database or await self._open.enter_async_context(connect(self.dsn))
+                self._database = self._database or await self._open.enter_async_context(connect(self.market.dsn))
                 return [dict(row) for row in await self._database.fetch(_TRADES, symbol, last_exec_id, timeout=2)]
-            except (*OUTAGES, UndefinedTableError):
+            except FAILURES:
                 await self.aclose()
                 return None
 

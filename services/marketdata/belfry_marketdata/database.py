@@ -1,10 +1,10 @@
-"""Connections to Postgres, and its migrations."""
+"""Connections to Postgres."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
-from importlib.resources import files
-from typing import TYPE_CHECKING, Final
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 import asyncpg
 
@@ -14,8 +14,12 @@ if TYPE_CHECKING:
     Connection = asyncpg.Connection[asyncpg.Record]
 else:
     Connection = asyncpg.Connection
+Result = TypeVar("Result")
 
-# What a server that is down, restarting or out of room raises. Waiting cures these, and no others.
+# In place of a DSN: no database at all, and a file that holds the DSN.
+NO_POSTGRES: Final = "none"
+_FILE: Final = "file:"
+# What a server that is down, restarting, busy or out of room raises. Waiting cures these.
 OUTAGES: Final = (
     OSError,
     asyncio.TimeoutError,
@@ -26,44 +30,62 @@ OUTAGES: Final = (
     asyncpg.InsufficientResourcesError,
     asyncpg.TransactionRollbackError,
     asyncpg.ReadOnlySQLTransactionError,
+    asyncpg.LockNotAvailableError,
 )
-_SCHEMA_LOCK: Final = 0x42454C46
+# Those, and the ones that need an operator.
+FAILURES: Final = (*OUTAGES, asyncpg.PostgresError, Fatal)
+# The server does not notice that a client has gone while it waits for a lock, so such sessions would pile up.
+_LIMIT_WAITS: Final = "SELECT set_config('lock_timeout', '30s', false) WHERE current_setting('lock_timeout') = '0'"
+_DSN_FORM: Final = "look like postgresql://user:password@host:5432/database"
+
+
+class WrongStore(Fatal):
+    """This database must be neither written nor served. The message has the cure."""
+
+
+def _current(dsn: str) -> str:
+    """A file is read for each connection, so that a rotated password needs no restart."""
+    if not dsn.startswith(_FILE):
+        return dsn
+    try:
+        found = Path(dsn.removeprefix(_FILE)).read_text().strip()
+    except OSError as error:
+        raise Fatal(f"cannot read the Postgres DSN from {dsn}: {error.strerror}") from None
+    if not found:
+        # asyncpg would fall back on its defaults, and so perhaps on another database.
+        raise ValueError
+    return found
 
 
 @asynccontextmanager
 async def connect(dsn: str) -> AsyncIterator[Connection]:
     try:
-        connection = await asyncpg.connect(dsn, timeout=5, command_timeout=60)
-    except ValueError:
+        connection = await asyncpg.connect(_current(dsn), timeout=5, command_timeout=60)
+    except (ValueError, IndexError):
         # Its own message could quote the password.
-        raise BadInput("the Postgres DSN must look like postgresql://user:password@host:5432/database") from None
+        if dsn.startswith(_FILE):
+            raise Fatal(f"the Postgres DSN in {dsn} must {_DSN_FORM}") from None
+        raise BadInput(f"the Postgres DSN must {_DSN_FORM}") from None
     except (asyncpg.InvalidAuthorizationSpecificationError, asyncpg.InvalidCatalogNameError) as error:
         raise Fatal(f"Postgres refused the connection: {error}") from None
     try:
+        await connection.execute(_LIMIT_WAITS)
         yield connection
     finally:
         connection.terminate()
 
 
-async def lock(connection: Connection) -> None:
-    """Until the transaction ends, no other writer changes the schema."""
-    await connection.execute("SELECT pg_advisory_xact_lock($1)", _SCHEMA_LOCK)
+async def then_close(connection: Connection, work: Coroutine[Any, Any, Result]) -> Result:
+    """Do work that has transactions, and if cancelled, cut the connection first.
 
-
-async def migrate(connection: Connection) -> None:
-    scripts = sorted(
-        (each.name, each) for each in files(__package__).joinpath("migrations").iterdir() if each.name.endswith(".sql")
-    )
-    async with connection.transaction():
-        await lock(connection)
-        try:
-            await connection.execute("CREATE TABLE IF NOT EXISTS belfry_migrations (name text PRIMARY KEY)")
-            applied = {row["name"] for row in await connection.fetch("SELECT name FROM belfry_migrations")}
-            if unknown := applied - {name for name, _ in scripts}:
-                raise Fatal(f"a later release of Belfry has migrated this database ({min(unknown)})")
-            for name, script in scripts:
-                if name not in applied:
-                    await connection.execute(script.read_text())
-                    await connection.execute("INSERT INTO belfry_migrations VALUES ($1)", name)
-        except asyncpg.SyntaxOrAccessError as error:
-            raise Fatal(f"cannot create Belfry's tables: {error}") from None
+    Otherwise asyncpg waits for a rollback from a server that may be frozen, or raises its own error in place of the
+    cancellation, which would then be lost.
+    """
+    task = asyncio.ensure_future(work)
+    try:
+        await asyncio.wait([task])
+        return task.result()
+    finally:
+        connection.terminate()
+        task.add_done_callback(lambda _: task.cancelled() or task.exception())
+        task.cancel()

@@ -27,6 +27,8 @@ from belfry_marketdata.database import OUTAGES, connect
 from belfry_runtime.errors import Fatal
 
 _START_TIMEOUT_S: Final = 120
+_RETRY_S: Final = 5
+_STOP_TIMEOUT_S: Final = 5
 _PR_SET_PDEATHSIG: Final = 1
 
 logger = structlog.get_logger()
@@ -59,8 +61,7 @@ class EmbeddedPostgres:
             yield
         finally:
             if self._process is not None:
-                self._process.send_signal(signal.SIGINT)
-                await asyncio.to_thread(self._process.wait)
+                await asyncio.to_thread(_stop, self._process)
             self._remove_copy()
 
     async def keep_running(self) -> None:
@@ -68,8 +69,13 @@ class EmbeddedPostgres:
             await asyncio.sleep(0.5)
             if self._process is not None and self._process.poll() is not None:
                 logger.warning("postgres_restarted", exit_code=self._process.returncode)
-                await asyncio.to_thread(self._stop_leftovers)
-                await self._start()
+                try:
+                    await asyncio.to_thread(self._stop_leftovers)
+                    await self._start()
+                except (Fatal, OSError) as error:
+                    # A full disk, say. The feeds go on without it.
+                    logger.error("postgres_restart_failed", error=str(error))
+                    await asyncio.sleep(_RETRY_S)
 
     def _options(self, folder: str) -> dict[str, Any]:
         options: dict[str, Any] = {"cwd": self._home / folder, "env": {"LC_ALL": "C"}, "stdin": subprocess.DEVNULL}
@@ -172,6 +178,16 @@ def _spawn(command: list[str], log: Path, options: dict[str, Any]) -> subprocess
         options = options | {"preexec_fn": lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGINT)}
     with log.open("wb") as output:
         return subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True, **options)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """Ever less politely. What it has committed is safe either way."""
+    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGKILL):
+        process.send_signal(number)
+        process.send_signal(signal.SIGCONT)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_STOP_TIMEOUT_S)
+            return
 
 
 def _is_zombie(process: psutil.Process) -> bool:

@@ -101,8 +101,10 @@ class Follower:
 
     async def _follow(self, partition: int) -> None:
         hub, start = self._hub, self._positions[partition]
+        # The record that the snapshot ends in may have expired, so long as none after it has.
+        offset = start.offset + (start.n > 0 and await self._log.start(EVENTS, partition) == start.offset + 1)
         async with (
-            aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals,
+            aclosing(follow_answers(self._log, partition, offset, start.n)) as arrivals,
             aclosing(Listings(self._log, partition)) as listings,
         ):
             async for answers in arrivals:

@@ -7,17 +7,20 @@ from contextlib import AsyncExitStack
 
 from belfry_marketdata.binary_feeds import Feeds, send_udp
 from belfry_marketdata.channels import Channels
+from belfry_marketdata.database import FAILURES, NO_POSTGRES, OUTAGES, Connection, connect, then_close
 from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
 from belfry_marketdata.logins import password_in
 from belfry_marketdata.mappings import repeat_mappings
 from belfry_marketdata.projection import Projection
+from belfry_marketdata.schema import empty, migrate
 from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.web import market_routes
 from belfry_protocols.channels import Channel
 from belfry_runtime import metrics
 from belfry_runtime.charter import follow_roots
 from belfry_runtime.config import MarketDataConfig
+from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.listening import serve_tcp
 from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
@@ -36,8 +39,9 @@ class MarketData:
         self.hub.roots.units = charter.units
         self.channel_table: list[Channel] = []
         self._channels: Channels | None = None
-        self.projection = Projection(shelf.log, shelf.charter, self.hub, dsn, reader_password)
-        self.routes = market_routes(self.hub, dsn, self._password, self.channel_table)
+        self.dsn = dsn
+        self.projection = None if dsn == NO_POSTGRES else Projection(shelf.log, charter, self.hub, dsn, reader_password)
+        self.routes = market_routes(self.hub, self.projection, dsn, self._password, self.channel_table)
         self._follower = Follower(self.hub, shelf)
 
     def open_channels(self, host: str, feed: socket.socket, stack: AsyncExitStack) -> None:
@@ -51,13 +55,11 @@ class MarketData:
     def places(self) -> list[Place]:
         return self._follower.places()
 
-    def postgres_lag(self) -> list[int]:
-        return [max(0, seen - stored) for seen, stored in zip(self.hub.answers, self.projection.stored, strict=True)]
-
     def measure(self) -> None:
-        lag = self.postgres_lag()
-        for partition in self.hub.served:
-            metrics.POSTGRES_LAG.labels(partition).set(lag[partition])
+        if self.projection is not None:
+            lag = self.projection.lag()
+            for partition in self.hub.served:
+                metrics.POSTGRES_LAG.labels(partition).set(lag[partition])
 
     async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
         async def publish() -> None:
@@ -69,21 +71,40 @@ class MarketData:
             await run_together(*servers, *udp, *channels, repeat_mappings(self.hub))
 
         roots = follow_roots(self._shelf.log, self.hub.roots)
-        await run_together(self._follower.run(), self.projection.run(), publish(), roots)
+        writer = [self.projection.run()] if self.projection else []
+        await run_together(self._follower.run(), *writer, publish(), roots)
 
     async def rebuild(self) -> None:
         """Empty Postgres, and return once it again has all that was in the log."""
-        for partition in range(self._shelf.charter.partitions):
-            if await self._shelf.log.start(EVENTS, partition):
-                raise LogDamaged("some events have expired, so Postgres cannot be rebuilt whole; nothing was changed")
-        await self.projection.empty()
+        if self.projection is None:
+            raise BadInput("there is no Postgres to rebuild; give --postgres DSN")
+        try:
+            async with connect(self.dsn) as connection:
+                await then_close(connection, self._empty(connection))
+            await self._fill(self.projection)
+        except Fatal:
+            raise
+        except FAILURES as error:
+            raise Fatal(f"Postgres could not be rebuilt: {error!r}") from None
+
+    async def _empty(self, connection: Connection) -> None:
+        await migrate(connection)
+        starts = [await self._shelf.log.start(EVENTS, each) for each in range(self._shelf.charter.partitions)]
+        if any(starts) and await connection.fetchval("SELECT EXISTS (SELECT FROM belfry_positions WHERE answer > 0)"):
+            raise LogDamaged(
+                "some events have expired, so Postgres cannot be rebuilt whole; nothing was changed. "
+                "Keep this database as their record, and give marketdata a new, empty one"
+            )
+        await empty(connection)
+
+    async def _fill(self, projection: Projection) -> None:
         follower = Follower(self.hub, self._shelf, read_only=True)
-        working = asyncio.ensure_future(run_together(follower.run(), self.projection.run()))
+        working = asyncio.ensure_future(run_together(follower.run(), projection.run(outlasting=OUTAGES)))
         targets = None
         while not working.done():
             await asyncio.wait([working], timeout=0.05)
             targets = targets or (list(self.hub.answers) if self.hub.caught_up.is_set() else None)
-            if targets and all(n >= target for n, target in zip(self.projection.stored, targets, strict=True)):
+            if targets and all(n >= target for n, target in zip(projection.stored, targets, strict=True)):
                 working.cancel()
         if not working.cancelled():
             working.result()

@@ -1,20 +1,22 @@
 """Market data as JSON: REST, and both feeds by symbol over a WebSocket."""
 
 import asyncio
+import re
 from contextlib import ExitStack, suppress
 from hmac import compare_digest
-from typing import Annotated, Any, Final
+from typing import Any, Final
+from urllib.parse import unquote
 
 from litestar import Request, Router, WebSocket, get, websocket
 from litestar.connection import ASGIConnection
 from litestar.exceptions import HTTPException, WebSocketDisconnect
-from litestar.params import PathParameter
 
-from belfry_marketdata.database import OUTAGES, connect
+from belfry_marketdata.database import FAILURES, connect
 from belfry_marketdata.hub import Hub, Messages
 from belfry_marketdata.levels import SymbolBook
 from belfry_marketdata.options_top import TopQueue, tops_of
 from belfry_marketdata.outbox import Outbox
+from belfry_marketdata.projection import Projection
 from belfry_marketdata.unit import Unit
 from belfry_protocols.channels import Channel
 from belfry_protocols.feeds import readable
@@ -35,13 +37,23 @@ _HISTORY: Final = {
     "bars": "SELECT minute, open::text, high::text, low::text, close::text, volume FROM bars "
     "WHERE symbol = $1 ORDER BY minute DESC LIMIT $2",
 }
+_BEFORE_SYMBOL: Final = re.compile(r"(/+[^/]+){3}/?")
 
-Symbol = Annotated[str, PathParameter()]
 AnyRequest = Request[Any, Any, Any]
 
 
 def _price(price: int) -> str | None:
     return price_text(price) if price else None
+
+
+def _by_symbol(name: str) -> list[str]:
+    return [f"/{name}", f"/{name}/{{symbol:path}}"]
+
+
+def _symbol_of(request: AnyRequest) -> str:
+    """From the path as it was sent, since routing tidies slashes. A client would tidy `..`, hence `?symbol=`."""
+    in_path = _BEFORE_SYMBOL.sub("", request.scope["raw_path"].decode("latin-1"), count=1).rstrip("/")
+    return canonical(unquote(in_path) or request.query_params.get("symbol", ""))
 
 
 def _misdirected(hub: Hub, symbol: str) -> str:
@@ -50,7 +62,7 @@ def _misdirected(hub: Hub, symbol: str) -> str:
     return f"{symbol[:_LONGEST_SYMBOL]} is served by {owner}" if owner else ""
 
 
-def market_routes(hub: Hub, dsn: str, password: str, table: list[Channel]) -> Router:
+def market_routes(hub: Hub, projection: Projection | None, dsn: str, password: str, table: list[Channel]) -> Router:
     queries = asyncio.Semaphore(_QUERIES_AT_ONCE)
 
     def admit(connection: ASGIConnection[Any, Any, Any, Any], _: object) -> None:
@@ -60,35 +72,41 @@ def market_routes(hub: Hub, dsn: str, password: str, table: list[Channel]) -> Ro
         if not hub.caught_up.is_set():
             raise HTTPException(status_code=503, detail="market data is still catching up")
 
-    def book_of(symbol: str) -> SymbolBook:
-        if trouble := _misdirected(hub, canonical(symbol)):
+    def book_of(request: AnyRequest) -> SymbolBook:
+        symbol = _symbol_of(request)
+        if trouble := _misdirected(hub, symbol):
             raise HTTPException(status_code=421, detail=trouble)
-        book = hub.find(canonical(symbol))
+        book = hub.find(symbol)
         if book is None:
             raise HTTPException(status_code=404, detail="nothing has been published for that symbol")
         return book
 
-    async def history(kind: str, symbol: str, request: AnyRequest) -> list[dict[str, Any]]:
-        book, limit = book_of(symbol), request.query_params.get("limit", "100")
+    async def history(kind: str, request: AnyRequest) -> list[dict[str, Any]]:
+        book, limit = book_of(request), request.query_params.get("limit", "100")
         if not (limit.isascii() and limit.isdigit() and len(limit) < 6 and int(limit) <= MAX_ROWS):
             raise HTTPException(status_code=400, detail=f"limit is a whole number up to {MAX_ROWS}")
+        if projection is None:
+            raise HTTPException(status_code=501, detail="this service runs without Postgres, so it keeps no history")
         try:
             async with asyncio.timeout(PATIENCE_S), queries, connect(dsn) as connection:
+                await projection.checked.wait()
+                if projection.refusal:
+                    raise HTTPException(status_code=503, detail=projection.refusal)
                 return [dict(row) for row in reversed(await connection.fetch(_HISTORY[kind], book.symbol, int(limit)))]
-        except OUTAGES:
+        except FAILURES:
             raise HTTPException(status_code=503, detail="Postgres is not answering") from None
 
-    @get("/quotes/{symbol:str}")
-    async def quote(symbol: Symbol) -> dict[str, Any]:
-        book = book_of(symbol)
+    @get(_by_symbol("quotes"))
+    async def quote(request: AnyRequest) -> dict[str, Any]:
+        book = book_of(request)
         (bid, bid_qty), (ask, ask_qty) = book.best(True), book.best(False)
         best = {"symbol": book.symbol, "bid": _price(bid), "bid_qty": bid_qty, "ask": _price(ask), "ask_qty": ask_qty}
         volumes = {"volume": book.volume, "consolidated_volume": book.consolidated_volume}
         return best | {"last_price": _price(book.last_price()), "status": book.status} | volumes
 
-    @get("/depth/{symbol:str}")
-    async def depth(symbol: Symbol) -> dict[str, Any]:
-        book = book_of(symbol)
+    @get(_by_symbol("depth"))
+    async def depth(request: AnyRequest) -> dict[str, Any]:
+        book = book_of(request)
         return {"symbol": book.symbol} | {
             side: [
                 {"price": price_text(price), "qty": sum(sizes.values()), "venues": sizes}
@@ -97,13 +115,13 @@ def market_routes(hub: Hub, dsn: str, password: str, table: list[Channel]) -> Ro
             for side in ("bids", "asks")
         }
 
-    @get("/trades/{symbol:str}")
-    async def trades(symbol: Symbol, request: AnyRequest) -> list[dict[str, Any]]:
-        return await history("trades", symbol, request)
+    @get(_by_symbol("trades"))
+    async def trades(request: AnyRequest) -> list[dict[str, Any]]:
+        return await history("trades", request)
 
-    @get("/bars/{symbol:str}")
-    async def bars(symbol: Symbol, request: AnyRequest) -> list[dict[str, Any]]:
-        return await history("bars", symbol, request)
+    @get(_by_symbol("bars"))
+    async def bars(request: AnyRequest) -> list[dict[str, Any]]:
+        return await history("bars", request)
 
     @get("/channels")
     async def channels() -> list[Channel]:
