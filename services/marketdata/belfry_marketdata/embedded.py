@@ -182,6 +182,13 @@ def _spawn(command: list[str], log: Path, options: dict[str, Any]) -> subprocess
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
     """Ever less politely. What it has committed is safe either way."""
+    children = []
+    with suppress(psutil.Error):
+        children = psutil.Process(process.pid).children() if process.poll() is None else []
+    for child in children:
+        # The server would wait for one that is paused.
+        with suppress(psutil.Error):
+            child.resume()
     for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGKILL):
         process.send_signal(number)
         process.send_signal(signal.SIGCONT)
