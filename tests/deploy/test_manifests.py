@@ -55,7 +55,8 @@ def test_each_pod_has_flags_and_settings_that_belfry_takes(values, monkeypatch, 
         assert app.parse_args(container["args"], exit_on_error=False)[0].__name__ == container["name"]
         with monkeypatch.context() as patch:
             for variable in container["env"]:
-                assert "valueFrom" in variable or not re.search("TOKEN|PASSWORD|POSTGRES", variable["name"])
+                is_elsewhere = "valueFrom" in variable or variable["value"].startswith("file:")
+                assert is_elsewhere or not re.search("TOKEN|PASSWORD|POSTGRES", variable["name"])
                 patch.setenv(variable["name"], variable.get("value", ""))
             config = load_config(tmp_path / "belfry.toml")
         assert (config.exchange.partitions, config.kafka.tls) == (

@@ -88,12 +88,17 @@ def test_the_shares_that_it_displaces_leave_the_book(tmp_path):
     assert [quote.bid_qty for quote in strategy.of("Quote")] == [100, 200, 700, 600, 400, 350, 0]
 
 
-def test_a_better_bid_on_another_venue_leaves_no_ghost(tmp_path):
+def test_no_quote_on_another_venue_disturbs_a_recorded_market(tmp_path):
     better = once(lambda self, quote: self.buy(quote.symbol, 100, "10.01", venue="BYX"))
     result = belfry.simulate(better, replay=lobster(tmp_path, (0, ADD, 1, 100), (1, EXECUTE, 1, 100)))
-    assert [(level.price, level.venues) for level in result.strategy.of("Depth")[-1].bids] == [
-        (Decimal("10.01"), {"BYX": 100})
-    ]
+    assert [each.reason for each in result.strategy.of("Rejected")] == ["a recorded market is on BZX alone"]
+    assert [(each.price, each.qty) for each in result.strategy.of("Trade")] == [(Decimal("10.00"), 100)]
+
+
+def test_depth_stops_at_the_files_levels(tmp_path):
+    rows = [(step, ADD, step + 1, 100, 100_000 - 100 * step, 1) for step in range(7)]
+    strategy = belfry.simulate(once(lambda self, quote: None), replay=lobster(tmp_path, *rows)).strategy
+    assert max(len(depth.bids) for depth in strategy.of("Depth")) == 5
 
 
 def test_it_sees_what_a_member_would_and_only_after_its_latency(tmp_path):
@@ -251,6 +256,9 @@ def test_a_strategy_is_told_the_same_quotes_whether_or_not_it_takes_depth(tmp_pa
     """Without depth, the quote is read from the engine until an order goes to a second venue."""
     file = tmp_path / "made-up.csv"
     file.write_text("".join(map(lobster_row, market(3, 3000))))
+    # As commands, since a recorded market has no second venue.
+    file = tmp_path / "made-up.jsonl"
+    file.write_bytes(command("convert", file.with_suffix(".csv"), "--to", "jsonl").stdout)
 
     class Shallow(load_class(ROOT / "docs/examples/quoter.py")):
         seen = ()

@@ -19,6 +19,8 @@ class Feed:
         self.trades = self.shares = 0
         # Told of each quote at once, for measurement.
         self.watcher: Callable[[str, int, Best], None] | None = None
+        # A cut file's deeper levels are drawn from rows still to come, so they are not shown.
+        self.levels: int | None = None
         self._floor = floor
         self._quoted: dict[str, Best] = {}
         self._last_sales: dict[str, int] = {}
@@ -60,7 +62,7 @@ class Feed:
             floor.tell("on_trade", notices.Trade(symbol, venue, notices.dollars(price), qty, floor.agenda.now_ns))
 
     def _tell_depth(self, book: SymbolBook) -> None:
-        bids, asks = book.depth(True), book.depth(False)
+        bids, asks = book.depth(True)[: self.levels], book.depth(False)[: self.levels]
         if (bids, asks) != self._depths.get(book.symbol, ([], [])):
             self._depths[book.symbol] = (bids, asks)
             depth = notices.Depth(book.symbol, notices.levels(bids), notices.levels(asks), self._floor.agenda.now_ns)

@@ -26,6 +26,8 @@ class Floor:
         self.agenda, self.seed, self._exchange = agenda, seed, exchange
         # In millionths of a dollar, if it is wider than the rulebook's.
         self.tick = 0
+        # Whether the market is one venue's recorded data, played on BZX.
+        self.is_recorded = False
         self.seats: dict[str, Seat] = {}
         self.listeners: dict[str, list[Seat]] = {hook: [] for hook in HOOKS}
         # By symbol: those that may not have reached everyone, and the one before.

@@ -67,6 +67,7 @@ class Replay:
         for block in blocks:
             if block.start is not None:
                 raise BadInput(f"{self._name}: an export starts from a saved state, which a simulation cannot")
+            self._feed.levels, self._simulation.floor.is_recorded = block.levels, block.executions is not None
             if not self._play(block):
                 agenda.run_before(self._end_ns + 1)
                 agenda.now_ns = self._end_ns

@@ -16,7 +16,7 @@ from belfry_runtime.errors import BadInput
 from belfry_schemas import commands
 from belfry_schemas import events as ev
 from belfry_schemas.commands import BaseCommand
-from belfry_schemas.fields import OPTIONS_VENUES
+from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text
@@ -97,7 +97,10 @@ class Seat:
         self.shares_sent += max(0, qty)
         self.open[order] = None
         self._unanswered.setdefault(id, []).append(order)
-        if not (self.floor.tick and price is not None and self._refuses_tick(order, "order", limit)):
+        if self.floor.is_recorded and form.venue != "BZX" and form.venue in STOCK_VENUES:
+            # It would be a Protected Quotation, and the file's orders would slide away from it.
+            self._refuse(order, "order", "a recorded market is on BZX alone", "11.2")
+        elif not (self.floor.tick and price is not None and self._refuses_tick(order, "order", limit)):
             out = BytesWriter()
             write_order(
                 out, form.packed_symbol, self._packed_member, packed_text(id), form.side_number, qty, limit, NO_TEXT,
@@ -111,9 +114,12 @@ class Seat:
         if limit % self.floor.tick == 0 or order.venue in OPTIONS_VENUES:
             return False
         reason = f"the price is not a multiple of this market's tick, {price_text(self.floor.tick)}"
-        about = {"symbol": order.symbol, "member": self.member, "id": order.id, "venue": order.venue}
-        self._post(pack(checked(about, type="refused", command=command, reason=reason, rule="11.11")))
+        self._refuse(order, command, reason, "11.11")
         return True
+
+    def _refuse(self, order: Order, command: str, reason: str, rule: str) -> None:
+        about = {"symbol": order.symbol, "member": self.member, "id": order.id, "venue": order.venue}
+        self._post(pack(checked(about, type="refused", command=command, reason=reason, rule=rule)))
 
     def _find(self, order: Order | str) -> Order | None:
         if isinstance(order, Order):

@@ -113,7 +113,10 @@ spec:
         {{- if has .name (list "sequencer" "router") }}
         {{- include "belfry.secret" (list "BELFRY_ROUTER_TOKEN" $values.tokensSecret "router-token") | nindent 8 }}
         {{- end }}
-        {{- if has .name (list "marketdata" "setup") }}
+        {{- if eq .name "marketdata" }}
+        # A file, unlike a variable, follows a rotated secret.
+        - {name: BELFRY_POSTGRES, value: "file:/etc/belfry/postgres/dsn"}
+        {{- else if eq .name "setup" }}
         {{- include "belfry.secret" (list "BELFRY_POSTGRES" $values.postgres.secret $values.postgres.key) | nindent 8 }}
         {{- end }}
         {{- with $own.env }}
@@ -132,6 +135,9 @@ spec:
       {{- end }}
       volumeMounts:
         - {name: config, mountPath: /etc/belfry/config, readOnly: true}
+        {{- if eq .name "marketdata" }}
+        - {name: postgres, mountPath: /etc/belfry/postgres, readOnly: true}
+        {{- end }}
         {{- if $values.kafka.caSecret }}
         - {name: kafka, mountPath: /etc/belfry/kafka, readOnly: true}
         {{- end }}
@@ -140,6 +146,10 @@ spec:
         {{- end }}
   volumes:
     - {name: config, configMap: {name: {{ include "belfry.name" (dict "root" .root "name" "config") }}}}
+    {{- if eq .name "marketdata" }}
+    - name: postgres
+      secret: {secretName: {{ quote $values.postgres.secret }}, items: [{key: {{ quote $values.postgres.key }}, path: dsn}]}
+    {{- end }}
     {{- with $values.kafka.caSecret }}
     - {name: kafka, secret: {secretName: {{ quote . }}, items: [{key: ca.crt, path: ca.crt}]}}
     {{- end }}
