@@ -17,7 +17,8 @@ from belfry_runtime.listening import listen, serve_tcp
 from belfry_runtime.log.interface import SESSIONS
 from belfry_runtime.log.sqlite import SqliteLog
 from belfry_sequencer.entry.holding import Holder
-from belfry_sequencer.entry.journal import Claim, Journal, Key
+from belfry_sequencer.entry.journal import Claim, Journal
+from belfry_sequencer.entry.key import Key
 from belfry_sequencer.fix.acceptor import Acceptor, Admission, Unwelcome
 from tests.fix.peer import complete, stamp, take_message
 from tests.support import SHARED, shared

@@ -20,7 +20,8 @@ from belfry_schemas.prices import price_text
 from belfry_schemas.records import Credential, ExchangeEntry, ExchangeRecord, PortSet, decode_record
 from belfry_schemas.times import time_text
 from belfry_schemas.traffic import decode_events
-from belfry_sequencer.entry.journal import Claim, Key, Release, SessionRecord
+from belfry_sequencer.entry.journal import Claim, Release, SessionRecord
+from belfry_sequencer.entry.key import Key
 
 
 async def _engines(history: History, symbol: str | None = None) -> AsyncIterator[Engine]:

@@ -18,7 +18,8 @@ from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.times import time_text
 from belfry_sequencer.boe.acceptor import Acceptor as BoeAcceptor
-from belfry_sequencer.entry.journal import Journal, Key, State
+from belfry_sequencer.entry.journal import Journal, State
+from belfry_sequencer.entry.key import Key
 from belfry_sequencer.entry.office import Office
 from belfry_sequencer.fix.acceptor import Acceptor as FixAcceptor
 from belfry_sequencer.fix.order_entry import OrderEntry

@@ -10,7 +10,8 @@ from typing import Final
 import structlog
 from msgspec.structs import replace
 
-from belfry_sequencer.entry.journal import LEASE_S, Claim, Entry, Journal, Key, Release, State
+from belfry_sequencer.entry.journal import LEASE_S, Claim, Entry, Journal, Release, State
+from belfry_sequencer.entry.key import Key
 
 _WATCH_S: Final = LEASE_S / 6
 logger = structlog.get_logger()

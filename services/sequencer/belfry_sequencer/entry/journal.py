@@ -20,6 +20,7 @@ from msgspec import Raw, Struct
 from belfry_protocols.fix.session import Stored
 from belfry_runtime.log.interface import SESSIONS, Log
 from belfry_schemas.records import FORMAT_VERSION, Versioned, decode_record, encoder
+from belfry_sequencer.entry.key import Key
 
 # A sequencer that holds a session and says nothing for this long is taken to be dead.
 LEASE_S: Final = 3.0
@@ -28,13 +29,6 @@ RESEND_LIMIT: Final = 200_000
 # And how much of a BOE port's day can be replayed.
 REPLAY_BYTES: Final = 64 << 20
 _decode_sent: Final = msgspec.json.Decoder(list[tuple[int, Stored]]).decode
-
-
-class Key(Struct, frozen=True, array_like=True):
-    member: str
-    venue: str
-    drop_copy: bool
-    port: str = ""
 
 
 class Claim(Struct, tag="claim"):

@@ -19,7 +19,8 @@ from belfry_schemas.times import time_text
 from belfry_sequencer.access import HOUSEKEEPER
 from belfry_sequencer.entry.counter import Answers, Counter, Line
 from belfry_sequencer.entry.holding import Holder
-from belfry_sequencer.entry.journal import Claim, Journal, Key, State
+from belfry_sequencer.entry.journal import Claim, Journal, State
+from belfry_sequencer.entry.key import Key
 from belfry_sequencer.entry.reports import Writer
 from belfry_sequencer.entry.seat import Seat
 from belfry_sequencer.sequencer import Sequencer, persistently

@@ -8,7 +8,7 @@ from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_schemas.fields import OPTIONS_VENUES, PORT, Venue
 from belfry_schemas.packed.words import Venue as VenueNumber
 from belfry_schemas.ports import Port
-from belfry_sequencer.entry.journal import Key
+from belfry_sequencer.entry.key import Key
 
 # The fields that a port may have defaults for, by their names in lower case.
 DEFAULTABLE: Final = {

@@ -16,7 +16,8 @@ from belfry_runtime.fix_link import Link, first_messages, real_time_ms
 from belfry_runtime.listening import client_of, write_or_drop
 from belfry_schemas.records import encoder
 from belfry_sequencer.entry.holding import Hold, Holder
-from belfry_sequencer.entry.journal import Claim, Key, Progress, State, forget_oldest
+from belfry_sequencer.entry.journal import Claim, Progress, State, forget_oldest
+from belfry_sequencer.entry.key import Key
 
 logger = structlog.get_logger()
 
