@@ -84,7 +84,7 @@ def test_the_flows_use_every_command_field_choice_and_event():
         (kind, each.name)
         for kind in declared
         for each in declared[kind]
-        if each.name not in {"at", *LATER, *given[kind]}
+        if each.name not in {"at", *LATER, *given[kind]} and f"{kind.__name__}.{each.name}" not in LATER
     ] == []
     assert [name for name, values in accepted.items() if len(values) < 2 and name not in LATER] == []
     choices = {

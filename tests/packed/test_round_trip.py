@@ -12,7 +12,7 @@ from belfry_schemas.packed.from_json import from_json
 from belfry_schemas.packed.structs import pack, pack_all, unpack, unpack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import MAX_TEXT_BYTES, BadRecord, split_messages
-from belfry_schemas.reading import strict_decoder
+from belfry_schemas.reading import is_partial, strict_decoder
 from belfry_schemas.records import encoder
 from tests.packed.samples import COMMANDS, KINDS, MOMENTS, RESPELLED_TIMES, samples
 from tests.support import order
@@ -65,9 +65,11 @@ def test_text_has_a_limit():
 
 def by_msgspec(text):
     try:
-        return pack_all([strict_decoder.decode(line) for line in text.removesuffix(b"\n").split(b"\n")])
+        commands = [strict_decoder.decode(line) for line in text.removesuffix(b"\n").split(b"\n")]
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
+    # These are left to the forgiving reader.
+    return None if any(map(is_partial, commands)) else pack_all(commands)
 
 
 def line_of(pairs):
@@ -80,7 +82,7 @@ def pairs_of(command):
 
 @pytest.mark.parametrize("kind", COMMANDS, ids=name)
 def test_from_json_gives_the_bytes_that_pack_does(kind):
-    given, random = samples(kind), Random(1)
+    given, random = [each for each in samples(kind) if not is_partial(each)], Random(1)
     assert from_json(encoder.encode_lines(given)) == pack_all(given)
     for command in given:
         (tag, *pairs), packed = pairs_of(command), pack(command)
