@@ -218,7 +218,7 @@ class Center(AwayMarket):
 
     def __init__(self, chance, password):
         super().__init__("NYSE", password, Conditions(delay_ms=5, fade_pct=20))
-        self._chance = chance
+        self._chance.seed(chance.random())
         self.received = []
 
     async def _handle(self, messages):

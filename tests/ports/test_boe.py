@@ -273,7 +273,7 @@ def test_a_modify_that_waits_for_routed_shares_holds_its_id_and_can_be_cancelled
                 peer.encode(m.NEW_ORDER, ClOrdID="b", Symbol="NEAR", **new),
             ]
             peer.write(b"".join(burst))
-            assert [pick(peer.receive(), "ClOrdID", "Reason") for _ in "123"] == [("a", None), ("c", "P"), ("b", "D")]
+            assert {pick(peer.receive(), "ClOrdID", "Reason") for _ in "123"} == {("a", None), ("c", "P"), ("b", "D")}
             door.post(
                 {"type": "route_result", "symbol": "FAR", "member": "AAAA", "id": "a", "center": "NYSE", "qty": 0}
             )

@@ -105,10 +105,11 @@ class Holder:
         await self._release(key, claim)
 
     async def _release(self, key: Key, claim: str) -> None:
-        state = self.journal.states.get(key)
-        if claim and state is not None and state.claim == claim:
+        """A record of commands may still be on its way from a task that was cancelled, and then it goes round again."""
+        while claim and (state := self.journal.states.get(key)) is not None and state.claim == claim:
+            sequenced = state.last_number
             await self._clean_up(key, state)
-            await self.journal.record(Release(key, claim))
+            await self.journal.record(Release(key, claim, sequenced))
 
     async def watch(self) -> None:
         """Say that this sequencer is alive, and release the sessions of any that is not."""

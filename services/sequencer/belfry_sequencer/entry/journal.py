@@ -90,6 +90,8 @@ class Sent(Struct, tag="sent"):
 class Release(Struct, tag="release"):
     key: Key
     claim: str
+    # The last of a BOE port's commands that is known to be sequenced. If the journal has a later one, this is void.
+    last_number: int = 0
 
 
 Entry = Claim | Progress | Release | Taken | Sent
@@ -208,7 +210,8 @@ class Journal:
         elif (state := self.states[entry.key]).claim != entry.claim:
             return
         elif isinstance(entry, Release):
-            state.claim, state.taken = "", b""
+            if entry.last_number >= state.last_number:
+                state.claim, state.taken = "", b""
         else:
             state.advance(entry)
 
