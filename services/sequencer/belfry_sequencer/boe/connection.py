@@ -65,6 +65,8 @@ class Connection:
         # How many of those came before Replay Complete.
         self._early = 0
         self._is_replaying = True
+        # How many requests were refused without being sequenced, and how many of those answers the journal has.
+        self._refusals = self._refusals_kept = 0
         # The Logout's reason and text. With no reason, the member has gone.
         self._ending: tuple[str, str] | None = None
         self._is_finished = False
@@ -145,18 +147,33 @@ class Connection:
                 continue
             requests, self._waiting, last = self._waiting, [], self._reader.last_seen
             if self._early or any(lane.trouble() for lane in self._sequencer.lanes):
-                requests = [each for each in requests if not await self._is_refused(counter, each)]
+                requests = await self._sift(counter, requests)
             await counter.handle(requests)
             self._last_done = last
 
-    async def _is_refused(self, counter: Counter, request: OrderRequest) -> bool:
-        """Without being sequenced: all that came during the replay, and new orders for a matcher that is down."""
+    async def _sift(self, counter: Counter, requests: list[OrderRequest]) -> list[OrderRequest]:
+        """Deals with all up to the last refusal, in order, since one number says how far. Returns the rest."""
+        passed: list[OrderRequest] = []
+        for request in requests:
+            if problem := self._objection(request):
+                await counter.handle(passed)
+                await self._refuse(counter, request, problem)
+                passed = []
+            else:
+                passed.append(request)
+        return passed
+
+    def _objection(self, request: OrderRequest) -> str:
+        """To sequencing it: all that came during the replay, and new orders for a matcher that is down."""
         if self._early:
-            self._early, problem = self._early - 1, _DURING_REPLAY
-        elif request.kind == NEW and (problem := self._sequencer.lane_of(request.symbol).trouble()):
+            self._early -= 1
+            return _DURING_REPLAY
+        problem = self._sequencer.lane_of(request.symbol).trouble() if request.kind == NEW else ""
+        if problem:
             metrics.REFUSALS.labels(503).inc()
-        else:
-            return False
+        return problem
+
+    async def _refuse(self, counter: Counter, request: OrderRequest, problem: str) -> None:
         while self._writer.waiting_bytes() >= BYTES_PER_WRITE:  # noqa: ASYNC110
             await asyncio.sleep(0.001)
         if request.kind == PURGE:
@@ -165,8 +182,9 @@ class Connection:
             self.answer_reset(request, "y")
         else:
             self._writer.write(self._refusal(counter, request, problem))
+        self._last_done = max(self._last_done, request.seq)
+        self._refusals += 1
         self.wake()
-        return True
 
     def _refusal(self, counter: Counter, request: OrderRequest, problem: str) -> Report:
         id, report = (request.target if request.kind == CANCEL else request.id) or NO_ID, Report()
@@ -179,6 +197,9 @@ class Connection:
         return report
 
     async def sequence(self, commands: Request, requests: list[OrderRequest]) -> Answers:
+        # The journal must not count a refused request as taken before it has the refusal.
+        while self._refusals_kept < self._refusals:  # noqa: ASYNC110
+            await asyncio.sleep(0.001)
         hold, first = self._hold, self._hold.state.last_number + 1
         numbers, last = (
             list(range(first, first + len(requests))),
@@ -211,7 +232,7 @@ class Connection:
             self._woken.clear()
             is_finished = self._is_finished
             counter.top_up()
-            if self._writer.waiting_bytes():
+            if self._writer.waiting_bytes() or self._refusals_kept < self._refusals:
                 await self._send(await self._keep(counter))
             elif time.monotonic() - self._sent_s >= HEARTBEAT_S:
                 await self._send(framed(messages.SERVER_HEARTBEAT.code, b""))
@@ -227,10 +248,11 @@ class Connection:
 
     async def _keep(self, counter: Counter) -> bytes:
         """Take what the writer has, once the journal has it."""
-        hold, written = self._hold, self._writer.take()
+        hold, written, refusals = self._hold, self._writer.take(), self._refusals
         units = {unit: last for unit, last in enumerate(self._writer.units[: len(self._sequencer.lanes) + 1]) if last}
         numbers = (hold.state.writes + 1, self._last_done + 1, units)
         await hold.record(Sent(hold.key, hold.claim, *numbers, written, dict(counter.reported)))
+        self._refusals_kept = refusals
         return written
 
     async def _send(self, data: bytes) -> None:
