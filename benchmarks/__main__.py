@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import sys
 
-from belfry.build import version_text
+from belfry.cli.build import version_text
 from benchmarks import table
 
 COMMANDS = int(os.environ.get("BELFRY_BENCH_COMMANDS", "2000000"))

@@ -14,8 +14,8 @@ from benchmarks.load import PATIENCE_S
 from benchmarks.site import NO_RATE_LIMIT, Site, kafka
 from benchmarks.table import judged, noted
 from benchmarks.usage import cpu_s, settle
-from tests.fix.peer import log_on
-from tests.ports.peers import Boe, units
+from tests.services.sequencer.fix.peer import log_on
+from tests.services.sequencer.ports.peers import Boe, units
 
 MOST_COMMANDS = 1_000_000
 MOST_ORDERS, TURNS, WINDOW, BURST = 200_000, 4, 4000, 250

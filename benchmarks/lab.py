@@ -102,7 +102,7 @@ def hftbacktest_seconds(file):
 
 
 def replay_row(count):
-    from tests.files.made_up import lobster_row, market
+    from tests.app.files.made_up import lobster_row, market
 
     with tempfile.TemporaryDirectory() as folder:
         file, first = Path(folder, AAPL.name), Path(folder, "first.csv")

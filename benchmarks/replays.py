@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.builds import release, today
 from benchmarks.runs import medians
 from benchmarks.table import judged, noted
-from tests.files.made_up import EXECUTE, itch_message, lobster_row, market
+from tests.app.files.made_up import EXECUTE, itch_message, lobster_row, market
 
 # Of the other benchmarks' commands. The release is slow at this.
 SHARE = 0.1

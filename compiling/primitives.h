@@ -2,7 +2,7 @@
 
 Each `quick_NAME` is the twin of the function NAME, which is one of mypyc's own or one of Belfry's. That
 function is the definition: a twin does the usual case, and calls it for any other, so every error stays the same.
-No rule of the exchange belongs here. tests/packed/test_primitives.py compares the twins with their Python.
+No rule of the exchange belongs here. tests/schemas/packed/test_primitives.py compares the twins with their Python.
 */
 
 #include "hashing.h"

@@ -10,7 +10,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from belfry.cli import app
+from belfry.cli.app import app
 from belfry_runtime import metrics
 from belfry_runtime.config_file import load_config
 from tests.deploy.chart import CHART, helm, render

@@ -33,7 +33,7 @@ from belfry_schemas.records import encoder
 from tests.faults.checker import Evidence, judge
 from tests.faults.hosts import Hosts, make_hosts
 from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader, in_turn
-from tests.marketdata.handlers import PitchBook, Subscriber, block, pitch_login
+from tests.services.marketdata.handlers import PitchBook, Subscriber, block, pitch_login
 from tests.support import BELFRY, CLOCK, ROOT, Process
 
 SERVICES = ("sequencer", "matcher", "router", "marketdata")

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count, cycle
 
-from belfry.away_market import AwayMarket
-from belfry.options import Conditions
+from belfry.cli.flags import Conditions
+from belfry.demo.away_market import AwayMarket
 from belfry_protocols.boe import codec, messages
 from belfry_protocols.fix.bats import DICTIONARY
 from belfry_protocols.fix.codec import Framer, timestamp
@@ -17,7 +17,7 @@ from belfry_protocols.fix.session import Session
 from belfry_runtime.fix_link import Link, real_time_ms
 from belfry_schemas.commands import Cancel, NewOrder
 from belfry_schemas.traffic import decode_events
-from tests.ports.peers import units
+from tests.services.sequencer.ports.peers import units
 
 # Two in each of two partitions.
 SYMBOLS = ("AAPL", "IBM", "SPY", "GE")

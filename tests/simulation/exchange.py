@@ -35,7 +35,7 @@ from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.service import Service
 from tests.faults.checker import Evidence, judge
 from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader
-from tests.marketdata.handlers import PitchBook
+from tests.services.marketdata.handlers import PitchBook
 from tests.simulation.fakes import FakeLog, Network, Postgres, Weather
 from tests.simulation.world import World, current
 

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import asyncpg
 
 from belfry_runtime.log.interface import Log, LogUnavailable, missing
-from tests.marketdata.copied import rows_of
+from tests.services.marketdata.copied import rows_of
 from tests.simulation.world import current
 
 

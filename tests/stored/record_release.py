@@ -23,8 +23,8 @@ from belfry_schemas.prices import CENT
 from belfry_schemas.records import partition_of
 from scripts import release
 from tests import servers, support
-from tests.differential.flows import orders, outside
-from tests.differential.flows.base import Flow, Market, weighted
+from tests.services.matcher.differential.flows import orders, outside
+from tests.services.matcher.differential.flows.base import Flow, Market, weighted
 from tests.support import Exchange, belfry, order
 
 SERIES = "ZVZZT 160617C00010000"

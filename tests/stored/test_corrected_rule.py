@@ -2,10 +2,10 @@
 
 import pytest
 
+from belfry.cli.flags import Filters, Range
 from belfry.debugging.history import History
 from belfry.debugging.printing import Printer
 from belfry.debugging.replay import replay
-from belfry.options import Filters, Range
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import EVENTS
 from belfry_schemas.commands import Edition, NewOrder
@@ -14,7 +14,7 @@ from belfry_schemas.events import Cancelled, Trade
 from belfry_schemas.records import Charter, NewerFormat
 from belfry_sequencer.access import Credentials
 from belfry_sequencer.registry import Registry, subject_of
-from tests.services.test_snapshots import Site
+from tests.services.matcher.test_snapshots import Site
 from tests.support import belfry, json_lines, order
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.fix.peer import log_on, pick
+from tests.services.sequencer.fix.peer import log_on, pick
 from tests.support import belfry, eventually, json_lines, order, script
 
 VERSIONS = sorted(Path(__file__).parent.glob("v[0-9]*"))

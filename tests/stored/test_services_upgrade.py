@@ -6,7 +6,7 @@ from operator import itemgetter
 import pytest
 from websockets.sync.client import connect
 
-from tests.fix.peer import pick
+from tests.services.sequencer.fix.peer import pick
 from tests.support import belfry, order
 from tests.system.separate import DROP, SYMBOLS, Separate, leave, owed, reports
 

@@ -10,7 +10,7 @@ import httpx
 
 from belfry_schemas.records import partition_of
 from scripts import release
-from tests.fix.peer import log_on
+from tests.services.sequencer.fix.peer import log_on
 from tests.support import BELFRY, CLOCK, Process
 
 # A symbol in each partition.

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import httpx
 
-from tests.fix.peer import log_on, pick
+from tests.services.sequencer.fix.peer import log_on, pick
 from tests.support import eventually, order
 from tests.system.replicas import Replicas
 

@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 
 from belfry import BelfryError, Client, Exchange
 from belfry.events import Accepted, Trade
-from tests.fix.peer import log_on
+from tests.services.sequencer.fix.peer import log_on
 from tests.support import CLOCK, ROOT, belfry, free_port, order
 
 

@@ -5,7 +5,7 @@ import subprocess
 from collections import Counter
 from decimal import Decimal
 
-from tests.files.test_market_data import LOBSTER, PITCH
+from tests.app.files.test_market_data import LOBSTER, PITCH
 from tests.support import BELFRY, belfry, json_lines, order, shared
 from tests.system.cluster import Cluster
 

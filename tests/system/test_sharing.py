@@ -14,7 +14,7 @@ from belfry.events import Accepted, Cancelled
 from belfry_runtime.gateway import SBE
 from belfry_schemas.envelopes import StreamAnswer, StreamEvents, StreamRequest
 from belfry_schemas.packed.structs import pack, pack_all, unpack_all
-from tests.fix.peer import pick
+from tests.services.sequencer.fix.peer import pick
 from tests.support import CLOCK, order
 from tests.system.separate import SYMBOLS, Separate, leave, owed
 

@@ -11,7 +11,7 @@ import pytest
 from belfry import Client
 from belfry_schemas.records import partition_of
 from scripts import release
-from tests.fix.peer import log_on, pick
+from tests.services.sequencer.fix.peer import log_on, pick
 from tests.support import CLOCK, Exchange, belfry, eventually, json_lines, order
 
 CONFIG = """

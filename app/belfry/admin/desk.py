@@ -9,9 +9,9 @@ import httpx
 
 from belfry.admin.flags import Common
 from belfry.admin.terminal import Terminal, notice
-from belfry.data_folder import DataFolder
+from belfry.cli.flags import Where
 from belfry.debugging.history import History, open_history
-from belfry.options import Where
+from belfry.serving.data_folder import DataFolder
 from belfry_runtime import service
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import JSON_LINES, refusal, trusting

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-from belfry.options import Ca, ConfigFile
+from belfry.cli.flags import Ca, ConfigFile
 
 _WHERE = Group("Where the exchange is", sort_key=9)
 

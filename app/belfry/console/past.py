@@ -9,6 +9,7 @@ from typing import Any, Final
 
 import msgspec
 
+from belfry.cli.flags import Where
 from belfry.console.ladder import past_ladder
 from belfry.debugging.explain import story_of
 from belfry.debugging.history import History, open_history
@@ -16,7 +17,6 @@ from belfry.debugging.sentences import cause, phrase
 from belfry.debugging.stepper import Observer, Step
 from belfry.debugging.story import Line, Subject
 from belfry.debugging.views import nbbo_of
-from belfry.options import Where
 from belfry_matcher.engine.core import Engine
 from belfry_runtime import service
 from belfry_runtime.errors import Fatal

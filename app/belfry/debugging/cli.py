@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from belfry.options import Filters, OutputFlag, Range, TablesFolder, Where
+from belfry.cli.flags import Filters, OutputFlag, Range, TablesFolder, Where
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def replay(
     """Run the stored commands again, from the nearest snapshot, and print their events."""
     from belfry.debugging import replay as replaying
     from belfry.debugging.printing import Printer
-    from belfry.run import open_tables
+    from belfry.files.run import open_tables
 
     wanted, printer, only = range or Range(), Printer(output), filters or Filters()
     if tables is not None and (book is not None or step or only.member or only.order):

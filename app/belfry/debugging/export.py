@@ -4,10 +4,10 @@ import sys
 
 from msgspec.structs import replace
 
+from belfry.cli.flags import Range
 from belfry.debugging.history import History
 from belfry.debugging.stepper import Observer
 from belfry.importers import exported
-from belfry.options import Range
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.snapshots import freeze
 from belfry_runtime.errors import BadInput

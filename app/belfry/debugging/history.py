@@ -4,9 +4,9 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Final
 
+from belfry.cli.flags import Range, Where
 from belfry.debugging.stepper import Stepper
-from belfry.options import Range, Where
-from belfry.services import open_site
+from belfry.serving.services import open_site
 from belfry_matcher.snapshots import CODEC
 from belfry_matcher.worker import SERVICE
 from belfry_runtime.answers import Answered, near_answer, read_answers

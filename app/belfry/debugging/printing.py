@@ -8,7 +8,7 @@ from typing import Any, Final
 
 import msgspec
 
-from belfry.options import RunOutput
+from belfry.cli.flags import RunOutput
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import BaseEvent, Book, BookEntry, Correction, Trade

@@ -4,11 +4,11 @@ import sys
 from contextlib import aclosing, suppress
 from itertools import zip_longest
 
+from belfry.cli.flags import Filters, Range
 from belfry.debugging.history import History, offset_after
 from belfry.debugging.printing import Printer, command_text, plain
 from belfry.debugging.stepper import Observer, Step
 from belfry.debugging.views import books_of
-from belfry.options import Filters, Range
 from belfry.tables import Tables
 from belfry_matcher.engine.core import Engine
 from belfry_runtime.errors import BadInput, Fatal

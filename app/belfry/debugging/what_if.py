@@ -6,10 +6,10 @@ from typing import Final
 
 import msgspec
 
+from belfry.cli.flags import Range
 from belfry.debugging.history import History
 from belfry.debugging.printing import Printer, command_text, event_row
 from belfry.debugging.stepper import Observer, Step
-from belfry.options import Range
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.snapshots import freeze, thaw

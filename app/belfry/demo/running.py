@@ -8,10 +8,10 @@ from itertools import count
 from secrets import token_hex
 from typing import Final
 
-from belfry.away_market import AwayMarket, away_password
+from belfry.cli.flags import Conditions
+from belfry.demo.away_market import AwayMarket, away_password
 from belfry.demo.traders import Demo
-from belfry.options import Conditions
-from belfry.services import Site
+from belfry.serving.services import Site
 from belfry_runtime.answers import follow_answers
 from belfry_runtime.config import Center
 from belfry_runtime.gateway import Gateway

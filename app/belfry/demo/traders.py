@@ -10,7 +10,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from belfry.away_market import AwayMarket
+from belfry.demo.away_market import AwayMarket
 from belfry.demo.sideshows import SHOWMEN, STEP_S, Chain, Listed
 from belfry.lab import settings
 from belfry.lab.feed import Feed

@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing
 from datetime import date, timedelta
 
+from belfry.cli.flags import Range
 from belfry.debugging.history import History
 from belfry.debugging.stepper import Stepper
-from belfry.options import Range
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.state.timetable import CLOSED
 from belfry_runtime.errors import BadInput

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from belfry.options import Ca, Data
+from belfry.cli.flags import Ca, Data
 from belfry_schemas.fields import Venue
 
 
@@ -26,10 +26,10 @@ def feed(
     count: Annotated[int | None, Parameter(help="Stop after this many messages.")] = None,
 ) -> None:
     """Print a running exchange's binary market data, starting with an image of it."""
-    from belfry.data_folder import DataFolder
     from belfry.feeds.handler import FeedHandler
     from belfry.feeds.table import read_table
     from belfry.feeds.watch import login_for, watch, watch_multicast
+    from belfry.serving.data_folder import DataFolder
     from belfry_runtime import service
     from belfry_runtime.errors import BadInput
 

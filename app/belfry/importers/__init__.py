@@ -11,7 +11,7 @@ What a caller can rely on when the file is market data (PITCH, LOBSTER, ITCH or 
   `short_sale_restriction` commands.
 - `MAKE` never trades with `MAKE`. That is sure only while no other venue or market quotes through the file's book.
 - If the file leaves BZX's hours, one `venue` command restates `Replaying.venue` with `around_the_clock`. Give the
-  configured settings there (`belfry.run.read_file` does, from its `config`), or the fees go back to their defaults.
+  configured settings there (`files.run.read_file` does, from its `config`), or the fees go back to their defaults.
 
 With a caller's own orders in the book (`Replaying.shared`, the default):
 

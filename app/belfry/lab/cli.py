@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from belfry.options import Ca, ConfigFile, Data, Reading, RunOutput, Token, Url
+from belfry.cli.flags import Ca, ConfigFile, Data, Reading, RunOutput, Token, Url
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:

@@ -9,7 +9,6 @@ from secrets import token_hex
 from typing import Final, NamedTuple
 
 from belfry.client import Client
-from belfry.data_folder import DataFolder
 from belfry.debugging.printing import plain
 from belfry.lab import measures
 from belfry.lab.floor import Floor
@@ -20,6 +19,7 @@ from belfry.lab.notices import moment_ns
 from belfry.lab.realtime import RealTime
 from belfry.lab.running import strategy_of
 from belfry.lab.strategy import Strategy
+from belfry.serving.data_folder import DataFolder
 from belfry_runtime import service
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_schemas.commands import BaseCommand, Cancel

@@ -9,6 +9,8 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from belfry.cli.flags import Reading
+from belfry.files.run import read_file
 from belfry.lab import measures
 from belfry.lab.agenda import span_ns
 from belfry.lab.loading import blaming, load_class, made, set_parameter
@@ -22,8 +24,6 @@ from belfry.lab.result import Result
 from belfry.lab.seat import Seat
 from belfry.lab.simulation import MEMBER, Simulation
 from belfry.lab.strategy import Strategy
-from belfry.options import Reading
-from belfry.run import read_file
 from belfry.tables import Tables, research_library
 from belfry_runtime.config_file import load_config
 from belfry_runtime.errors import BadInput

@@ -1,4 +1,4 @@
-"""What the services may assume about a log. tests/log holds both kinds to it."""
+"""What the services may assume about a log. tests/runtime/log holds both kinds to it."""
 
 import asyncio
 import time

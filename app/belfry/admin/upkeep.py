@@ -1,0 +1,71 @@
+"""Commands that look after an exchange: `config check`, `setup` and `rebuild`."""
+
+import os
+from pathlib import Path
+
+from belfry import offline
+from belfry.cli.flags import Where
+from belfry.serving.services import clock_ns_of, open_site, start_postgres
+from belfry_marketdata.channels import check_addresses
+from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect
+from belfry_marketdata.logins import Logins
+from belfry_marketdata.schema import migrate
+from belfry_marketdata.service import MarketData
+from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter
+from belfry_runtime.config_file import load_config, overrides
+from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.gateway import trusting
+from belfry_runtime.listening import tls_context
+from belfry_runtime.log.kafka_security import client_options
+from belfry_schemas.commands import Clock
+from belfry_schemas.packed.structs import pack
+from belfry_sequencer.access import Credentials
+from belfry_sequencer.ports import Ports
+
+
+def check_config(path: Path | None) -> str:
+    """Everything that the four services would check as they start, without connecting to anything."""
+    config = load_config(path)
+    offline.start(config).play(pack(Clock()))
+    tls_context(config.tls)
+    Ports(config.ports, Credentials({}))
+    client_options(config.kafka)
+    Logins(config.marketdata)
+    check_addresses(config.marketdata, len(config.exchange.units) or config.exchange.partitions or DEFAULT_PARTITIONS)
+    for name, center in config.router.centers.items():
+        trusting(center.ca)
+        if center.password_variable and not os.environ.get(center.password_variable):
+            raise BadInput(f"`router.centers.{name}`: {center.password_variable} is not set")
+    counts = (
+        f"{len(config.members)} members, {len(config.instruments)} instruments, {len(config.router.centers)} centers"
+    )
+    lines = [f"{path or 'The default configuration'} is sound: {counts}."]
+    return "\n".join(lines + [f"  {variable} overrides it" for variable in overrides()])
+
+
+async def setup(where: Where, partitions: int | None, clock: str | None, dsn: str | None) -> str:
+    async with open_site(where) as site:
+        exchange = site.config.exchange
+        charter = await found_exchange(
+            site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition, exchange.units
+        )
+        await create_topics(site.log, charter.partitions)
+    dsn = None if dsn == NO_POSTGRES else dsn
+    if dsn is not None:
+        try:
+            async with connect(dsn) as connection:
+                await migrate(connection)
+        except OUTAGES as error:
+            raise Fatal(f"Postgres does not answer: {error!r}") from None
+    return f"Exchange {charter.id} has {charter.partitions} partitions{', and Postgres is migrated' if dsn else ''}."
+
+
+async def rebuild(where: Where, dsn: str | None) -> None:
+    async with open_site(where, read_only=True) as site:
+        charter = await read_charter(site.log)
+        if charter is None:
+            raise BadInput("there is no exchange in this log")
+        if dsn is None and site.folder and site.folder.is_locked("postgres"):
+            dsn = site.folder.endpoint("postgres")
+        dsn = dsn or (await start_postgres(site)).dsn
+        await MarketData(site.shelf(charter), site.config.marketdata, dsn, "").rebuild()

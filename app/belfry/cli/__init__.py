@@ -1,0 +1,31 @@
+"""The `belfry` command: its subcommands, their flags, and how it ends."""
+
+import errno
+import os
+import sys
+
+
+def main() -> None:
+    from cyclopts import CycloptsError
+
+    from belfry.cli.app import app
+    from belfry_runtime.errors import Fatal
+
+    try:
+        app(exit_on_error=False)
+    except CycloptsError:
+        sys.exit(2)
+    except Fatal as error:
+        print(f"belfry: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain when it flushed at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(f"belfry: cannot write {error.filename or 'the output'}: {error.strerror}")

@@ -1,0 +1,1 @@
+"""Starting the services: one to a process, or all four in `belfry up`."""

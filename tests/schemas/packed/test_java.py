@@ -1,0 +1,101 @@
+"""A decoder that sbe-tool makes from the schema reads what Python packed."""
+
+import shutil
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from belfry_schemas.packed.structs import pack_all
+from tests.schemas.packed.samples import HUGE_AMOUNTS, KINDS, SPELLED_PRICES, TIMES_KEPT_AS_TEXT, fields_of, samples
+from tests.support import ROOT, json_lines, require
+
+SCHEMA = ROOT / "schemas/sbe/belfry.xml"
+MESSAGES = {each.get("name"): each for each in ElementTree.parse(SCHEMA).findall("{*}message")}
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# These runs are too short to repay the optimising compiler.
+QUICK = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
+
+
+def output(*command, stdin=b""):
+    done = subprocess.run(list(map(str, command)), input=stdin, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def read_by_java(tmp_path_factory):
+    require(all(map(shutil.which, ["java", "javac", "mvn"])), "sbe-tool needs a Java 17 JDK and Maven")
+    folder, script = tmp_path_factory.mktemp("java"), ROOT / "scripts/sbe.py"
+    path = f"{folder}:{output(sys.executable, script, '--fetch-only').decode().strip()}/*"
+    output(sys.executable, script, folder)
+    sources = [*folder.rglob("*.java"), Path(__file__).with_name("Dump.java")]
+    output("javac", *[f"-J{each}" for each in QUICK], "-proc:none", "-cp", path, "-d", folder, *sources)
+    packed = pack_all([each for kind in KINDS for each in samples(kind)])
+    return json_lines(output("java", *QUICK, "-cp", path, "Dump", SCHEMA, stdin=packed))
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_java_reads_every_field(read_by_java, kind):
+    read = [fields for name, fields in read_by_java if name == kind.__name__]
+    assert read == [expected(MESSAGES[kind.__name__], each) for each in samples(kind)]
+
+
+def expected(element, entry):
+    """What docs/packed-format.md says that Java will find, worked out without Belfry's codecs."""
+    names = [each.get("name") for each in element]
+    if not isinstance(entry, Struct):
+        values = dict(zip(names, entry if isinstance(entry, tuple) else [entry], strict=True))
+        return {each.get("name"): _part(each, values, entry) for each in element}
+    if element.get("name") != "instructions":
+        described = [*names, *[each.get("name") for each in element.findall("group[@name='instructions']/*")]]
+        assert set(entry.__struct_fields__) <= {*described, *map(_field_name, names)}
+    return {each.get("name"): _part(each, asdict(entry), entry) for each in element}
+
+
+def _field_name(name):
+    """Without the ending that keeps it from clashing in generated code."""
+    return name.removesuffix("_list").removesuffix("_value")
+
+
+def _part(element, values, entry):
+    name = element.get("name") if element.get("name") in values else _field_name(element.get("name"))
+    if name == "instructions":
+        held = [field for field in fields_of(type(entry)) if element.find(f"*[@name='{field.name}']") is not None]
+        return [expected(element, entry)] if any(values[each.name] != each.default for each in held) else []
+    value = values[name if name in values else name.rpartition("_")[0]]
+    if element.tag == "group":
+        entries = [value] if isinstance(value, Struct) else value if isinstance(value, list | tuple) else []
+        return [expected(element, each) for each in entries]
+    if element.tag == "data":
+        is_needed = name in values or value in SPELLED_PRICES + HUGE_AMOUNTS + TIMES_KEPT_AS_TEXT
+        return (value or "" if is_needed else "").encode().hex()
+    if name not in values:
+        return "ABSENT" if value is None else str(value).upper() if isinstance(value, bool) else "GIVEN"
+    return None if value is None else _NUMBERS.get(element.get("type"), _word)(value)
+
+
+def _word(value):
+    return f"N{value}" if type(value) is int else str(value).upper().replace("-", "_")
+
+
+def _price(text):
+    exact = abs(Fraction(text)) * 10**6
+    millionths = min(10**18, int(exact) | (exact != int(exact)))
+    return -millionths if text.startswith("-") else millionths
+
+
+def _time(text):
+    if text in TIMES_KEPT_AS_TEXT:
+        return -1
+    text = text if "T" in text else f"1970-01-01T{text if '.' in text else text + '.000000000'}Z"
+    return (datetime.fromisoformat(text[:19] + text[29:]) - EPOCH) // timedelta(seconds=1) * 10**9 + int(text[20:29])
+
+
+_NUMBERS = {"int64": int, "Price": _price, "Time": _time, "When": _time, "Date": lambda day: (day - EPOCH.date()).days}
