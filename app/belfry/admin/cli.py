@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import App, Group, Parameter
+from cyclopts import App, Parameter
 
 from belfry.admin.flags import (
     Common,
@@ -17,15 +17,15 @@ from belfry.admin.flags import (
     Symbol,
     Yes,
 )
+from belfry.cli.menu import OPERATING, Section
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:
     from belfry.admin.desk import Desk
 
-admin = App(name="admin", help="The operator's tasks, one verb each.", sort_key=4)
-_DAY, _MEMBERS, _MARKET, _RULINGS = (
-    Group(name, sort_key=place) for place, name in enumerate(["The day", "Members", "The market", "Rulings"])
-)
+admin = App(name="admin", help="The operator's tasks, one verb each.")
+OPERATING.command("belfry admin status")(admin)
+_DAY, _MEMBERS, _MARKET, _RULINGS = (Section(admin, title) for title in ("The day", "Members", "The market", "Rulings"))
 
 
 def _desk(common: Common | None, yes: bool = False) -> "Desk":
@@ -34,7 +34,7 @@ def _desk(common: Common | None, yes: bool = False) -> "Desk":
     return Desk(common, yes)
 
 
-@admin.command(group=_DAY)
+@_DAY.command("belfry admin status")
 def status(*, common: Common | None = None) -> None:
     """Say whether the exchange is ready, and exit 1 if it is not."""
     from belfry.admin import market
@@ -42,7 +42,7 @@ def status(*, common: Common | None = None) -> None:
     market.status(_desk(common))
 
 
-@admin.command(group=_DAY)
+@_DAY.command("belfry admin orders --member AAAA")
 def orders(*, member: OnlyMember = None, symbol: OnlySymbol = None, common: Common | None = None) -> None:
     """List open orders."""
     from belfry_schemas.osi import canonical
@@ -53,7 +53,7 @@ def orders(*, member: OnlyMember = None, symbol: OnlySymbol = None, common: Comm
     desk.terminal.table([{"member": member} | each for each in found], "No order is open.", columns)
 
 
-@admin.command(group=_DAY)
+@_DAY.command("belfry admin fills AAAA")
 def fills(member: Member, /, *, symbol: OnlySymbol = None, common: Common | None = None) -> None:
     """List a member's latest fills."""
     from belfry_schemas.osi import canonical
@@ -63,7 +63,7 @@ def fills(member: Member, /, *, symbol: OnlySymbol = None, common: Common | None
     desk.terminal.table(found, f"{member} has no fills.", "at exec_id center symbol id side qty price fee broken")
 
 
-@admin.command(group=_DAY)
+@_DAY.command("belfry admin end-of-day reports")
 def end_of_day(
     folder: Annotated[Path, Parameter(help="The files go in a folder in here, named for the day.")],
     /,
@@ -86,7 +86,7 @@ def end_of_day(
         notice("the day is not over, so these are its figures so far")
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin members")
 def members(*, common: Common | None = None) -> None:
     """List members and feeds, with their credentials and kill switches."""
     from belfry.admin import ledger
@@ -95,7 +95,7 @@ def members(*, common: Common | None = None) -> None:
     desk.terminal.table(desk.read(ledger.members), "There are no members.")
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin admit CCCC")
 def admit(
     member: Member, /, *, terms: Registration | None = None, yes: Yes = False, common: Common | None = None
 ) -> None:
@@ -105,7 +105,7 @@ def admit(
     membership.admit(_desk(common, yes), member, terms or Registration())
 
 
-@admin.command(group=_MEMBERS, alias="rotate")
+@_MEMBERS.command("belfry admin issue CCCC", alias="rotate")
 def issue(
     name: Annotated[str, Parameter(help="A member, or a feed.")],
     /,
@@ -120,7 +120,7 @@ def issue(
     membership.issue(_desk(common, yes), name, feed)
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin revoke CCCC")
 def revoke(name: Member, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """End a member's or a feed's credentials, and shut its ports."""
     from belfry.admin import membership
@@ -128,7 +128,7 @@ def revoke(name: Member, /, *, yes: Yes = False, common: Common | None = None) -
     membership.revoke(_desk(common, yes), name)
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin ports")
 def ports(*, common: Common | None = None) -> None:
     """List ports. With --json, all their settings."""
     desk = _desk(common)
@@ -136,7 +136,7 @@ def ports(*, common: Common | None = None) -> None:
     desk.terminal.table(desk.call("GET", "/v1/ports"), "There are no ports.", columns)
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin logins")
 def logins(*, common: Common | None = None) -> None:
     """List who is logged in by FIX or BOE, at any sequencer."""
     from belfry.admin import ledger
@@ -147,7 +147,7 @@ def logins(*, common: Common | None = None) -> None:
     desk.terminal.table(desk.read(ledger.logins), "Nobody is logged in.")
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin set-port desk1 member=AAAA sub_id=0001")
 def set_port(
     name: PortName,
     /,
@@ -161,7 +161,7 @@ def set_port(
     membership.set_port(_desk(common, yes), name, settings)
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin rotate-port desk1")
 def rotate_port(name: PortName, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """Issue a port's new password, and log it out."""
     from belfry.admin import membership
@@ -169,7 +169,7 @@ def rotate_port(name: PortName, /, *, yes: Yes = False, common: Common | None = 
     membership.rotate_port(_desk(common, yes), name)
 
 
-@admin.command(group=_MEMBERS)
+@_MEMBERS.command("belfry admin remove-port desk1")
 def remove_port(name: PortName, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """Log a port out, and remove it."""
     from belfry.admin import membership
@@ -177,7 +177,7 @@ def remove_port(name: PortName, /, *, yes: Yes = False, common: Common | None = 
     membership.remove_port(_desk(common, yes), name)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin instruments")
 def instruments(*, common: Common | None = None) -> None:
     """List instruments, and which are halted."""
     from belfry.admin import ledger
@@ -186,7 +186,7 @@ def instruments(*, common: Common | None = None) -> None:
     desk.terminal.table(desk.read(ledger.instruments), "Nothing is listed.")
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin add-instruments instruments.csv")
 def add_instruments(
     file: Annotated[str, Parameter(allow_leading_hyphen=True, help="With a header such as symbol,listing,prev_close.")],
     /,
@@ -201,7 +201,7 @@ def add_instruments(
     market.add_instruments(_desk(common, yes), file, encoding)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin halt ZVZZT")
 def halt(symbol: Symbol, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """Halt a symbol on every venue."""
     from belfry.admin import market
@@ -209,7 +209,7 @@ def halt(symbol: Symbol, /, *, yes: Yes = False, common: Common | None = None) -
     market.halt(_desk(common, yes), symbol)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin resume ZVZZT")
 def resume(
     symbol: Symbol,
     /,
@@ -224,7 +224,7 @@ def resume(
     market.resume(_desk(common, yes), symbol, at_once)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin kill AAAA")
 def kill(member: Member, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """Cancel a member's orders, and refuse its new ones."""
     from belfry.admin import market
@@ -232,7 +232,7 @@ def kill(member: Member, /, *, yes: Yes = False, common: Common | None = None) -
     market.kill(_desk(common, yes), member)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin restore AAAA")
 def restore(member: Member, /, *, yes: Yes = False, common: Common | None = None) -> None:
     """Let a member trade again after `kill`."""
     from belfry.admin import market
@@ -240,7 +240,7 @@ def restore(member: Member, /, *, yes: Yes = False, common: Common | None = None
     market.restore(_desk(common, yes), member)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin cancel AAAA --symbol ZVZZT")
 def cancel(member: Member, /, *, symbol: OnlySymbol = None, yes: Yes = False, common: Common | None = None) -> None:
     """Cancel a member's orders, and let it trade on."""
     from belfry.admin import market
@@ -248,7 +248,7 @@ def cancel(member: Member, /, *, symbol: OnlySymbol = None, yes: Yes = False, co
     market.cancel(_desk(common, yes), member, symbol)
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin limits --member AAAA")
 def limits(*, member: OnlyMember = None, common: Common | None = None) -> None:
     """Show the router's risk limits: the defaults, or a member's."""
     from belfry.admin import ledger
@@ -257,7 +257,7 @@ def limits(*, member: OnlyMember = None, common: Common | None = None) -> None:
     desk.terminal.record(desk.read(lambda history: ledger.limits(history, member)))
 
 
-@admin.command(group=_MARKET)
+@_MARKET.command("belfry admin set-limits --member AAAA --max-qty 5000")
 def set_limits(
     *,
     member: Annotated[str | None, Parameter(help="Whose. Without it, the defaults.")] = None,
@@ -271,7 +271,7 @@ def set_limits(
     market.set_limits(_desk(common, yes), member, changes or LimitChanges())
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin reviews")
 def reviews(*, common: Common | None = None) -> None:
     """List trades that are filed, ruled on or appealed."""
     from belfry.admin import ledger
@@ -280,7 +280,7 @@ def reviews(*, common: Common | None = None) -> None:
     desk.terminal.table(desk.read(ledger.reviews), "No trade has been filed or ruled on.")
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin review ZVZZT 17 --member AAAA")
 def review(symbol: Symbol, exec_id: ExecId, /, *, member: Member, common: Common | None = None) -> None:
     """File a member's request to have its trade reviewed."""
     from belfry.admin import rulings
@@ -288,7 +288,7 @@ def review(symbol: Symbol, exec_id: ExecId, /, *, member: Member, common: Common
     rulings.ask(_desk(common), "erroneous_filing", symbol, exec_id, member=member)
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin rule ZVZZT 17 break")
 def rule(
     symbol: Symbol,
     exec_id: ExecId,
@@ -310,7 +310,7 @@ def rule(
     rulings.decide(_desk(common, yes), "erroneous_ruling", symbol, exec_id, decision, **terms)
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin appeal ZVZZT 17 --member BBBB")
 def appeal(symbol: Symbol, exec_id: ExecId, /, *, member: Member, common: Common | None = None) -> None:
     """File a member's appeal from a ruling."""
     from belfry.admin import rulings
@@ -318,7 +318,7 @@ def appeal(symbol: Symbol, exec_id: ExecId, /, *, member: Member, common: Common
     rulings.ask(_desk(common), "erroneous_appeal", symbol, exec_id, member=member)
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin decide-appeal ZVZZT 17 uphold")
 def decide_appeal(
     symbol: Symbol,
     exec_id: ExecId,
@@ -339,7 +339,7 @@ def decide_appeal(
     rulings.decide(_desk(common, yes), "appeal_ruling", symbol, exec_id, decision, price=price)
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin errors")
 def errors(*, common: Common | None = None) -> None:
     """List the positions in the router's error account."""
     from belfry.admin import rulings
@@ -347,7 +347,7 @@ def errors(*, common: Common | None = None) -> None:
     rulings.errors(_desk(common))
 
 
-@admin.command(group=_RULINGS)
+@_RULINGS.command("belfry admin settle INCIDENT liquidate")
 def settle(
     incident: Annotated[str, Parameter(help="As `errors` lists it.")],
     decision: Annotated[Literal["assign", "liquidate"], Parameter(help="For all its positions.")],
@@ -361,7 +361,3 @@ def settle(
     from belfry.admin import rulings
 
     rulings.settle(_desk(common, yes), incident, decision, note)
-
-
-def register(app: App) -> None:
-    app.command(admin)

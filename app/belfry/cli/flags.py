@@ -46,6 +46,17 @@ class Where:
 
 @Parameter(name="*")
 @dataclass
+class Reach:
+    """The way to a running exchange: its folder, or else its address and a token."""
+
+    data: Data = None
+    url: Url = None
+    token: Token = None
+    ca: Ca = None
+
+
+@Parameter(name="*")
+@dataclass
 class Reading:
     """What a file may not say about itself."""
 

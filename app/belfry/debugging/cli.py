@@ -3,9 +3,10 @@
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import App, Parameter
+from cyclopts import Parameter
 
 from belfry.cli.flags import Filters, OutputFlag, Range, TablesFolder, Where
+from belfry.cli.menu import DEBUGGING
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def _on_history(where: Where | None, work: Callable[["History"], Awaitable[None]
     service.run(main())
 
 
+@DEBUGGING.command("belfry replay --data belfry-data --symbol ZVZZT")
 def replay(
     *,
     where: Where | None = None,
@@ -57,6 +59,7 @@ def replay(
         _on_history(where, lambda it: replaying.show_book(it, wanted, book, printer))
 
 
+@DEBUGGING.command("belfry explain b1 --data belfry-data")
 def explain(
     order: Annotated[str, Parameter(help="Its member's id for it, or '#' and its order_id.")],
     /,
@@ -66,7 +69,7 @@ def explain(
     symbol: Symbol = None,
     json: Annotated[bool, Parameter(help="Print JSON Lines.")] = False,
 ) -> None:
-    """Tell an order's life in plain sentences, each with its rule and the NBBO."""
+    """Tell an order's life in plain sentences, each with its rule and the best prices of the moment."""
     from belfry.debugging.explain import find, print_story, story_of
 
     async def work(history: "History") -> None:
@@ -76,6 +79,7 @@ def explain(
     _on_history(where, work)
 
 
+@DEBUGGING.command("belfry what-if --data belfry-data --without b1")
 def what_if(
     *,
     where: Where | None = None,
@@ -96,14 +100,9 @@ def what_if(
     _on_history(where, lambda history: asking.what_if(history, range or Range(), symbol, set or [], comparison))
 
 
+@DEBUGGING.command("belfry export --data belfry-data --symbol ZVZZT > case.jsonl")
 def export(*, where: Where | None = None, range: Range | None = None, symbol: Symbol = None) -> None:
     """Print a range of one partition, with the state before it, as a file that `run` reproduces."""
     from belfry.debugging import export as exporting
 
     _on_history(where, lambda history: exporting.export(history, range or Range(), symbol))
-
-
-def register(app: App) -> None:
-    commands: list[Callable[..., None]] = [replay, explain, what_if, export]
-    for place, command in enumerate(commands):
-        app.command(command, group="Debugging", sort_key=place)

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import App, Parameter
+from cyclopts import Parameter
 
 from belfry.cli.flags import Ca, Data
+from belfry.cli.menu import CONNECTING
 from belfry_schemas.fields import Venue
 
 
+@CONNECTING.command("belfry feed --pitch BZX --count 20")
 def feed(
     *,
     pitch: Annotated[Venue | None, Parameter(help="Watch this venue's PITCH. Without it, Bats One.")] = None,
@@ -53,6 +55,7 @@ def feed(
         service.run(watch(address, login_for(pitch, depth, replay), ca, pcap, count), until_stopped=True)
 
 
+@CONNECTING.command("belfry channels --data belfry-data")
 def channels(
     *,
     data: Data = None,
@@ -75,8 +78,3 @@ def channels(
     if not rows:
         raise BadInput("this exchange has no channels; a table such as [marketdata.pitch.BZX] makes some")
     print(msgspec.json.format(msgspec.json.encode(rows)).decode() if json else as_text(rows))
-
-
-def register(app: App) -> None:
-    app.command(feed, sort_key=4)
-    app.command(channels, sort_key=4)

@@ -1,14 +1,14 @@
 """The laboratory's commands."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import App, Parameter
+from cyclopts import Parameter
 
-from belfry.cli.flags import Ca, ConfigFile, Data, Reading, RunOutput, Token, Url
+from belfry.cli.flags import ConfigFile, Reach, Reading, RunOutput
+from belfry.cli.menu import RESEARCH
 from belfry_runtime.errors import BadInput
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def _plan(trial: Trial | None, reading: Reading | None, changes: list[str] | Non
     return Plan(**vars(trial or Trial()), reading=reading or Reading(), changes=changes or [])
 
 
+@RESEARCH.command("belfry simulate --strategy quoter.py --report report.html")
 def simulate(
     *,
     trial: Trial | None = None,
@@ -60,6 +61,7 @@ def simulate(
     print("\n".join(map(plain, summary.split("\n"))), file=sys.stdout if output is None else sys.stderr)
 
 
+@RESEARCH.command("belfry experiment --change market.tick=0.05 --seeds 10")
 def experiment(
     *,
     change: Annotated[list[str], Parameter(help="What differs in the second run of each seed, written as for --set.")],
@@ -88,25 +90,18 @@ def experiment(
             print(json.dumps({name: value for name, value in each._asdict().items() if name != "decimals"}))
 
 
+@RESEARCH.command("belfry trade quoter.py --data belfry-data --seconds 60")
 def trade(
     strategy: Annotated[Path, Parameter(help="A Python file with a subclass of belfry.Strategy.")],
     *,
-    data: Data = None,
+    reach: Reach | None = None,
     member: Annotated[str, Parameter(help="The member to trade as.")] = "AAAA",
-    url: Url = None,
-    token: Token = None,
     feed: Annotated[list[str] | None, Parameter(help="Bats One's host:port, with --url. Give each shard's.")] = None,
-    ca: Ca = None,
     seconds: Annotated[float | None, Parameter(help="Stop after this long. By default, at Ctrl-C.")] = None,
     set: Annotated[list[str] | None, Parameter(help="One of its attributes, such as strategy.size=200.")] = None,
 ) -> None:
     """Run a strategy live, as a member of a running exchange. Its open orders are cancelled when it stops."""
     from belfry.lab import live
 
-    live.trade(strategy, set or [], live.locate(data, member, url, token, feed or [], ca), seconds)
-
-
-def register(app: App) -> None:
-    commands: list[Callable[..., None]] = [simulate, experiment, trade]
-    for place, command in enumerate(commands):
-        app.command(command, group="Laboratory", sort_key=place)
+    way = reach or Reach()
+    live.trade(strategy, set or [], live.locate(way.data, member, way.url, way.token, feed or [], way.ca), seconds)

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -270,13 +270,3 @@ async def marketdata(
         app = Litestar([service.market.routes], openapi_config=None, logging_config=None)
         work = run_in_stages(serve_http(app, http, tls), service.run())
         await Health(site, host, health_port).run(work, marketdata=service.market)
-
-
-def operator_locator(data: DataFolder | None, url: str | None, token: str | None) -> Callable[[], tuple[str, str]]:
-    if data is not None:
-        if not (data.path / "secrets.json").exists() and not data.endpoints.exists():
-            raise BadInput(f"no exchange has run in {data.path}; start one with `belfry up --data {data.path}`")
-        return data.locate
-    if url is None or token is None:
-        raise BadInput("say where the exchange is: --data DIR, or --url URL and --token TOKEN")
-    return lambda: (url, token)
