@@ -1,1 +1,1 @@
-"""The web console that `belfry up` serves."""
+"""The web console, which `belfry up` and `belfry console` serve."""

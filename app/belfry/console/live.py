@@ -1,51 +1,38 @@
 """What the console shows of the running exchange, cut down to what its viewer may see."""
 
-import asyncio
-from contextlib import AsyncExitStack
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Final
 
 from msgspec.structs import asdict
 
 from belfry.console.ladder import live_ladder
-from belfry_marketdata.database import FAILURES, Connection, connect
-from belfry_marketdata.service import MarketData
-from belfry_matcher.worker import Matcher
-from belfry_router.worker import Router
+from belfry.console.sources import Source
+from belfry_matcher.engine.core import Engine
 from belfry_runtime.accounts import queries
 from belfry_runtime.accounts.account import Account
 from belfry_runtime.accounts.tickets import Ticket
-from belfry_runtime.health import Watch
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.wire import packed_text
 from belfry_schemas.prices import price_text
 from belfry_schemas.records import partition_of
 from belfry_schemas.times import time_text
-from belfry_sequencer.sequencer import Sequencer
 
 _ROWS: Final = 40
 _SYMBOLS: Final = 200
-_TRADES: Final = """
-    SELECT exec_id, (extract(epoch FROM at) * 1000)::bigint AS ms, venue, price::text, qty FROM trades
-    WHERE symbol = $1 AND NOT broken AND exec_id <= $2 ORDER BY at DESC, exec_id DESC LIMIT 400
-"""
 
 
-@dataclass
 class Live:
-    sequencer: Sequencer
-    matcher: Matcher
-    router: Router
-    market: MarketData
-    watches: list[Watch]
-    _database: Connection | None = None
-    _open: AsyncExitStack = field(default_factory=AsyncExitStack)
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def partition(self, symbol: str) -> int:
+        return partition_of(symbol, len(self._source.workers), self._source.clock.roots)
+
+    def engine(self, symbol: str) -> Engine:
+        return self._source.workers[self.partition(symbol)].partition.engine
 
     def market_view(self, symbol: str) -> dict[str, Any]:
-        hub, now_ns = self.market.hub, self.sequencer.registry.now_ns()
-        engine = self.matcher.workers[partition_of(symbol, len(hub.partitions), hub.roots)].partition.engine
+        hub, now_ns, engine = self._source.hub, self._source.clock.now_ns(), self.engine(symbol)
         share = _SYMBOLS // len(hub.partitions) + 1
         books = [book for books in hub.partitions for book in islice(books.symbols.values(), share)]
         listed = [
@@ -71,47 +58,24 @@ class Live:
         return {"member": member, "orders": orders, "fills": fills} | self._routing(member)
 
     def _accounts(self) -> list[dict[bytes, Account]]:
-        return [worker.registrar.blotter.accounts for worker in self.matcher.workers]
+        return [worker.registrar.blotter.accounts for worker in self._source.workers]
 
     def operator_view(self, symbol: str, member: str) -> dict[str, Any]:
-        services = [
-            {"name": each.name, "records": each.lag_records, "lag_s": each.lag_s(), "trouble": each.trouble()}
-            for each in self.watches
-        ]
-        if (writer := self.market.projection) is not None:
-            behind = sum(writer.lag())
-            services.append({"name": "postgres", "records": behind, "lag_s": None, "trouble": writer.trouble})
-        workers = self.matcher.workers
-        seq = workers[partition_of(symbol, len(workers), self.market.hub.roots)].partition.engine.seq
+        services, seq = [each._asdict() for each in self._source.services()], self.engine(symbol).seq
         members = sorted({account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)})
         return self.member_view(member) | self._routing(None) | {"services": services, "seq": seq, "members": members}
 
     def _routing(self, member: str | None) -> dict[str, Any]:
-        latest = self.router.shift.desk.latest(2000) if self.router.shift else []
+        desk = self._source.desk()
+        latest = desk.latest(2000) if desk else []
         routes = [
             {name: getattr(each.route, name) for name in ("at", "member", "symbol", "side", "qty", "price", "center")}
             | {"filled": each.filled, "open": is_open}
             for each, is_open in islice((each for each in latest if member in (None, each[0].route.member)), _ROWS)
         ]
-        used = sorted(self.router.credit_use().items())
+        used = sorted(desk.risk.use(time_text(self._source.clock.now_ns())[:10]).items()) if desk else []
         credit = [{"member": name, "used": it[0], "limit": it[1]} for name, it in used if member in (None, name)]
         return {"routes": routes, "credit": credit[:_ROWS]}
-
-    async def trades(self, symbol: str, last_exec_id: int) -> list[dict[str, Any]] | None:
-        """Newest first, or None while Postgres does not answer or has no history of this log."""
-        if self.market.projection is None or self.market.projection.refusal:
-            return None
-        async with self._turn:
-            try:
-                self._database = self._database or await self._open.enter_async_context(connect(self.market.dsn))
-                return [dict(row) for row in await self._database.fetch(_TRADES, symbol, last_exec_id, timeout=2)]
-            except FAILURES:
-                await self.aclose()
-                return None
-
-    async def aclose(self) -> None:
-        self._database = None
-        await self._open.aclose()
 
 
 def _ticket(ticket: Ticket) -> dict[str, Any]:

@@ -1,16 +1,15 @@
 """The market as it was at one command. A process of its own works that out, so that trading never waits for it."""
 
 import asyncio
-import gc
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Final
 
 import msgspec
 
-from belfry.cli.flags import Where
+from belfry.console.aides import Address, read_address, reply
 from belfry.console.ladder import past_ladder
+from belfry.console.tape import tape_of
 from belfry.debugging.explain import story_of
 from belfry.debugging.history import History, open_history
 from belfry.debugging.sentences import cause, phrase
@@ -20,14 +19,11 @@ from belfry.debugging.views import nbbo_of
 from belfry_matcher.engine.core import Engine
 from belfry_runtime import service
 from belfry_runtime.errors import Fatal
-from belfry_schemas.records import encoder, partition_of
-from belfry_sequencer.access import Denied
+from belfry_schemas.records import partition_of
 
 # How far it looks for the symbol's own command, among the others of its partition.
 _REACH: Final = 5000
 _MOST_LINES: Final = 200
-_MOST_WAITING: Final = 4
-_PATIENCE_S: Final = 60
 
 
 class Question(msgspec.Struct):
@@ -69,69 +65,19 @@ async def answer(history: History, question: Question) -> dict[str, Any]:
     if subject and subject.seq <= seq and not story:
         story = await story_of(history, subject, seq)
     place = {"partition": index, "offset": step and step.offset, "seq": seq, "at": engine.system.report.at}
-    market = past_ladder(engine.system.find_listing(symbol)) | {"last_exec_id": engine.system.report.last_exec_id}
+    market = past_ladder(engine.system.find_listing(symbol)) | {"tape": tape_of(engine, symbol)}
     return place | market | {"lines": lines, "story": story[-_MOST_LINES:]}
 
 
-class Historian:
-    """Starts the process when it is first needed. It ends when its input does, however this one ends."""
-
-    def __init__(self, where: Where) -> None:
-        self._where = [each and str(each) for each in (where.data, where.kafka, where.config)]
-        self._process: asyncio.subprocess.Process | None = None
-        self._turn = asyncio.Lock()
-        self._waiting = 0
-
-    async def ask(self, question: Question) -> bytes:
-        if self._waiting >= _MOST_WAITING:
-            raise Denied(429, "too many questions about the past are waiting")
-        self._waiting += 1
-        try:
-            async with self._turn:
-                return await self._exchange(encoder.encode(question) + b"\n")
-        finally:
-            self._waiting -= 1
-
-    async def _exchange(self, line: bytes) -> bytes:
-        pipe, reply = asyncio.subprocess.PIPE, b""
-        if self._process is None:
-            command = [sys.executable, "-P", "-m", __name__]
-            self._process = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, limit=1 << 24)
-            line = encoder.encode(self._where) + b"\n" + line
-        try:
-            with suppress(TimeoutError, OSError):
-                async with asyncio.timeout(_PATIENCE_S):
-                    if self._process.stdin and self._process.stdout:
-                        self._process.stdin.write(line)
-                        reply = await self._process.stdout.readline()
-        finally:
-            if not reply:
-                await self.aclose()
-        if not reply:
-            raise Denied(504, "the replay did not finish")
-        return reply
-
-    async def aclose(self) -> None:
-        process, self._process = self._process, None
-        if process is not None:
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
-
-
-async def _serve() -> None:
-    data, kafka, config = msgspec.json.decode(sys.stdin.buffer.readline())
-    async with open_history(Where(data and Path(data), kafka, config and Path(config))) as history:
+async def _serve(address: Address) -> None:
+    async with open_history(address.where()) as history:
         while line := await asyncio.to_thread(sys.stdin.buffer.readline):
             try:
-                reply = await answer(history, msgspec.json.decode(line, type=Question))
+                reply(await answer(history, msgspec.json.decode(line, type=Question)))
             except Fatal as error:
-                reply = {"detail": str(error)}
-            print(encoder.encode(reply).decode(), flush=True)
-            # An engine is all cycles.
-            gc.collect()
+                reply({"detail": str(error)})
 
 
 if __name__ == "__main__":
     with suppress(KeyboardInterrupt):
-        service.run(_serve())
+        service.run(_serve(read_address()))

@@ -2,21 +2,26 @@
 
 import re
 import time
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from hmac import compare_digest
 from importlib.resources import files
 from secrets import token_urlsafe
 from typing import Annotated, Any, Final
 
-from litestar import Request, Response, Router, get, post
+from litestar import Response, Router, get, post
+from litestar.handlers import HTTPRouteHandler
 from litestar.params import PathParameter
 
+from belfry.console.aides import Address, Aides
 from belfry.console.live import Live
-from belfry.console.past import Historian, Question
+from belfry.console.past import Question
+from belfry.console.sources import Source
+from belfry.console.tape import tape_of
 from belfry.debugging.story import Subject
 from belfry_schemas.osi import canonical
-from belfry_schemas.records import partition_of
-from belfry_sequencer.access import Denied
-from belfry_sequencer.requests import authenticate
+from belfry_sequencer.access import Denied, Principal
+from belfry_sequencer.requests import AnyRequest, token_of
 
 LINK_LASTS_S: Final = 3600
 _FILES: Final = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -25,7 +30,6 @@ _HEADERS: Final = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-AnyRequest = Request[Any, Any, Any]
 
 
 class Link:
@@ -58,21 +62,30 @@ def _number(request: AnyRequest, name: str, default: int = 0) -> int:
     return int(text or default)
 
 
-def console_routes(live: Live, historian: Historian, link: Link) -> Router:
+@asynccontextmanager
+async def open_console(source: Source, address: Address, link: Link) -> AsyncIterator[Router]:
+    async with aclosing(Aides("past", address, 1)) as historian:
+        yield Router("/", route_handlers=[*_pages(link), *_market(source, historian)])
+
+
+def viewer(source: Source, request: AnyRequest, role: str | None = None) -> Principal:
+    principal = source.credentials.by_token(token_of(request))
+    if principal is None:
+        raise Denied(401, "this is not a valid token")
+    if principal.role not in ("member", "operator"):
+        raise Denied(403, "the console is for members and the operator")
+    if role not in (None, principal.role):
+        raise Denied(403, f"this is for the {role} only")
+    return principal
+
+
+def _pages(link: Link) -> list[HTTPRouteHandler]:
     pages = {each.name: each.read_bytes() for each in files(__package__).joinpath("static").iterdir()}
 
     def page(name: str) -> Response[bytes]:
         if name not in pages:
             raise Denied(404, "the console has no such file")
         return Response(pages[name], media_type=_FILES[name.rpartition(".")[2]], headers=_HEADERS)
-
-    def viewer(request: AnyRequest) -> tuple[str, str]:
-        principal = authenticate(request)
-        if principal.role not in ("member", "operator"):
-            raise Denied(403, "the console is for members and the operator")
-        if not live.sequencer.started.is_set():
-            raise Denied(503, "the exchange is starting")
-        return principal.role, principal.name
 
     @get("/")
     async def index() -> Response[bytes]:
@@ -86,26 +99,37 @@ def console_routes(live: Live, historian: Historian, link: Link) -> Router:
     async def sign_in(request: AnyRequest) -> dict[str, str]:
         return {"token": link.redeem(request.headers.get("belfry-code", ""))}
 
+    return [index, static, sign_in]
+
+
+def _market(source: Source, historian: Aides) -> list[HTTPRouteHandler]:
+    live = Live(source)
+
+    def asked(request: AnyRequest, role: str | None = None) -> tuple[Principal, str]:
+        principal = viewer(source, request, role)
+        if not source.is_started():
+            raise Denied(503, "the exchange is starting")
+        return principal, canonical(_text(request, "symbol"))
+
     @get("/console/view")
     async def view(request: AnyRequest) -> dict[str, Any]:
-        (role, name), symbol = viewer(request), canonical(_text(request, "symbol"))
-        own = live.operator_view(symbol, _text(request, "member")) if role == "operator" else live.member_view(name)
-        return {"role": role} | live.market_view(symbol) | own
+        who, symbol = asked(request)
+        is_operator = who.role == "operator"
+        own = live.operator_view(symbol, _text(request, "member")) if is_operator else live.member_view(who.name)
+        return {"role": who.role} | live.market_view(symbol) | own
 
     @get("/console/trades")
-    async def trades(request: AnyRequest) -> list[dict[str, Any]] | None:
-        viewer(request)
-        return await live.trades(canonical(_text(request, "symbol")), _number(request, "to", 1 << 62))
+    async def trades(request: AnyRequest) -> dict[str, Any]:
+        _, symbol = asked(request)
+        return tape_of(live.engine(symbol), symbol, _number(request, "after"), _text(request, "edition"))
 
     @get("/console/past")
     async def past(request: AnyRequest) -> Response[bytes]:
-        authenticate(request, "operator")
-        symbol, subject = canonical(_text(request, "symbol")), None
+        (_, symbol), subject = asked(request, "operator"), None
         if order_id := _number(request, "order_id"):
             names = (symbol, _text(request, "member"), _text(request, "id"))
-            partition = partition_of(symbol, len(live.matcher.workers), live.market.hub.roots)
-            subject = Subject(partition, _number(request, "entered"), *names, order_id)
+            subject = Subject(live.partition(symbol), _number(request, "entered"), *names, order_id)
         question = Question(symbol, _number(request, "seq"), bool(_number(request, "forward")), subject)
         return Response(await historian.ask(question), media_type="application/json")
 
-    return Router("/", route_handlers=[index, static, sign_in, view, trades, past])
+    return [view, trades, past]

@@ -113,3 +113,20 @@ def rebuild(*, where: Where | None = None, postgres: Postgres = None) -> None:
     from belfry_runtime import service
 
     service.run(upkeep.rebuild(where or Where(), postgres))
+
+
+@SERVICES.command("belfry console --data site --http-port 8082")
+def console(
+    *,
+    where: Where | None = None,
+    url: Url = None,
+    ca: Ca = None,
+    host: Host = "127.0.0.1",
+    http_port: Annotated[int, Parameter(help="For browsers. By default, a free one.")] = 0,
+    health_port: HealthPort = None,
+) -> None:
+    """Serve the web console for an exchange that runs as separate services."""
+    from belfry.serving.console import serve_console
+    from belfry_runtime import service
+
+    service.run(serve_console(where or Where(), url, ca, host, http_port, health_port), until_stopped=True)

@@ -2,15 +2,15 @@
 
 import asyncio
 import sys
-from contextlib import aclosing, suppress
+from contextlib import suppress
 from functools import partial
 from typing import Final
 
 from belfry.cli.build import build_note
 from belfry.cli.flags import Entrance, Outlets, Where
-from belfry.console.live import Live
-from belfry.console.past import Historian
-from belfry.console.routes import LINK_LASTS_S, Link, console_routes
+from belfry.console.aides import Address
+from belfry.console.routes import LINK_LASTS_S, Link, open_console
+from belfry.console.sources import Neighbours
 from belfry.demo.running import prepare
 from belfry.serving.data_folder import DataFolder
 from belfry.serving.services import Health, MarketDataService, SequencerService, open_site
@@ -60,9 +60,8 @@ async def _run(
         matcher = Matcher(shelf, list(range(shelf.charter.partitions)))
         router = Router(shelf, site.config.router, partial(_submit_for_router, sequencer))
         health, link = Health(site, flags.host, health_port), Link(service.endpoints["operator_token"])
-        live = Live(sequencer, matcher, router, market.market, health.watches)
-        historian = await site.stack.enter_async_context(aclosing(Historian(where)))
-        console = console_routes(await site.stack.enter_async_context(aclosing(live)), historian, link)
+        neighbours = Neighbours(sequencer, matcher, router, market.market, health.watches)
+        console = await site.stack.enter_async_context(open_console(neighbours, Address.of(where), link))
 
         async def once_started() -> None:
             await sequencer.started.wait()

@@ -61,10 +61,10 @@ class Worker:
         )
 
     async def run(self) -> None:
-        await self._restore()
+        await self.restore()
         await run_together(self._match(), self.registrar.hand_out())
 
-    async def _restore(self) -> None:
+    async def restore(self) -> None:
         accounts = b""
         if state := await self._keeper.restore():
             self.partition.restore(state)

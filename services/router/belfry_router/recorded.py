@@ -29,28 +29,28 @@ LAYOUT: Final = Layout(
 
 
 class Recorded:
-    def __init__(self, shelf: Shelf, clock: ExchangeClock) -> None:
+    def __init__(self, shelf: Shelf, clock: ExchangeClock, read_only: bool = False) -> None:
         self.ledgers = [Ledger(shelf.log, partition, self._on_record) for partition in range(shelf.charter.partitions)]
         self.keeper = Keeper(shelf, "router", LAYOUT, self._capture)
-        self._clock = clock
-        self._desk = _idle_desk()
+        self._clock, self._read_only = clock, read_only
+        self.desk = _idle_desk()
 
     async def restore(self) -> None:
         if state := await self.keeper.restore():
-            self._desk = state["desk"]
+            self.desk = state["desk"]
             for ledger, saved in zip(self.ledgers, state["ledgers"], strict=True):
                 ledger.next_offset, ledger.last, ledger.in_doubt = saved
 
     def copy_of_desk(self) -> Desk:
-        desk: Desk = LAYOUT.thaw(LAYOUT.freeze(self._desk))
+        desk: Desk = LAYOUT.thaw(LAYOUT.freeze(self.desk))
         return desk
 
     def _on_record(self, record: JournalRecord, size: int) -> None:
         for entry in record.entries:
-            self._desk.apply(entry)
-        self.keeper.progress(size, time_text(self._clock.now_ns())[:10])
+            self.desk.apply(entry)
+        self.keeper.progress(size, time_text(self._clock.now_ns())[:10], not self._read_only)
 
     def _capture(self) -> Capture:
         ledgers = [(ledger.next_offset, ledger.last, ledger.in_doubt) for ledger in self.ledgers]
         places = [Place(ROUTES, ledger.partition, ledger.next_offset - 1) for ledger in self.ledgers]
-        return Capture({"desk": self._desk, "ledgers": ledgers}, places, self._clock.now_ns())
+        return Capture({"desk": self.desk, "ledgers": ledgers}, places, self._clock.now_ns())

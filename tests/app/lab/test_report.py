@@ -4,7 +4,7 @@ import pytest
 
 import belfry
 from belfry.lab import measures
-from tests.app.debugging.browser import chromium
+from tests.app.console.browser import chromium
 from tests.app.lab.test_replay import ADD, commands, lobster, once
 from tests.support import order
 

@@ -52,7 +52,7 @@ async function refresh() {
   const { symbol, token } = state;
   const view = await ask("/console/view", { symbol, member: ticket.member.value });
   if (!symbol) return choose(view.symbols.find((each) => each.status === "trading")?.symbol ?? "ZVZZT");
-  const trades = state.past ? null : await ask("/console/trades", { symbol });
+  const trades = state.past ? null : (await ask("/console/trades", { symbol })).trades.reverse();
   if (symbol !== state.symbol || token !== state.token) return;
   state.view = view;
   document.body.className = view.role;
@@ -111,7 +111,7 @@ async function travel(move, replacesOthers = false) {
 async function visit(target) {
   const { symbol, subject } = state;
   const past = await ask("/console/past", { symbol, ...subject, ...target });
-  const trades = await ask("/console/trades", { symbol, to: past.last_exec_id });
+  const trades = past.tape.trades.reverse();
   if (!state.past || symbol !== state.symbol) return;
   state.past = past;
   showMarket(past, trades, true);

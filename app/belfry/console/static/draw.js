@@ -196,10 +196,9 @@ export function account(view) {
 
 export function services(list) {
   const rows = list.map((each) => {
-    const lag = each.lag_s === null ? "" : `${each.lag_s.toFixed(0)} s`;
-    return row([[make("span", "● ", each.trouble ? "sell" : "buy"), each.name], count(each.records), lag]);
+    return row([[make("span", "● ", each.trouble ? "sell" : "buy"), each.name], count(each.behind ?? ""), each.trouble]);
   });
-  fill("services", ["Service", "Records", "Behind"], rows, "");
+  fill("services", ["Service", "Behind", "Trouble"], rows, "");
 }
 
 export function sentences(id, lines, whenEmpty) {

@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.app.debugging.browser import chromium
+from tests.app.console.browser import chromium
 from tests.support import CLOCK, eventually, order
 
 
