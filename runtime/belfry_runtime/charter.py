@@ -46,8 +46,8 @@ _UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, ACCOUNTS, CLO
 logger = structlog.get_logger()
 
 
-async def record_entry(log: Log, entry: ExchangeEntry) -> int:
-    return await log.append(EXCHANGE, 0, encoder.encode(ExchangeRecord(FORMAT_VERSION, entry)))
+async def record_entry(log: Log, entry: ExchangeEntry, by: str = "", at_ns: int = 0) -> int:
+    return await log.append(EXCHANGE, 0, encoder.encode(ExchangeRecord(FORMAT_VERSION, entry, by, at_ns)))
 
 
 class ExchangeClock:
@@ -88,9 +88,9 @@ class ExchangeClock:
         await self.real_time.checked.wait()
         await self._reach(await self._log.end(EXCHANGE, 0))
 
-    async def record(self, entry: ExchangeEntry) -> None:
+    async def record(self, entry: ExchangeEntry, by: str = "") -> None:
         """Returns once the entry is durable and in effect here."""
-        await self._reach(await record_entry(self._log, entry) + 1)
+        await self._reach(await record_entry(self._log, entry, by, self.now_ns() if by else 0) + 1)
 
     async def _reach(self, offset: int) -> None:
         async with self._progress:

@@ -1,5 +1,6 @@
 """The settings. Whatever can change an outcome reaches the engine as commands."""
 
+from hashlib import sha256
 from ipaddress import IPv4Address
 from typing import Annotated, Any, Literal
 
@@ -218,6 +219,11 @@ class Config(Section):
                 if other is not None and (other.member, other.venue) != (port.member, port.venue):
                     raise BadInput(f"[ports.{name}]: it cannot copy {copied}, which has another member or venue")
 
+    def digest(self) -> str:
+        """Of all that it proposes to the log. Comments, spelling and the settings of a process make no difference."""
+        parts = [*self.commands(), *self.ports.items()]
+        return sha256(b"".join(sorted(msgspec.json.encode(each, order="sorted") for each in parts))).hexdigest()[:32]
+
     def commands(self, with_router: bool = True) -> list[BaseCommand]:
         exchange, router = self.exchange, self.router
         lists, admits = exchange.list_on_first_use, exchange.admit_on_first_use
@@ -281,5 +287,9 @@ def check_configuration(events: list[BaseEvent]) -> None:
     """Stop if the engine refused one of the configuration's commands."""
     for event in events:
         if isinstance(event, Rejected):
-            what = f"{event.command} {event.symbol or event.member or event.venue or ''}".strip()
-            raise BadInput(f"the configuration's {what} was refused: {event.reason}")
+            raise BadInput(refusal_text(event))
+
+
+def refusal_text(event: Rejected) -> str:
+    what = f"{event.command} {event.symbol or event.member or event.venue or ''}".strip()
+    return f"the configuration's {what} was refused: {event.reason}"

@@ -22,6 +22,11 @@ def overrides() -> list[str]:
     return sorted(name for name in os.environ if name.startswith("BELFRY_") and "__" in name)
 
 
+def full_name(path: Path | None) -> str:
+    """Links are not followed, since a mounted file's target changes with its contents."""
+    return "" if path is None else os.path.abspath(path)
+
+
 def load_config(path: Path | None) -> Config:
     try:
         tables = {} if path is None else _read(path)

@@ -93,10 +93,35 @@ class ClockMoved(Struct, tag="clock_moved"):
     clock_offset_ns: int
 
 
-class Configured(Struct, tag="configured"):
-    """These configuration commands are in the command log, so a restart need not send them again."""
+class Proposal(Struct):
+    """A piece of a configuration file. Of two with one number, the first stands."""
 
+    number: int
+    # The whole file's digest.
+    file: str
+    by: str
+    # Whether it is the file that the sequencers start with.
+    is_own: bool
     commands: list[Command]
+
+
+class Outcome(Struct):
+    """Every partition has had a proposal."""
+
+    number: int
+    # Why, by the command's place.
+    refused: dict[int, str]
+
+
+class Configured(Struct, tag="configured", omit_defaults=True):
+    """News of configuration files. It is one type, since release 0.1.0 passes over a new field but not a new type."""
+
+    # As that release recorded them, once they were in the command log.
+    commands: list[Command]
+    proposal: Proposal | None = None
+    outcome: Outcome | None = None
+    # The digest of an earlier file that the operator has deployed again.
+    reinstated: str = ""
 
 
 class Credential(Struct, tag="credential"):
@@ -133,5 +158,8 @@ class PortPassword(Struct, tag="port_password"):
 ExchangeEntry = Charter | ClockMoved | Configured | Credential | RootBound | PortSet | PortPassword
 
 
-class ExchangeRecord(Versioned):
+class ExchangeRecord(Versioned, omit_defaults=True):
     entry: ExchangeEntry
+    # For a change of a port or a credential: who made it, and when by the exchange's clock.
+    by: str = ""
+    at_ns: int = 0

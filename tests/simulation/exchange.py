@@ -30,6 +30,7 @@ from belfry_schemas.ports import Port
 from belfry_schemas.records import Credential, PortPassword, PortSet
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
 from belfry_sequencer.access import ROUTER, Credentials, Denied, Principal, digest
+from belfry_sequencer.proposal import File
 from belfry_sequencer.registry import Registry
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.service import Service
@@ -74,7 +75,7 @@ class Simulation:
 
     async def sequencer(self, process):
         process.core = Sequencer(
-            self.log, Registry(self.log, self.charter, Credentials({})), CONFIG.commands(), CONFIG.access
+            self.log, Registry(self.log, self.charter, Credentials({})), File(CONFIG.commands()), CONFIG.access
         )
         listeners = [partial(self.network.listen, process.name + door) for door in ("", "/boe")]
         await Service(process.core, self.shelf()).run(asyncio.Event().wait(), *listeners)

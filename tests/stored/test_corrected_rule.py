@@ -13,7 +13,8 @@ from belfry_schemas.editions import LATEST_EDITION
 from belfry_schemas.events import Cancelled, Trade
 from belfry_schemas.records import Charter, NewerFormat
 from belfry_sequencer.access import Credentials
-from belfry_sequencer.registry import Registry, subject_of
+from belfry_sequencer.filing import subject_of
+from belfry_sequencer.registry import Registry
 from tests.services.matcher.test_snapshots import Site
 from tests.support import belfry, json_lines, order
 

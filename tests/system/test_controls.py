@@ -53,6 +53,28 @@ def test_two_files_do_not_take_turns_and_a_changed_line_leaves_the_operators_lim
     assert [(each.get("credit_limit"), each.get("max_qty")) for each in changes] == [(1000, 10), (5, None), (None, 20)]
 
 
+def fee_at(door):
+    events = door.post([order("a", "buy", 1000, "10"), order("b", "sell", 1000, "10")])
+    return next((float(each["sell_fee"]), float(each["buy_fee"])) for each in events if each["type"] == "trade")
+
+
+def test_an_older_sequencer_leaves_a_newer_file_alone_until_setup_says_to_go_back(tmp_path):
+    with Separate(tmp_path, "[venues.BZX]\nremove_fee = 0.001\n") as site:
+        site.matcher()
+        old = site.config.read_text()
+        first = site.sequencer().ready()
+        first.post({"type": "venue", "venue": "BZX", "add_rebate": "0.0005", "partial": True})
+        site.config.write_text(old.replace("0.001", "0.002"))
+        site.sequencer().ready()
+        assert fee_at(first) == (2.0, -0.5)
+        site.config.write_text(old)
+        restarted = site.sequencer().ready()
+        assert fee_at(restarted) == (2.0, -0.5)
+        assert f"belfry config apply {site.config}" in restarted.output.read_text()
+        assert b"will go back" in belfry("setup", "--data", site.data, "--config", site.config).stdout
+        restarted.wait_until(lambda: fee_at(restarted) == (1.0, -0.5))
+
+
 def test_a_large_configuration_is_recorded_in_pieces():
     makers = [Member(f"M{n}", market_maker=[f"S{each:05}" for each in range(8000)]) for n in range(20)]
     runs = list(in_records(makers))

@@ -1,7 +1,10 @@
 """The operator's way to one exchange: its sequencer, and its log."""
 
+import getpass
 import os
+import re
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final, TypeVar, cast
 
@@ -38,6 +41,14 @@ def command(type: str, **fields: object) -> BaseCommand:
         return read_fields({"type": type, **fields})
     except BadCommand as error:
         raise BadInput(str(error).removeprefix("field ")) from None
+
+
+def signed() -> dict[str, str]:
+    """The header that names the person in the audit trail, since all operators share one token."""
+    user = os.environ.get("BELFRY_USER", "")
+    with suppress(KeyError, OSError):
+        user = user or getpass.getuser()
+    return {"Belfry-User": re.sub(r"[^A-Za-z0-9_.@-]", "_", user)[:64] or "unknown"}
 
 
 class Desk:
@@ -95,7 +106,7 @@ class Desk:
     ) -> httpx.Response:
         """Tried once, since the operator should hear of trouble at once, and decide."""
         url, token, ca = self._locate()
-        headers = {"Authorization": f"Bearer {token}", "Belfry-Events": "all", "Accept": JSON_LINES}
+        headers = {"Authorization": f"Bearer {token}", "Belfry-Events": "all", "Accept": JSON_LINES} | signed()
         params = {name: value for name, value in (query or {}).items() if value is not None}
         if "" in params.values():
             raise BadInput("a member or a symbol cannot be empty")

@@ -11,15 +11,18 @@ from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect
 from belfry_marketdata.logins import Logins
 from belfry_marketdata.schema import migrate
 from belfry_marketdata.service import MarketData
-from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter
+from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter, record_entry
 from belfry_runtime.config_file import load_config, overrides
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
 from belfry_runtime.listening import tls_context
+from belfry_runtime.log.interface import EXCHANGE, Log
 from belfry_runtime.log.kafka_security import client_options
 from belfry_schemas.commands import Clock
 from belfry_schemas.packed.structs import pack
+from belfry_schemas.records import Configured, ExchangeRecord, decode_record
 from belfry_sequencer.access import Credentials
+from belfry_sequencer.filing import Filing
 from belfry_sequencer.ports import Ports
 
 
@@ -50,6 +53,7 @@ async def setup(where: Where, partitions: int | None, clock: str | None, dsn: st
             site.log, partitions or exchange.partitions, clock_ns_of(clock), exchange.edition, exchange.units
         )
         await create_topics(site.log, charter.partitions)
+        going_back = await _reinstate(site.log, site.config.digest()) if where.config else False
     dsn = None if dsn == NO_POSTGRES else dsn
     if dsn is not None:
         try:
@@ -57,7 +61,18 @@ async def setup(where: Where, partitions: int | None, clock: str | None, dsn: st
                 await migrate(connection)
         except OUTAGES as error:
             raise Fatal(f"Postgres does not answer: {error!r}") from None
-    return f"Exchange {charter.id} has {charter.partitions} partitions{', and Postgres is migrated' if dsn else ''}."
+    done = f"Exchange {charter.id} has {charter.partitions} partitions{', and Postgres is migrated' if dsn else ''}."
+    return done + (f" It will go back to {where.config} as soon as a sequencer has that file." if going_back else "")
+
+
+async def _reinstate(log: Log, file: str) -> bool:
+    """Setup runs once for each deployment, so an earlier file here is a roll-back, and not an old pod's restart."""
+    filing = Filing()
+    async for _, record in log.read(EXCHANGE, 0, 0, await log.end(EXCHANGE, 0)):
+        filing.on_entry(decode_record(record, ExchangeRecord).entry)
+    if filing.is_superseded(file):
+        await record_entry(log, Configured([], reinstated=file))
+    return filing.is_superseded(file) or filing.reinstated == file
 
 
 async def rebuild(where: Where, dsn: str | None) -> None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -15,7 +16,7 @@ from belfry.cli.flags import Entrance, Outlets, Where
 from belfry.serving.data_folder import DataFolder
 from belfry_runtime.charter import await_charter, check_topics, found_exchange
 from belfry_runtime.config import Config
-from belfry_runtime.config_file import load_config
+from belfry_runtime.config_file import full_name, load_config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import Log
@@ -110,10 +111,11 @@ class SequencerService:
             "certificate": site.config.tls.certificate if site.config.tls else None,
         }
 
-    async def open(self) -> None:
+    async def open(self, path: Path | None, is_sole: bool = False) -> None:
         from belfry.offline import rehearse
         from belfry_sequencer.access import OPERATOR, ROUTER, Credentials
         from belfry_sequencer.ports import Ports
+        from belfry_sequencer.proposal import File
         from belfry_sequencer.registry import Registry
         from belfry_sequencer.sequencer import Sequencer
         from belfry_sequencer.service import Service
@@ -126,7 +128,9 @@ class SequencerService:
         self.shelf = self._site.shelf(self.charter)
         exchange.around_the_clock |= self._flags.around_the_clock
         registry = Registry(log, self.charter, credentials, ports)
-        self.sequencer = Sequencer(log, registry, self._site.config.commands(), self._site.config.access, rehearse)
+        config = self._site.config
+        file = File(config.commands(), config.digest(), full_name(path), is_sole)
+        self.sequencer = Sequencer(log, registry, file, config.access, rehearse)
         self.service = Service(self.sequencer, self.shelf)
 
     async def run(self, *more_routes: Any) -> None:
@@ -188,7 +192,7 @@ async def start_postgres(site: Site) -> "EmbeddedPostgres":
 async def sequencer(where: Where, flags: Entrance, health_port: int | None) -> None:
     async with open_site(where) as site:
         service, health = SequencerService(site, flags), Health(site, flags.host, health_port)
-        await service.open()
+        await service.open(where.config)
         if site.folder:
             site.folder.publish(service.endpoints)
         await health.run(service.run(), sequencer=service.service)

@@ -54,7 +54,7 @@ async def _run(
         # All its services are of this release, so no older one is left to wait for.
         site.config.exchange.edition = site.config.exchange.edition or LATEST_EDITION
         service, market = SequencerService(site, flags), MarketDataService(site, flags.host, outlets)
-        await service.open()
+        await service.open(where.config, is_sole=True)
         sequencer, shelf = service.sequencer, service.shelf
         await market.open(shelf)
         matcher = Matcher(shelf, list(range(shelf.charter.partitions)))

@@ -1,17 +1,16 @@
 """What a configuration file changes. It is a proposal, made once: the settings themselves belong to the log."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, Final
 
-import structlog
 from msgspec import Struct
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict, fields, replace
 
-from belfry_schemas.commands import BaseCommand, RiskLimits
+from belfry_schemas.commands import BaseCommand, Instrument, Member, RiskLimits, Settings, VenueSettings
 from belfry_schemas.records import MAX_PAYLOAD_BYTES, encoder
-from belfry_sequencer.registry import subject_of
+from belfry_sequencer.filing import NAMING, Subject, subject_of
 
-logger = structlog.get_logger()
 _MOST_COMMANDS: Final = 500
 FILED: Final = (
     "edition", "settings", "venue", "member", "instrument", "risk_monitor", "position_limit", "routing_table",
@@ -21,39 +20,64 @@ FILED: Final = (
 Rehearsal = Callable[[list[BaseCommand], list[BaseCommand], int], None]
 
 
+@dataclass(frozen=True)
+class File:
+    commands: list[BaseCommand]
+    # From `Config.digest`. Without one, nothing can tell that it has been applied before.
+    digest: str = ""
+    path: str = ""
+    # Whether its process is the whole exchange, and so is never an older one.
+    is_sole: bool = False
+
+    def author(self) -> str:
+        return f"the file {self.path[-150:]}" if self.path else "the default configuration"
+
+
 class Difference(Struct):
     subject: str
-    # None for a subject that no file has named before.
+    # None for a subject that no file has named before, or that this one does not.
     field: str | None = None
     before: Any = None
     after: Any = None
+    # The file no longer has it, and there is no default to go back to.
+    stays: bool = False
+
+
+def _named(subject: Subject) -> str:
+    return " ".join(str(each) for each in subject if each is not None)
 
 
 def differences(before: BaseCommand | None, command: BaseCommand) -> list[Difference]:
-    subject = " ".join(str(each) for each in subject_of(command) if each is not None)
+    subject = _named(subject_of(command))
     if before is None:
         return [Difference(subject)]
-    was = asdict(before)
-    return [Difference(subject, name, was[name], now) for name, now in asdict(command).items() if now != was[name]]
+    was, only_sets = asdict(before), isinstance(command, RiskLimits | Instrument)
+    return [
+        Difference(subject, name, was[name], now, only_sets and (now is None or (name, now) == ("sub_penny", False)))
+        for name, now in asdict(command).items()
+        if now != was[name]
+    ]
 
 
-def audit(changes: list[Difference], who: str) -> None:
-    """A line for each changed setting. New subjects are only counted, since a first file may have a million."""
-    for each in changes:
-        if each.field:
-            logger.info("setting_changed", by=who, **asdict(each))
-    if added := sum(not each.field for each in changes):
-        logger.info("settings_added", by=who, count=added)
+def left_out(known: dict[Subject, BaseCommand], commands: list[BaseCommand]) -> list[Difference]:
+    given = set(map(subject_of, commands))
+    gone = [each for each in known if each not in given and each[0] not in ("calendar", "edition")]
+    return [Difference(_named(each), stays=True) for each in gone]
 
 
 def change_from(before: BaseCommand | None, command: BaseCommand) -> BaseCommand:
-    """Of the router's limits, only those that the file has changed, since the operator may have changed the others."""
-    if not isinstance(command, RiskLimits) or before is None:
+    """Only the lines that the file has changed, since the operator may have changed the others."""
+    if before is None or getattr(command, "partial", False):
         return command
-    was = asdict(before)
-    return replace(
-        command, **{name: None for name, value in asdict(command).items() if name != "member" and value == was[name]}
-    )
+    defaults, was, now = {each.name: each.default for each in fields(command)}, asdict(before), asdict(command)
+    same = {name: defaults[name] for name in now if now[name] == was[name] and name not in (*NAMING, "underlying")}
+    if isinstance(command, RiskLimits | Instrument):
+        return replace(command, **same)
+    # A profile gives a venue other defaults, so a new one restates it.
+    if isinstance(command, Member | Settings) or (isinstance(command, VenueSettings) and "profile" in same):
+        reset = [name for name in now if name not in (*same, "partial", "reset") and now[name] == defaults[name]]
+        return replace(command, **same | {"partial": True, "reset": reset or None})
+    return command
 
 
 def in_records(commands: list[BaseCommand]) -> Iterator[list[BaseCommand]]:

@@ -3,18 +3,12 @@
 from belfry_runtime.charter import ExchangeClock
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import Log
-from belfry_schemas.commands import BaseCommand, Edition, command_type
+from belfry_schemas.commands import BaseCommand, Edition
 from belfry_schemas.editions import FIRST_EDITION, LATEST_EDITION, no_such_edition, no_way_back
-from belfry_schemas.records import Charter, Configured, Credential, ExchangeEntry, NewerFormat
+from belfry_schemas.records import Charter, Credential, ExchangeEntry, NewerFormat
 from belfry_sequencer.access import Credentials
+from belfry_sequencer.filing import Filing, subject_of
 from belfry_sequencer.ports import Ports
-
-
-def subject_of(command: BaseCommand) -> tuple[object, ...]:
-    """What a configuration command is about. A later one about the same thing replaces it."""
-    return command_type(command), *[
-        getattr(command, name, None) for name in ("symbol", "member", "venue", "name", "year", "account")
-    ]
 
 
 class Registry(ExchangeClock):
@@ -22,8 +16,9 @@ class Registry(ExchangeClock):
         super().__init__(log, charter)
         self.credentials = credentials
         self.ports = ports or Ports({}, credentials)
-        self.configured: dict[tuple[object, ...], BaseCommand] = {}
-        self.watchers += [self._apply, self.ports.on_entry]
+        self.filing = Filing()
+        self.configured = self.filing.configured
+        self.watchers += [self._apply, self.filing.on_entry, self.ports.on_entry]
 
     def edition_to_send(self, configuration: list[BaseCommand]) -> list[BaseCommand]:
         """The command, if one is due, that raises the exchange to its charter's edition or the configuration's."""
@@ -39,7 +34,5 @@ class Registry(ExchangeClock):
         return [Edition(wanted)] if wanted > sent else []
 
     def _apply(self, entry: ExchangeEntry) -> None:
-        if isinstance(entry, Configured):
-            self.configured |= {subject_of(command): command for command in entry.commands}
-        elif isinstance(entry, Credential):
+        if isinstance(entry, Credential):
             self.credentials.record(entry)

@@ -18,6 +18,7 @@ from belfry_sequencer.sequencer import Sequencer
 
 ANSWER_TIMEOUT_S: Final = 30
 NAME: Final = re.compile(r"[A-Za-z0-9_.-]{1,64}")
+_USER: Final = re.compile(r"[A-Za-z0-9_.@-]{1,64}")
 
 AnyRequest = Request[Any, Any, Any]
 AnyConnection = ASGIConnection[Any, Any, Any, Any]
@@ -40,6 +41,14 @@ def authenticate(connection: AnyConnection, role: str | None = None) -> Principa
     if role not in (None, principal.role):
         raise Denied(403, f"this is for the {role} only")
     return principal
+
+
+def author_of(connection: AnyConnection) -> str:
+    """For the audit trail: the token's holder, and the person whom the request names, on that holder's word."""
+    name, user = authenticate(connection).name, connection.headers.get("belfry-user")
+    if user is not None and not _USER.fullmatch(user):
+        raise Denied(400, "the header Belfry-User is 1 to 64 letters, digits or `_.@-`")
+    return f"{name} ({user})" if user else name
 
 
 async def body_of(request: AnyRequest) -> bytes:

@@ -6,39 +6,49 @@ from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from secrets import token_hex
-from typing import Final, TypeVar, cast
+from typing import Final, TypeVar
+
+import structlog
 
 from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, find_answer
-from belfry_runtime.config import AccessConfig, check_configuration
+from belfry_runtime.config import AccessConfig
+from belfry_runtime.errors import BadInput
 from belfry_runtime.log.interface import Log
-from belfry_runtime.market_calendar import calendar_for
 from belfry_runtime.service import run_together
-from belfry_schemas.commands import BaseCommand, Calendar, Clock, Command, Edition, Member, Settings
+from belfry_schemas.commands import BaseCommand, Clock, Edition, Member, Settings
+from belfry_schemas.events import Rejected
 from belfry_schemas.feed_ids import Disguise
 from belfry_schemas.packed.owners import seen_by
 from belfry_schemas.packed.released import has_later_commands, without_later_events
 from belfry_schemas.packed.structs import pack, pack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import BadRecord, count_messages
-from belfry_schemas.records import ClockMoved, Configured, partition_of
-from belfry_schemas.times import SECOND, eastern_date, parse_time, time_text
-from belfry_schemas.traffic import Batch, as_packed, decode_events
+from belfry_schemas.records import ClockMoved, partition_of
+from belfry_schemas.times import SECOND, parse_time, time_text
+from belfry_schemas.traffic import Batch, as_packed
 from belfry_sequencer.access import HOUSEKEEPER, Denied, Principal, authorize
 from belfry_sequencer.controls import CONTROLS_PER_SECOND, Reach, await_those_answering, is_a_control
 from belfry_sequencer.dealing import Dealer, Request, Share, gather
+from belfry_sequencer.filing import subject_of
 from belfry_sequencer.lane import Lane
 from belfry_sequencer.limits import Limits
 from belfry_sequencer.members import Members
 from belfry_sequencer.option_roots import bind_roots
 from belfry_sequencer.outcomes import trades_and_rejections
-from belfry_sequencer.proposal import Difference, Rehearsal, audit, change_from, differences, in_records
+from belfry_sequencer.proposal import File, Rehearsal
+from belfry_sequencer.proposer import Proposer
 from belfry_sequencer.refusals import RATE_LIMIT
-from belfry_sequencer.registry import Registry, subject_of
+from belfry_sequencer.registry import Registry
 from belfry_sequencer.subscriptions import Subscriptions
 
 MAX_COMMANDS_PER_REQUEST: Final = 50_000
 _HEARTBEAT_NS: Final = 10 * SECOND
+_LOOK_AGAIN_S: Final = 2
+# The session that all sequencers share for configuration files. No credential can have such a name.
+_PROPOSALS: Final = "(files)/proposals"
+
+logger = structlog.get_logger()
 
 _sequenced: Final = cache(metrics.COMMANDS.labels)
 
@@ -56,12 +66,7 @@ async def persistently(submit: Callable[[], Awaitable[Result]]) -> Result:
 
 class Sequencer:
     def __init__(
-        self,
-        log: Log,
-        registry: Registry,
-        configuration: list[BaseCommand],
-        access: AccessConfig,
-        rehearse: Rehearsal | None = None,
+        self, log: Log, registry: Registry, file: File, access: AccessConfig, rehearse: Rehearsal | None = None
     ) -> None:
         self.log = log
         self.registry = registry
@@ -78,9 +83,7 @@ class Sequencer:
         self.disguise = Disguise(registry.charter.id)
         self.started = asyncio.Event()
         self.stopping = False
-        self._configuration = configuration
-        self._rehearse = rehearse
-        self._proposing = asyncio.Lock()
+        self.proposer = Proposer(registry, self._send_proposal, file, rehearse)
 
     async def run(self) -> None:
         await run_together(self.registry.follow(), self.members.run(), self._start())
@@ -217,7 +220,7 @@ class Sequencer:
         for start, stop in zip([0, *cuts], [*cuts, len(request.commands)], strict=True):
             if start in moves and start < stop and moves[start] > self.registry.now_ns():
                 await self.registry.record(ClockMoved(moves[start] - self.registry.real_time.now_ns()))
-                await self._configure()
+                await self.proposer.send_calendars()
             if request.unpacked and await bind_roots(self.registry, self.lanes, request, range(start, stop)):
                 request.homes = self.dealer.read(b"".join(request.commands)).homes
             payloads.append(await self._send(self._deal(request, start, stop, principal is HOUSEKEEPER), key, parts))
@@ -270,47 +273,26 @@ class Sequencer:
             answered = found
         return share, answered.answer.seq, as_packed(answered.payload)
 
-    async def _configure(self) -> None:
-        """Send the calendar; and at the start, whatever the file says differently from the last file."""
-        year = eastern_date(self.registry.now_ns()).year
-        known = self.registry.configured
-        years = [each for each in (year, year + 1) if subject_of(Calendar(each)) not in known]
-        await self._settle([*map(calendar_for, years)])
-        if not self.started.is_set():
-            await self.propose(self._configuration, "a starting sequencer's file")
-
-    async def propose(self, configuration: list[BaseCommand], who: str, dry_run: bool = False) -> list[Difference]:
-        """Apply whatever a file says differently from the last file, once all of that has been tried."""
-        async with self._proposing:
-            known = self.registry.configured
-            settings = [each for each in configuration if type(each) is not Edition]
-            wanted = [*self.registry.edition_to_send(configuration), *settings]
-            fresh = [command for command in wanted if known.get(subject_of(command)) != command]
-            if fresh and self._rehearse:
-                await asyncio.to_thread(self._rehearse, wanted, fresh, self.registry.now_ns())
-            changes = [each for command in fresh for each in differences(known.get(subject_of(command)), command)]
-            if not dry_run:
-                await self._settle(fresh)
-                audit(changes, who)
-            return changes
-
-    async def _settle(self, commands: list[BaseCommand]) -> None:
-        known = self.registry.configured
-        for run in in_records(commands):
-            changes = pack_all([change_from(known.get(subject_of(each)), each) for each in run])
-            check_configuration(decode_events(await self._sequence(HOUSEKEEPER, self._read(changes), None)))
-            await self.registry.record(Configured(cast(list[Command], run)))
+    async def _send_proposal(self, commands: list[BaseCommand], number: int, by: str) -> list[Rejected]:
+        events = await self._sequence(HOUSEKEEPER, self._read(pack_all(commands)), (_PROPOSALS, number))
+        return trades_and_rejections(events)[1]
 
     async def _keep_time(self) -> None:
         await self.members.listening.wait()
-        await self._configure()
-        for change in self.registry.ports.proposal():
-            await self.registry.record(change)
+        await self.proposer.start()
         for drop in self.registry.ports.drops():
             self.members.open_door(drop.member, drop.door)
         await run_together(*[self._tick(lane) for lane in self.lanes])
         self.started.set()
-        await run_together(*[self._keep_ticking(lane) for lane in self.lanes])
+        await run_together(self._keep_configured(), *[self._keep_ticking(lane) for lane in self.lanes])
+
+    async def _keep_configured(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_AGAIN_S)
+            try:
+                await self.proposer.look_again()
+            except (Denied, BadInput) as error:
+                logger.warning("configuration_not_applied", reason=str(error))
 
     async def _tick(self, lane: Lane) -> None:
         await lane.send_own(pack(Clock()), 1)
@@ -327,7 +309,4 @@ class Sequencer:
                         await lane.changed.wait()
                 continue
             await self._tick(lane)
-            if lane.partition == 0:
-                with suppress(Denied):
-                    await self._configure()
             beat_ns = self.registry.now_ns() + _HEARTBEAT_NS

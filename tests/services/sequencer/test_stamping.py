@@ -8,6 +8,7 @@ from belfry_runtime.log.interface import COMMANDS
 from belfry_schemas.times import DEFAULT_START_NS, SECOND
 from belfry_schemas.traffic import unpack_commands
 from belfry_sequencer.access import Credentials
+from belfry_sequencer.proposal import File
 from belfry_sequencer.registry import Registry
 from belfry_sequencer.sequencer import Sequencer
 
@@ -30,7 +31,7 @@ async def test_nothing_is_stamped_before_the_log_has_told_the_time(tmp_path, mon
         return await tell_time()
 
     monkeypatch.setattr(log, "time_ns", slowly)
-    running = asyncio.ensure_future(Sequencer(log, registry, [], Config().access).run())
+    running = asyncio.ensure_future(Sequencer(log, registry, File([]), Config().access).run())
     try:
         assert abs(await first_stamp(log) - DEFAULT_START_NS) < 3600 * SECOND
     finally:
