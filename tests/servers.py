@@ -6,9 +6,10 @@ BELFRY_SERVERS=containers or =local insists on one. BELFRY_KAFKA_IMAGE and BELFR
 import asyncio
 import os
 import shutil
+import signal
 import sys
 from contextlib import closing, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from secrets import token_hex
 
 import docker
@@ -22,6 +23,9 @@ from tests.support import ROOT, Process, eventually, free_port, query, require
 KAFKA_IMAGE = os.environ.get("BELFRY_KAFKA_IMAGE", "docker.io/apache/kafka:4.4.0")
 POSTGRES_IMAGE = os.environ.get("BELFRY_POSTGRES_IMAGE", "docker.io/library/postgres:16")
 KAFKA_SETTINGS = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]["kafka"]["environment"]
+
+# By a broker's port, how to pause it and how to let it go on.
+_PAUSES = {}
 
 
 @cache
@@ -39,6 +43,7 @@ def local_kafka(folder, port, *flags):
     script = ROOT / "scripts/kafka.py"
     broker = Process(folder / "kafka.log", sys.executable, script, "--port", port, "--data", folder, *flags)
     try:
+        _PAUSES[port] = [partial(broker.popen.send_signal, each) for each in (signal.SIGSTOP, signal.SIGCONT)]
         broker.wait_until(lambda: "Kafka Server started" in broker.said())
         yield f"127.0.0.1:{port}"
     finally:
@@ -51,6 +56,7 @@ def container(image, inner_port, port, environment):
     # with_bind_ports takes no address, and would publish on every interface.
     server.ports[str(inner_port)] = ("127.0.0.1", port)
     with server:
+        _PAUSES[port] = server.get_wrapped_container().pause, server.get_wrapped_container().unpause
         yield lambda: b"".join(server.get_logs()).decode()
 
 
@@ -65,6 +71,16 @@ def kafka_server(folder):
     with container(KAFKA_IMAGE, 9092, port, settings) as said:
         eventually(lambda: "Kafka Server started" in said(), said)
         yield f"127.0.0.1:{port}"
+
+
+@contextmanager
+def paused(kafka):
+    pause, resume = _PAUSES[int(kafka.rpartition(":")[2])]
+    pause()
+    try:
+        yield
+    finally:
+        resume()
 
 
 def answers(dsn):

@@ -14,6 +14,7 @@ from websockets.exceptions import ConnectionClosed, InvalidHandshake
 from belfry.exchange import AnyCommand, checked, packed_commands
 from belfry_runtime.errors import Fatal
 from belfry_runtime.gateway import SBE, Gateway, Refused, trusting
+from belfry_runtime.secret_text import tidy
 from belfry_schemas.events import BaseEvent, Event
 from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.queries import Fill, OpenOrder
@@ -45,7 +46,7 @@ class Client:
     def __init__(
         self, url: str, token: str, *, patience: float = 60, ca: str | None = None, packed: bool = False
     ) -> None:
-        self._packed = packed
+        self._packed, token = packed, tidy(token).strip()
         self._url, self._token, self._patience_s, self._ca = url.rstrip("/"), token, patience, ca
         self._gateway = Gateway(lambda: (url, token), patience, ca)
         self._session, self._number = f"client-{token_hex(8)}", 0

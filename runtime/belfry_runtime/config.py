@@ -183,6 +183,19 @@ class SnapshotConfig(Section):
     every_s: Annotated[int, Meta(ge=1)] = 300
 
 
+class ShutdownConfig(Section):
+    """Both count from SIGTERM."""
+
+    # How long a sequencer or marketdata goes on serving, unready, so that a load balancer can stop sending to it.
+    drain_s: Annotated[float, Meta(ge=0, le=3600)] = 0
+    # By then the process has ended, however far its orderly stop has got.
+    limit_s: Annotated[float, Meta(ge=1, le=7200)] = 50
+
+    def __post_init__(self) -> None:
+        if self.limit_s <= self.drain_s:
+            raise ValueError("`limit_s` includes `drain_s`, so it must be longer")
+
+
 class Tls(Section):
     """PEM files. With them, every listener speaks TLS."""
 
@@ -195,6 +208,7 @@ class Config(Section):
     marketdata: MarketDataConfig = field(default_factory=MarketDataConfig)
     kafka: KafkaConfig = field(default_factory=KafkaConfig)
     snapshots: SnapshotConfig = field(default_factory=SnapshotConfig)
+    shutdown: ShutdownConfig = field(default_factory=ShutdownConfig)
     tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import islice, takewhile
 from typing import Final
 
 from belfry_protocols.fix.codec import Framer, Message, Oversized
@@ -12,6 +13,8 @@ from belfry_runtime.listening import PATIENCE_S, write_or_drop
 
 # Past this many messages waiting in either direction, the socket is not read.
 MAX_WAITING: Final = 10_000
+# At a time, so that the refusals fit one write.
+MOST_REFUSED: Final = 200
 _READ_BYTES: Final = 1 << 16
 _TICK_S: Final = 0.1
 # A Logout, and a Logon that starts the numbers again.
@@ -50,6 +53,9 @@ class Link:
         self.wake = asyncio.Event()
         # Set by a handler whose answer must be persisted before any later message is handled.
         self.must_persist = False
+        # Whether nothing can be persisted for now; and the last message that came at such a time.
+        self.is_cut_off: Callable[[], bool] = lambda: False
+        self.last_stranded = 0
         self._reader, self._writer, self._framer, self._clock = reader, writer, framer, clock
         self._waiting: list[Message] = []
         self._in_hand: list[Message] = []
@@ -107,6 +113,8 @@ class Link:
         for message in messages:
             self._waiting += self.session.receive(message)
         if self._waiting:
+            if self.is_cut_off():
+                self.last_stranded = self._waiting[-1].seq
             self._arrived.set()
         if self.session.outbox or self.session.closed:
             self.wake.set()
@@ -127,9 +135,7 @@ class Link:
                 self._arrived.clear()
                 await self._arrived.wait()
                 continue
-            count = next(
-                (place for place, each in enumerate(self._waiting) if each.type in _ENDINGS), len(self._waiting)
-            )
+            count = self._next_lot()
             self._in_hand, self._waiting = self._waiting[:count], self._waiting[count:]
             if self._in_hand:
                 await handle(self._in_hand)
@@ -144,6 +150,14 @@ class Link:
                 if self._ended:
                     return
                 await asyncio.sleep(0.005)
+
+    def _next_lot(self) -> int:
+        """How many to handle together. Stranded ones go a type at a time, so that a whole lot can be refused."""
+        waiting, first = self._waiting, self._waiting[0]
+        if first.seq <= self.last_stranded and first.type not in _ENDINGS:
+            alike = takewhile(lambda each: each.type == first.type and each.seq <= self.last_stranded, waiting)
+            return len(list(islice(alike, MOST_REFUSED)))
+        return next((place for place, each in enumerate(waiting) if each.type in _ENDINGS), len(waiting))
 
     async def _write(self) -> None:
         session = self.session

@@ -9,6 +9,7 @@ import httpx
 import structlog
 
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.secret_text import tidy
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.records import encoder
 
@@ -69,7 +70,7 @@ class Gateway:
         while True:
             try:
                 url, token = self._locate()
-                headers["Authorization"], headers["Belfry-Events"] = f"Bearer {token}", "all"
+                headers["Authorization"], headers["Belfry-Events"] = f"Bearer {tidy(token).strip()}", "all"
                 response = await self._http.request(method, url.rstrip("/") + path, content=body, headers=headers)
                 if response.is_success:
                     return response.content

@@ -4,7 +4,7 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Final
 
 import structlog
@@ -13,9 +13,13 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from belfry_runtime.config import Tls
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.stopping import STOP
 
 # How long a client may be silent before it has said who it is, or leave what we send unread.
 PATIENCE_S: Final = 10
+# At a stop, how long requests have to finish, and then how long what was written has to leave.
+_FINISH_S: Final = 5
+_FLUSH_S: Final = 1
 MAX_CONNECTIONS: Final = 2000
 MAX_MESSAGE_BYTES: Final = 16 << 20
 
@@ -51,7 +55,7 @@ def tls_context(tls: Tls | None) -> ssl.SSLContext | None:
 
 async def serve_tcp(handle: Handler, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
     """One task for each connection. A failure in one is logged and closes only that one."""
-    connections: set[asyncio.Task[None]] = set()
+    connections: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
 
     async def guarded(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
@@ -68,8 +72,8 @@ async def serve_tcp(handle: Handler, listener: socket.socket, tls: ssl.SSLContex
             writer.close()
             return
         task = asyncio.create_task(guarded(reader, writer))
-        connections.add(task)
-        task.add_done_callback(connections.discard)
+        connections[task] = writer
+        task.add_done_callback(connections.pop)
 
     server = await asyncio.start_server(
         accept, sock=listener.dup(), ssl=tls, ssl_handshake_timeout=PATIENCE_S if tls else None
@@ -78,9 +82,15 @@ async def serve_tcp(handle: Handler, listener: socket.socket, tls: ssl.SSLContex
         await asyncio.Future()
     finally:
         server.close()
+        writers = list(connections.values())
         for task in connections:
             task.cancel()
         await asyncio.gather(*connections, return_exceptions=True)
+        for writer in writers:
+            writer.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FLUSH_S):
+                await asyncio.gather(*[writer.wait_closed() for writer in writers], return_exceptions=True)
 
 
 async def write_or_drop(writer: asyncio.StreamWriter, data: bytes) -> None:
@@ -128,6 +138,9 @@ class _ImpatientHttp(HttpToolsProtocol):
             self._deadline.cancel()
         self._deadline = None
         super().on_headers_complete()
+        if STOP.is_asked and self.cycle is not None:
+            # So that the client's next request goes to another replica, and does not race with the port's closing.
+            self.cycle.default_headers = [*self.cycle.default_headers, (b"connection", b"close")]
 
 
 class _Server(uvicorn.Server):
@@ -138,8 +151,9 @@ class _Server(uvicorn.Server):
 
 
 async def serve_http(app: Any, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
-    quiet: dict[str, Any] = {"log_config": None, "access_log": False, "lifespan": "off", "timeout_graceful_shutdown": 1}
+    quiet: dict[str, Any] = {"log_config": None, "access_log": False, "lifespan": "off"}
     limits: dict[str, Any] = {"limit_concurrency": MAX_CONNECTIONS, "ws_max_size": MAX_MESSAGE_BYTES}
+    limits["timeout_graceful_shutdown"] = _FINISH_S
     config = uvicorn.Config(app, http=_ImpatientHttp, ws_per_message_deflate=False, **quiet, **limits)
     config.load()
     config.ssl = tls

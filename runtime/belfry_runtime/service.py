@@ -5,15 +5,16 @@ import ctypes
 import gc
 import logging
 import os
-import signal
 import sys
 from collections.abc import Coroutine
+from contextlib import nullcontext
 from typing import Any, TypeVar
 
 import structlog
 import uvloop
 
 from belfry_runtime.errors import Fatal
+from belfry_runtime.stopping import STOP
 from belfry_schemas.records import NewerFormat
 
 Result = TypeVar("Result")
@@ -57,10 +58,9 @@ def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Resul
 
     async def guarded() -> Result | None:
         task = asyncio.ensure_future(main)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if until_stopped else ():
-            asyncio.get_running_loop().add_signal_handler(number, lambda: task.cancelling() or task.cancel())
         try:
-            return await task
+            with STOP.cancelling(task) if until_stopped else nullcontext():
+                return await task
         except asyncio.CancelledError:
             if until_stopped:
                 return None

@@ -120,7 +120,8 @@ def check_boe(trader, own, sessions):
     answers = [decode(message) for block in written for message in Framer().feed(block)]
     heard = {report[11] for report in trader.reports if "partition" in report[58]}
     assert not heard & sequenced, f"{trader.member} was told that these were refused: {heard & sequenced}"
-    return list({each["ClOrdID"] for each in answers if "partition" in each.get("Text", "")} - sequenced)
+    # While the log is down, a refusal goes out ahead of the journal, which it may never reach.
+    return list({each["ClOrdID"] for each in answers if "partition" in each.get("Text", "")} - sequenced | heard)
 
 
 def check_routes(center, events):

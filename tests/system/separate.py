@@ -11,7 +11,7 @@ import httpx
 from belfry_schemas.records import partition_of
 from scripts import release
 from tests.services.sequencer.fix.peer import log_on
-from tests.support import BELFRY, CLOCK, Process
+from tests.support import BELFRY, CLOCK, Process, eventually
 
 # A symbol in each partition.
 SYMBOLS = [next(each for each in "ABCDEFGH" if partition_of(each, 2) == partition) for partition in range(2)]
@@ -30,13 +30,13 @@ def command_of(old):
 class Door(Process):
     """A sequencer. Its folder is a link to the log alone, so it has its own endpoints."""
 
-    def __init__(self, site, folder, old):
+    def __init__(self, site, folder, old, more=()):
         folder.mkdir()
         (folder / "log.sqlite").symlink_to(site.data / "log.sqlite")
         self.file, self.members = folder / "endpoints.json", site.members
         self.http = httpx.Client(timeout=60, trust_env=False)
         flags = ["--data", folder, "--config", site.config, "--clock", CLOCK, "--http-port", 0, "--fix-port", 0]
-        super().__init__(folder / "sequencer.log", *command_of(old), "sequencer", *flags, *site.log)
+        super().__init__(folder / "sequencer.log", *command_of(old), "sequencer", *flags, *site.log, *more)
 
     def ready(self):
         self.wait_until(self.file.exists)
@@ -83,8 +83,8 @@ class Separate:
             if isinstance(process, Door):
                 process.http.close()
 
-    def sequencer(self, old=False):
-        self.started.append(Door(self, self.folder / f"sequencer-{next(self.numbers)}", old))
+    def sequencer(self, *flags, old=False):
+        self.started.append(Door(self, self.folder / f"sequencer-{next(self.numbers)}", old, flags))
         return self.started[-1]
 
     def matcher(self, *flags, old=False):
@@ -94,6 +94,18 @@ class Separate:
         )
         self.started.append(Process(output, *command_of(old), "matcher", *where, *flags))
         return self.started[-1]
+
+    def marketdata(self, *flags):
+        where = ["--data", self.data, "--config", self.config, *self.log, "--postgres", "none"]
+        ports = ["--http-port", 0, "--feed-port", 0, "--pitch-port", 0]
+        output = self.folder / f"marketdata-{next(self.numbers)}.log"
+        self.started.append(Process(output, BELFRY, "marketdata", *where, *ports, *flags))
+        return self.started[-1]
+
+    def published(self, name):
+        """What marketdata has put in endpoints.json, once it is there."""
+        file = self.data / "endpoints.json"
+        return eventually(lambda: file.exists() and json.loads(file.read_text()).get(name))
 
 
 def reports(peer, count):

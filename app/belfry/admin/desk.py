@@ -18,6 +18,7 @@ from belfry.serving.data_folder import DataFolder
 from belfry_runtime import service
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import JSON_LINES, refusal, trusting
+from belfry_runtime.secret_text import word_in
 from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import BaseEvent, Rejected
 from belfry_schemas.reading import BadCommand, read_fields
@@ -137,7 +138,7 @@ class Desk:
 
     def _locate(self) -> tuple[str, str, str | None]:
         if self._url:
-            if not (token := os.environ.get("BELFRY_TOKEN", "").strip()):
+            if not (token := word_in("BELFRY_TOKEN")):
                 raise BadInput("put the operator's token in BELFRY_TOKEN; on a command line, others could read it")
             return self._url, token, self._flags.ca
         folder = self._folder()

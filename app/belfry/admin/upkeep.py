@@ -1,16 +1,16 @@
 """Commands that look after an exchange: `config check`, `setup` and `rebuild`."""
 
-import os
 from pathlib import Path
 
 from belfry import offline
 from belfry.cli.flags import Where
 from belfry.serving.services import clock_ns_of, open_site, start_postgres
 from belfry_marketdata.channels import check_addresses
-from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect
+from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect, given_dsn
 from belfry_marketdata.logins import Logins
 from belfry_marketdata.schema import migrate
 from belfry_marketdata.service import MarketData
+from belfry_router.centers import password_for
 from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter, record_entry
 from belfry_runtime.config_file import load_config, overrides
 from belfry_runtime.errors import BadInput, Fatal
@@ -18,6 +18,7 @@ from belfry_runtime.gateway import trusting
 from belfry_runtime.listening import tls_context
 from belfry_runtime.log.interface import EXCHANGE, Log
 from belfry_runtime.log.kafka_security import client_options
+from belfry_runtime.secret_text import word_in
 from belfry_schemas.commands import Clock
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.records import Configured, ExchangeRecord, decode_record
@@ -33,12 +34,13 @@ def check_config(path: Path | None) -> str:
     tls_context(config.tls)
     Ports(config.ports, Credentials({}))
     client_options(config.kafka)
+    for variable in ("BELFRY_OPERATOR_TOKEN", "BELFRY_ROUTER_TOKEN"):
+        word_in(variable)
     Logins(config.marketdata)
     check_addresses(config.marketdata, len(config.exchange.units) or config.exchange.partitions or DEFAULT_PARTITIONS)
     for name, center in config.router.centers.items():
         trusting(center.ca)
-        if center.password_variable and not os.environ.get(center.password_variable):
-            raise BadInput(f"`router.centers.{name}`: {center.password_variable} is not set")
+        password_for(name, center)
     counts = (
         f"{len(config.members)} members, {len(config.instruments)} instruments, {len(config.router.centers)} centers"
     )
@@ -47,6 +49,7 @@ def check_config(path: Path | None) -> str:
 
 
 async def setup(where: Where, partitions: int | None, clock: str | None, dsn: str | None) -> str:
+    dsn = given_dsn(dsn)
     async with open_site(where) as site:
         exchange = site.config.exchange
         charter = await found_exchange(
@@ -76,6 +79,7 @@ async def _reinstate(log: Log, file: str) -> bool:
 
 
 async def rebuild(where: Where, dsn: str | None) -> None:
+    dsn = given_dsn(dsn)
     async with open_site(where, read_only=True) as site:
         charter = await read_charter(site.log)
         if charter is None:

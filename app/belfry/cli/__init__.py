@@ -2,10 +2,15 @@
 
 import errno
 import os
+import signal
 import sys
 
 
 def main() -> None:
+    if os.getpid() == 1:
+        # A container's first process never gets a signal that it has no handler for, and the imports take a while.
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(128 + signal.SIGTERM))
+
     from cyclopts import CycloptsError
 
     from belfry.cli.app import app

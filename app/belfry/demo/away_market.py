@@ -1,7 +1,6 @@
 """A simulated trading center: it quotes, and takes the router's orders over FIX."""
 
 import asyncio
-import os
 import random
 import time
 from collections import OrderedDict
@@ -21,6 +20,7 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.fix_link import Link, first_messages, real_time_ms
 from belfry_runtime.gateway import Gateway
 from belfry_runtime.listening import listen, serve_tcp
+from belfry_runtime.secret_text import secret_in
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import AwayQuote, BaseCommand
 from belfry_schemas.prices import CENT, parse_price, price_text
@@ -120,7 +120,7 @@ def _side_in(message: Message) -> str:
 
 
 def away_password() -> str:
-    if password := os.environ.get("BELFRY_AWAY_PASSWORD"):
+    if password := secret_in("BELFRY_AWAY_PASSWORD", "latin-1"):
         return password
     raise BadInput("set BELFRY_AWAY_PASSWORD to the password that the router will log on with")
 

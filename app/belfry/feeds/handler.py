@@ -1,7 +1,6 @@
 """A handler for Multicast PITCH that uses nothing but what Cboe's specification gives any subscriber."""
 
 import asyncio
-import os
 import socket
 import time
 from collections import deque
@@ -23,6 +22,7 @@ from belfry_protocols.channels import Channel
 from belfry_protocols.unit_book import Order, UnitBook
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
+from belfry_runtime.secret_text import word_in
 from belfry_runtime.service import run_together
 from belfry_schemas.osi import canonical
 
@@ -81,7 +81,7 @@ class FeedHandler:
         self._rows = self._own(read_table(Path(channels)) if isinstance(channels, str | Path) else channels)
         if not self._rows:
             raise BadInput(f"there is no multicast PITCH for {self._venue}: [marketdata.pitch.{self._venue}] makes it")
-        password = os.environ.get("BELFRY_FEED_PASSWORD", "") if password is None else password
+        password = word_in("BELFRY_FEED_PASSWORD") if password is None else password
         for name, value, width in (("sub id", sub_id, 4), ("user", user or "", 4), ("password", password, 10)):
             if len(value) > width or not value.isascii():
                 raise BadInput(f"a feed login's {name} has at most {width} ASCII characters")

@@ -1,6 +1,5 @@
 """Finding the channel table, and printing it."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import msgspec
 
 from belfry_protocols.channels import Channel
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.secret_text import word_in
 
 
 def read_table(path: Path) -> list[Channel]:
@@ -30,7 +30,7 @@ def fetch_table(url: str, ca: str | None) -> list[Channel]:
 
     from belfry_runtime.gateway import trusting
 
-    password = os.environ.get("BELFRY_FEED_PASSWORD")
+    password = word_in("BELFRY_FEED_PASSWORD")
     headers = {"Authorization": f"Bearer {password}"} if password else {}
     try:
         response = httpx.get(f"{url.rstrip('/')}/v1/market/channels", headers=headers, verify=trusting(ca))

@@ -1,7 +1,6 @@
 """`belfry feed`: log in to a binary feed, print it, and perhaps record it."""
 
 import asyncio
-import os
 import sys
 import time
 from contextlib import ExitStack, aclosing
@@ -14,6 +13,7 @@ from belfry_protocols.binary import Block, BlockReader, blocks, text
 from belfry_protocols.feeds import readable
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
+from belfry_runtime.secret_text import word_in
 from belfry_schemas.times import SECOND
 
 # What a recording gives as a unit's port, less its number.
@@ -22,7 +22,7 @@ _RECORDED_PORT: Final = 30_000
 
 def login_for(venue: str | None, depth: bool, replay: bool) -> bytes:
     """To PITCH for a venue, and otherwise to Bats One."""
-    who = (text("USER", 4), b"  ", text(os.environ.get("BELFRY_FEED_PASSWORD", ""), 10))
+    who = (text("USER", 4), b"  ", text(word_in("BELFRY_FEED_PASSWORD"), 10))
     if venue is None:
         return blocks(0, 0, [bats_one.LOGIN.pack(text("DPTH" if depth else "SUMM", 4), *who, int(replay))])[0]
     login = pitch.LOGIN.pack(text({"EDGXO": "EDGO"}.get(venue, venue), 4), *who)

@@ -1,7 +1,6 @@
 """Market data for a floor, from a running exchange's Bats One feed."""
 
 import asyncio
-import os
 from collections import defaultdict
 from contextlib import suppress
 from typing import Any, Final
@@ -14,6 +13,7 @@ from belfry_protocols.binary import BlockReader, blocks, text
 from belfry_protocols.feeds import readable
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
+from belfry_runtime.secret_text import word_in
 from belfry_schemas.prices import parse_price
 
 _VENUES: Final = {code.decode(): venue for venue, code in bats_one.CENTERS.items()}
@@ -36,7 +36,7 @@ class LiveFeed:
         host, _, port = address.rpartition(":")
         if not (host and port.isascii() and port.isdigit() and int(port) < 65_536):
             raise BadInput(f"--feed takes a host and a port, such as 127.0.0.1:9002, and not {address!r}")
-        password = text(os.environ.get("BELFRY_FEED_PASSWORD", ""), 10)
+        password = text(word_in("BELFRY_FEED_PASSWORD"), 10)
         product = text("DPTH" if self._floor.listeners["on_depth"] else "SUMM", 4)
         login = blocks(0, 0, [bats_one.LOGIN.pack(product, text("USER", 4), b"  ", password, 0)])[0]
         loop = asyncio.get_running_loop()

@@ -1,6 +1,5 @@
 """Putting each service together from its flags. `belfry up` runs the same pieces in one process."""
 
-import os
 import re
 import time
 from collections.abc import AsyncIterator, Coroutine
@@ -20,8 +19,10 @@ from belfry_runtime.config_file import full_name, load_config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import Log
+from belfry_runtime.secret_text import word_in
 from belfry_runtime.service import run_in_stages, run_together
 from belfry_runtime.snapshots.shelf import Shelf
+from belfry_runtime.stopping import STOP
 from belfry_schemas.records import Charter
 from belfry_schemas.times import parse_time
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from belfry_runtime.health import Watch, Watched
 
 MIN_TOKEN_LENGTH = 16
+_WITH_CLIENTS = ("sequencer", "marketdata")
 logger = structlog.get_logger()
 
 
@@ -47,7 +49,7 @@ class Site:
 
     def token(self, role: str) -> str:
         variable = f"BELFRY_{role.upper()}_TOKEN"
-        token = os.environ.get(variable) or (self.folder.secret(f"{role}_token") if self.folder else "")
+        token = word_in(variable) or (self.folder.secret(f"{role}_token") if self.folder else "")
         if len(token) < MIN_TOKEN_LENGTH:
             raise BadInput(f"set {variable} to a secret of {MIN_TOKEN_LENGTH} or more characters, or give --data DIR")
         return token
@@ -56,6 +58,7 @@ class Site:
 @asynccontextmanager
 async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site]:
     config = load_config(where.config)
+    STOP.limit_s = config.shutdown.limit_s
     log = await open_log(where.kafka, where.data, config.exchange.name, read_only, config.kafka)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(log.close)
@@ -79,13 +82,15 @@ class Health:
         from belfry_runtime.listening import listen
 
         self.watches: list[Watch] = []
-        self._log = site.log
+        self._log, self._drain_s = site.log, site.config.shutdown.drain_s
         self._listener = None if port is None else site.stack.enter_context(listen(host, port, "--health-port"))
 
     async def run(self, work: Coroutine[Any, Any, None], **services: "Watched") -> None:
         from belfry_runtime.health import Watch, serve_health
 
-        self.watches += [Watch(self._log, name, service) for name, service in services.items()]
+        self.watches += [Watch(self._log, name, service, name in _WITH_CLIENTS) for name, service in services.items()]
+        with_clients = [service for name, service in services.items() if name in _WITH_CLIENTS]
+        STOP.drain_s = lambda: self._drain_s if any(each.is_started() for each in with_clients) else 0
         await run_in_stages(work, serve_health(self.watches, self._listener))
 
 
@@ -147,9 +152,10 @@ class SequencerService:
 
 class MarketDataService:
     def __init__(self, site: Site, host: str, flags: Outlets) -> None:
+        from belfry_marketdata.database import given_dsn
         from belfry_runtime.listening import address_of, listen
 
-        self._site, self._host, self._dsn = site, host, flags.postgres
+        self._site, self._host, self._dsn = site, host, given_dsn(flags.postgres)
         self._feed = site.stack.enter_context(listen(host, flags.feed_port, "--feed-port"))
         self._pitch = site.stack.enter_context(listen(host, flags.pitch_port, "--pitch-port"))
         self._server: EmbeddedPostgres | None = None
@@ -255,6 +261,7 @@ async def marketdata(
 ) -> None:
     from litestar import Litestar
 
+    from belfry_runtime.health import probes
     from belfry_runtime.listening import address_of, listen, serve_http, tls_context
 
     index = _index_of(index, count, ordinal)
@@ -271,6 +278,7 @@ async def marketdata(
             endpoints = service.endpoints | {"market_http": f"{'https' if tls else 'http'}://{address_of(http)}"}
             # Apart, so that no client takes one shard's feed for the whole market's.
             site.folder.publish(endpoints if count == 1 else {f"marketdata-{index}": endpoints})
-        app = Litestar([service.market.routes], openapi_config=None, logging_config=None)
+        health = Health(site, host, health_port)
+        app = Litestar([service.market.routes, *probes(health.watches)], openapi_config=None, logging_config=None)
         work = run_in_stages(serve_http(app, http, tls), service.run())
-        await Health(site, host, health_port).run(work, marketdata=service.market)
+        await health.run(work, marketdata=service.market)

@@ -65,6 +65,8 @@ class Log(ABC):
     """Topics of partitions. A partition is a sequence of durable records, numbered from 0 without gaps."""
 
     def __init__(self) -> None:
+        # Whether no part of it has answered for some seconds. Only a log across a network can tell.
+        self.is_down = False
         self._skipped: dict[tuple[str, int], tuple[int, int]] = {}
 
     @abstractmethod

@@ -45,6 +45,8 @@ _DEADLINE_S: Final = 8
 # A send to a leader that has gone waits out this whole time, however soon there is another.
 _SEND_DEADLINE_S: Final = 3.5
 _PATIENCE_S: Final = 30
+# A reader is answered at every poll, so a failure after this much silence is not just one broker's.
+_DOWN_AFTER_S: Final = 2.5
 _POLL_MS: Final = 500
 # A broker that has lost its place in a damaged file says that there is more, and sends nothing. So, for a while, does
 # one that is fetching from remote storage.
@@ -78,6 +80,7 @@ class KafkaLog(Log):
         # A partition's appends go one at a time, and so in order.
         self._turns: defaultdict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._has_clock = False
+        self._heard_s = time.monotonic()
 
     @classmethod
     async def connect(cls, hosts: str, name: str, security: KafkaConfig) -> Self:
@@ -197,6 +200,15 @@ class KafkaLog(Log):
         return int(offset)
 
     async def _ask_patiently(self, name: str, partition: int, request: Any) -> Any:
+        try:
+            answer = await self._ask_the_leader(name, partition, request)
+        except FAILURES:
+            self.is_down = time.monotonic() - self._heard_s > _DOWN_AFTER_S
+            raise
+        self.is_down, self._heard_s = False, time.monotonic()
+        return answer
+
+    async def _ask_the_leader(self, name: str, partition: int, request: Any) -> Any:
         """A new topic, or a leader that hands over in good order, is no failure."""
         async with asyncio.timeout(_SEND_DEADLINE_S):
             for pause_s in (0, 0.05, 0.1, 0.2, 0.4):

@@ -1,12 +1,12 @@
 """TLS and SASL for Kafka's clients."""
 
 import logging
-import os
 import ssl
 from typing import Any
 
 from belfry_runtime.config import KafkaConfig
 from belfry_runtime.errors import BadInput
+from belfry_runtime.secret_text import secret_in
 
 
 def client_options(config: KafkaConfig) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def client_options(config: KafkaConfig) -> dict[str, Any]:
         except OSError as error:
             raise BadInput(f"`kafka.ca`, `kafka.certificate` or `kafka.key` cannot be loaded: {error}") from None
     if config.username:
-        password = os.environ.get(config.password_variable)
+        password = secret_in(config.password_variable)
         if not password:
             raise BadInput(f"`kafka.username` needs a password in {config.password_variable}")
         options["security_protocol"] = f"SASL_{options['security_protocol']}"

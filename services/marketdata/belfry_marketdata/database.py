@@ -1,6 +1,7 @@
 """Connections to Postgres."""
 
 import asyncio
+import os
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Final, TypeVar
 import asyncpg
 
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.secret_text import checked, secret_in, tidy
 
 if TYPE_CHECKING:
     Connection = asyncpg.Connection[asyncpg.Record]
@@ -43,12 +45,20 @@ class WrongStore(Fatal):
     """This database must be neither written nor served. The message has the cure."""
 
 
+def given_dsn(dsn: str | None) -> str | None:
+    """What a flag or a variable gave, tidied."""
+    if password := secret_in("PGPASSWORD"):
+        # asyncpg reads it for itself.
+        os.environ["PGPASSWORD"] = password
+    return dsn and checked(dsn, "the Postgres DSN").strip()
+
+
 def _current(dsn: str) -> str:
     """A file is read for each connection, so that a rotated password needs no restart."""
     if not dsn.startswith(_FILE):
         return dsn
     try:
-        found = Path(dsn.removeprefix(_FILE)).read_text().strip()
+        found = tidy(Path(dsn.removeprefix(_FILE)).read_text("utf-8")).strip()
     except OSError as error:
         raise Fatal(f"cannot read the Postgres DSN from {dsn}: {error.strerror}") from None
     if not found:

@@ -1,7 +1,6 @@
 """Who may use the channels' servers, and how many at once."""
 
 import asyncio
-import os
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from hmac import compare_digest
@@ -12,6 +11,7 @@ from belfry_protocols import pitch
 from belfry_runtime.config import MarketDataConfig
 from belfry_runtime.errors import BadInput
 from belfry_runtime.listening import Handler, client_of
+from belfry_runtime.secret_text import word_in
 
 # On each server.
 CONNECTIONS_PER_ADDRESS: Final = 64
@@ -21,7 +21,7 @@ _CLOSING_S: Final = 0.1
 
 
 def password_in(variable: str | None) -> str:
-    password = os.environ.get(variable or "", "")
+    password = word_in(variable)
     if variable and not 0 < len(password) <= 10:
         raise BadInput(f"set {variable} to a feed password of up to 10 characters, all that a login holds")
     return password

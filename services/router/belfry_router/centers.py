@@ -6,7 +6,6 @@ on, no earlier router can still have an order on its way there.
 """
 
 import asyncio
-import os
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -24,6 +23,7 @@ from belfry_runtime.config import Center
 from belfry_runtime.errors import BadInput
 from belfry_runtime.fix_link import Link, real_time_ms
 from belfry_runtime.gateway import trusting
+from belfry_runtime.secret_text import secret_in
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import SelfHelp
 from belfry_schemas.events import Route
@@ -68,6 +68,13 @@ class Health:
         return None
 
 
+def password_for(name: str, center: Center) -> str:
+    password = secret_in(center.password_variable, "latin-1")
+    if center.password_variable and not password:
+        raise BadInput(f"`router.centers.{name}`: {center.password_variable} is not set")
+    return password
+
+
 class CenterSession:
     def __init__(
         self,
@@ -79,9 +86,7 @@ class CenterSession:
     ) -> None:
         self.name = name
         self._config, self._desk, self._on_report, self._record = config, desk, on_report, record
-        self._password = os.environ.get(config.password_variable or "", "")
-        if config.password_variable and not self._password:
-            raise BadInput(f"`router.centers.{name}`: {config.password_variable} is not set")
+        self._password = password_for(name, config)
         self._link: Link | None = None
         self._announced: Link | None = None
         self._health = Health()

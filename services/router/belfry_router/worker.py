@@ -9,7 +9,7 @@ from typing import Final
 import structlog
 
 from belfry_router import journal, orders
-from belfry_router.centers import CenterSession
+from belfry_router.centers import CenterSession, password_for
 from belfry_router.desk import Report
 from belfry_router.interest import of_interest
 from belfry_router.journal import Entry, JournalRecord, Noted, Recalled, Sent, Told
@@ -68,6 +68,9 @@ class Router:
             metrics.CREDIT_USED.labels(member).set(used / max(1, limit))
 
     async def run(self) -> None:
+        # Now, or a standby would find out only when it was needed.
+        for name, center in self.config.centers.items():
+            password_for(name, center)
         await run_together(self.clock.follow(), self._take_turns())
 
     async def _take_turns(self) -> None:

@@ -22,6 +22,7 @@ from belfry_runtime.accounts.fills import MOST_FILLS, rows_in
 from belfry_runtime.accounts.tickets import Ticket
 from belfry_runtime.gateway import JSON_LINES, SBE
 from belfry_runtime.listening import MAX_MESSAGE_BYTES
+from belfry_runtime.stopping import STOP
 from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.event_readers import AcceptedReader
 from belfry_schemas.packed.to_json import to_json
@@ -187,7 +188,7 @@ async def healthz() -> dict[str, str]:
 
 @get("/readyz")
 async def readyz(request: AnyRequest) -> dict[str, str]:
-    if trouble := sequencer_of(request).trouble():
+    if trouble := "this sequencer is stopping" if STOP.is_asked else sequencer_of(request).trouble():
         raise Denied(503, trouble)
     return {"status": "ready"}
 

@@ -64,7 +64,7 @@ class Lane:
         self._awaited: dict[tuple[str, int, int], tuple[int, list[asyncio.Future[Answered]]]] = {}
 
     def is_silent(self) -> bool:
-        return bool(self._awaited) and time.monotonic() - self._heard > MAX_SILENCE_S
+        return self._log.is_down or (bool(self._awaited) and time.monotonic() - self._heard > MAX_SILENCE_S)
 
     def is_durable(self) -> bool:
         """Whether all that was sent is in the log."""
@@ -76,7 +76,7 @@ class Lane:
             return f"partition {self.partition} is not keeping up"
         if patient or not self.is_silent():
             return ""
-        if self._writing or not self.following.is_set():
+        if self._log.is_down or self._writing or not self.following.is_set():
             return f"the log is not taking partition {self.partition}'s commands"
         return f"partition {self.partition}'s matcher is not answering"
 

@@ -1,11 +1,11 @@
 """The exchange's ports: those in the configuration and those that the operator has made, and who may log on to each."""
 
-import os
 from hmac import compare_digest
 from ipaddress import IPv6Address, ip_address, ip_network
 from typing import Final
 
 from belfry_runtime.errors import BadInput
+from belfry_runtime.secret_text import secret_in
 from belfry_schemas.fields import OPTIONS_VENUES, ROUTER_MEMBER
 from belfry_schemas.ports import Port
 from belfry_schemas.records import ExchangeEntry, PortPassword, PortSet
@@ -159,7 +159,7 @@ def _try_defaults(seat: Seat) -> None:
 
 
 def _password_of(port: Port) -> str:
-    password = os.environ.get(port.password_variable or "", "").strip()
+    password = secret_in(port.password_variable, "latin-1").strip()
     if not password:
         raise ValueError(f"{port.password_variable} is not set")
     if port.protocol == "boe" and (len(password) > BOE_PASSWORD or not password.isascii()):

@@ -16,3 +16,6 @@ def refusal_of(command: NewOrder | Replace | QuoteUpdate, reason: str) -> Refuse
         refusal.command, refusal.request_id = "replace", command.new_id
         refusal.cancel_if_rejected = command.cancel_if_rejected
     return refusal
+
+
+LOG_IS_DOWN: Final = "the log is not answering"

@@ -14,6 +14,7 @@ from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.reading import BadCommand, read_json_list
 from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.controls import Reach
+from belfry_sequencer.refusals import LOG_IS_DOWN
 from belfry_sequencer.sequencer import Sequencer
 
 ANSWER_TIMEOUT_S: Final = 30
@@ -40,6 +41,8 @@ def authenticate(connection: AnyConnection, role: str | None = None) -> Principa
         raise Denied(401, "send a valid token as `Authorization: Bearer TOKEN`")
     if role not in (None, principal.role):
         raise Denied(403, f"this is for the {role} only")
+    if role == "operator" and connection.scope.get("method") != "GET" and sequencer_of(connection).log.is_down:
+        raise Denied(503, f"{LOG_IS_DOWN}; nothing was changed")
     return principal
 
 
@@ -81,11 +84,16 @@ async def answer(
     all_types: bool,
     reach: Reach,
 ) -> bytes:
+    deadline = asyncio.timeout(ANSWER_TIMEOUT_S)
     try:
-        async with asyncio.timeout(ANSWER_TIMEOUT_S):
+        async with deadline:
+            sequencer.deadlines.add(deadline)
             return await sequencer.submit_packed(principal, commands, key, all_types, reach)
     except TimeoutError:
-        raise Denied(504, "no matcher has answered yet; the commands may still take effect") from None
+        cause = LOG_IS_DOWN if sequencer.log.is_down else "no matcher has answered yet"
+        raise Denied(504, f"{cause}; the commands may still take effect") from None
+    finally:
+        sequencer.deadlines.discard(deadline)
 
 
 def packed_from(json: bytes) -> bytes:

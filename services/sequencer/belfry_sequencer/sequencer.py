@@ -84,6 +84,8 @@ class Sequencer:
         self.started = asyncio.Event()
         self.stopping = False
         self.proposer = Proposer(registry, self._send_proposal, file, rehearse)
+        # The deadlines of the requests that await their answers.
+        self.deadlines: set[asyncio.Timeout] = set()
 
     async def run(self) -> None:
         await run_together(self.registry.follow(), self.members.run(), self._start())
@@ -98,6 +100,12 @@ class Sequencer:
         if self.stopping or not self.started.is_set():
             return "this sequencer is stopping" if self.stopping else "the exchange is starting"
         return next(filter(None, (lane.trouble() for lane in self.lanes)), "")
+
+    def stop_waiting(self) -> None:
+        """Tell those that await answers that none is coming soon."""
+        for deadline in self.deadlines:
+            if not deadline.expired():
+                deadline.reschedule(0)
 
     def admits(self, member: str) -> bool:
         """By the configuration. The operator may since have admitted others."""

@@ -27,6 +27,7 @@ from belfry_sequencer.sequencer import Sequencer
 
 # How long a stop waits for the answers that it owes, and then for its sessions to end.
 DRAIN_S: Final = 5
+_LOOK_S: Final = 0.5
 
 
 class Unsent(Struct, array_like=True):
@@ -54,7 +55,7 @@ class Service:
         async def accept() -> None:
             await self._sequencer.started.wait()
             fix, boe = partial(self._connect, self._fix.connect), partial(self._connect, self._boe.connect)
-            await run_together(self._office.run(), serve_fix(fix), serve_boe(boe))
+            await run_together(self._office.run(), self._mind_the_log(), serve_fix(fix), serve_boe(boe))
 
         await run_in_stages(self._drain_at_the_stop(), run_together(serve_http, accept()), self._follow())
 
@@ -76,6 +77,12 @@ class Service:
     async def _connect(self, connect: Connect, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if not self._sequencer.stopping:
             await connect(reader, writer)
+
+    async def _mind_the_log(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_S)
+            if self._sequencer.log.is_down:
+                self._sequencer.stop_waiting()
 
     async def _follow(self) -> None:
         sequencer, journal = self._sequencer, self._journal
@@ -107,7 +114,8 @@ class Service:
             await _for_a_while(
                 lambda: not sequencer.started.is_set() or not any(each.backlog for each in sequencer.lanes)
             )
-            self._office.log_everyone_out("this sequencer is stopping")
+            sequencer.stop_waiting()
+            self._office.close("this sequencer is stopping")
             await _for_a_while(self._office.holder.is_idle)
 
 

@@ -22,6 +22,7 @@ from belfry_schemas.packed.wire import BadRecord, message_end
 from belfry_schemas.records import encoder
 from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.controls import Reach
+from belfry_sequencer.refusals import LOG_IS_DOWN
 from belfry_sequencer.requests import (
     answer,
     as_array,
@@ -81,6 +82,8 @@ class _Stream:
 
     async def positions_at(self, cursor: str | None) -> list[Position]:
         lanes = self.sequencer.lanes
+        if self.sequencer.log.is_down:
+            raise Denied(503, LOG_IS_DOWN)
         for lane in lanes:
             while not lane.level.is_set():
                 if lane.is_silent():

@@ -13,6 +13,7 @@ from belfry_sequencer.boe.connection import Connection
 from belfry_sequencer.entry.journal import Claim, State
 from belfry_sequencer.entry.office import Office
 from belfry_sequencer.entry.seat import Seat
+from belfry_sequencer.refusals import LOG_IS_DOWN
 
 _READ_BYTES: Final = 1 << 16
 logger = structlog.get_logger()
@@ -32,6 +33,9 @@ class Acceptor:
                 return
             login = read_login(first[0])
             seat = self._identify(login, address)
+            if self._sequencer.log.is_down:
+                # Of the statuses, this one tells a client to try again.
+                raise Refusal("B", LOG_IS_DOWN)
 
             def terms(state: State | None) -> Claim:
                 day = self._office.today()

@@ -70,6 +70,11 @@ class Connection:
         # The Logout's reason and text. With no reason, the member has gone.
         self._ending: tuple[str, str] | None = None
         self._is_finished = False
+        # Once the replay is over; and the last order that was refused while the log was down.
+        self._counter: Counter | None = None
+        self._last_turned_away = 0
+        # Such refusals are never replayed, so the journal gets only the first write's worth, for the record.
+        self._unrecorded = b""
         self._heard_s = self._sent_s = time.monotonic()
         self._arrived, self._woken = asyncio.Event(), asyncio.Event()
         hold.is_ending, hold.close = lambda: self._ending is not None or reader.at_eof(), writer.close
@@ -89,8 +94,9 @@ class Connection:
         try:
             async with self._office.visit(self._seat, self._hold.state, self._writer, self, self.end) as counter:
                 await self._replay(counter)
+                self._counter = counter
                 applying, writing = asyncio.create_task(self._apply(counter)), asyncio.create_task(self._write(counter))
-                tasks += [applying, writing]
+                tasks += [applying, writing, asyncio.create_task(self._outlast_the_log())]
                 await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 self.end("", "the connection closed")
                 await asyncio.wait([applying], timeout=PATIENCE_S)
@@ -125,6 +131,8 @@ class Connection:
     async def _read(self) -> None:
         while data := await self._socket_in.read(_READ_BYTES):
             self._take(self._framer.feed(data))
+            if self._sequencer.log.is_down:
+                await self._turn_away()
             while len(self._waiting) > MAX_WAITING:
                 await asyncio.sleep(0.01)
                 self._heard_s = time.monotonic()
@@ -139,9 +147,35 @@ class Connection:
             self.end("!", self._framer.fault)
         self._arrived.set()
 
+    async def _outlast_the_log(self) -> None:
+        """While the log is down, `_write` waits for the journal. What has no number can go without it."""
+        while True:
+            await asyncio.sleep(HEARTBEAT_S / 2)
+            if self._sequencer.log.is_down:
+                await self._turn_away()
+            if time.monotonic() - self._sent_s >= HEARTBEAT_S + 2 * _TICK_S and not self._is_finished:
+                await self._send(framed(messages.SERVER_HEARTBEAT.code, b""))
+
+    async def _turn_away(self) -> None:
+        """Refuse the new orders that are waiting. Anything else, such as a cancel, waits for the log."""
+        orders = [each for each in self._waiting if each.kind == NEW]
+        if not orders or self._early or self._counter is None:
+            return
+        self._waiting, self._last_turned_away = [each for each in self._waiting if each.kind != NEW], orders[-1].seq
+        writer = BoeWriter(self._seat, self._login.return_bits, self._sequencer.disguise, {})
+        for order in orders:
+            writer.write(self._refusal(self._counter, order, self._sequencer.lane_of(order.symbol).trouble()))
+        metrics.REFUSALS.labels(503).inc(len(orders))
+        written = writer.take()
+        if len(self._unrecorded) + len(written) <= BYTES_PER_WRITE:
+            self._unrecorded += written
+        await self._send(written)
+
     async def _apply(self, counter: Counter) -> None:
         while self._waiting or self._ending is None:
             if not self._waiting:
+                if self._last_done < self._last_turned_away:
+                    self._last_done, self._refusals = self._last_turned_away, self._refusals + 1
                 self._arrived.clear()
                 await self._arrived.wait()
                 continue
@@ -251,7 +285,8 @@ class Connection:
         hold, written, refusals = self._hold, self._writer.take(), self._refusals
         units = {unit: last for unit, last in enumerate(self._writer.units[: len(self._sequencer.lanes) + 1]) if last}
         numbers = (hold.state.writes + 1, self._last_done + 1, units)
-        await hold.record(Sent(hold.key, hold.claim, *numbers, written, dict(counter.reported)))
+        told, self._unrecorded = self._unrecorded, b""
+        await hold.record(Sent(hold.key, hold.claim, *numbers, told + written, dict(counter.reported)))
         self._refusals_kept = refusals
         return written
 

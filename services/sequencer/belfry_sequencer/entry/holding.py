@@ -56,6 +56,7 @@ class Holder:
         self._clean_up = clean_up
         # Sessions that a task here is claiming, running or releasing.
         self._holds: dict[Key, Hold] = {}
+        self._excused_until_s = 0.0
 
     def is_idle(self) -> bool:
         return not self._holds
@@ -121,7 +122,11 @@ class Holder:
                 held = {key: state for key, state in journal.states.items() if state.claim}
                 if any(each.sequencer == journal.id or self._is_orphaned(each) for each in held.values()):
                     # Reading this back also shows that any silence is the other's, and not the log's.
+                    asked_s = time.monotonic()
                     await journal.record(None)
+                    if time.monotonic() - asked_s > LEASE_S / 3:
+                        # It was the log's, and the others may be slower to find that it is back.
+                        self._excused_until_s = time.monotonic() + 2 * LEASE_S
                 orphans = {key: task for key, task in orphans.items() if not task.done()}
                 for key, state in held.items():
                     if not state.claim or state.sequencer == journal.id:
@@ -134,4 +139,4 @@ class Holder:
                         orphans[key] = group.create_task(self._take_over(key, state))
 
     def _is_orphaned(self, state: State) -> bool:
-        return self.journal.silence_s(state.sequencer) >= LEASE_S
+        return self.journal.silence_s(state.sequencer) >= LEASE_S and time.monotonic() >= self._excused_until_s

@@ -44,6 +44,7 @@ class Office:
         self._visits: dict[Key, _Visit] = {}
         # By port, so that logging in again does not start the count afresh.
         self._drop_seen_s: dict[Key, float] = {}
+        self._closed = ""
         sequencer.registry.watchers.append(self._on_entry)
 
     def today(self) -> str:
@@ -73,7 +74,9 @@ class Office:
             self._visits.pop(seat.key, None)
             members.detach(seat.member, seat.door)
 
-    def log_everyone_out(self, text: str) -> None:
+    def close(self, text: str) -> None:
+        """Log everyone out, and also anyone whose logon is still under way."""
+        self._closed = text
         for visit in self._visits.values():
             visit.end("A", text)
 
@@ -109,6 +112,8 @@ class Office:
     async def _look_after(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_S)
+            if self._closed:
+                self.close(self._closed)
             for visit in [each for each in self._visits.values() if each.counter.seat.port is not None]:
                 if visit.day < self.today():
                     visit.end("E", "the day has ended")

@@ -11,7 +11,7 @@ from typing import Final, get_args
 from belfry_protocols.fix.codec import Message
 from belfry_runtime import metrics
 from belfry_runtime.accounts.tickets import Ticket
-from belfry_runtime.fix_link import Link
+from belfry_runtime.fix_link import MOST_REFUSED, Link
 from belfry_schemas.fields import PORT, Venue
 from belfry_sequencer.dealing import Request
 from belfry_sequencer.entry.counter import BYTES_PER_WRITE, Answers, Counter
@@ -22,10 +22,9 @@ from belfry_sequencer.entry.seat import Seat
 from belfry_sequencer.fix.acceptor import Admission, Attached, Unwelcome
 from belfry_sequencer.fix.reader import KINDS, Reader
 from belfry_sequencer.fix.writer import FixWriter
+from belfry_sequencer.refusals import LOG_IS_DOWN
 from belfry_sequencer.sequencer import Sequencer, persistently
 
-# So that their refusals fit one write.
-_MOST_REFUSED: Final = 200
 _VENUES: Final[dict[str, Venue]] = {venue: venue for venue in get_args(Venue)} | {"BATS": "BZX", "BYXX": "BYX"}
 
 
@@ -35,6 +34,9 @@ class OrderEntry:
 
     def identify(self, logon: Message, address: str) -> Admission:
         registry, member, password = self._sequencer.registry, logon.get(49), logon.get(554)
+        if self._sequencer.log.is_down:
+            # With no Logout, whose number could not be recorded.
+            raise Unwelcome(LOG_IS_DOWN)
         venue = _VENUES.get(logon.get(56))
         seat = registry.ports.for_fix(member, venue or "", logon.get(50))
         if seat is not None and seat.port is not None:
@@ -73,7 +75,7 @@ class OrderEntry:
         if seat.port is not None:
             link.session.their_sub_id, link.session.beats_when_ready = seat.port.sub_id, True
         async with self._office.visit(seat, state, line.writer, line, lambda _, text: link.end(text)) as counter:
-            link.top_up = counter.top_up
+            link.top_up, link.is_cut_off = counter.top_up, lambda: self._sequencer.log.is_down
             yield partial(line.handle, counter), counter.reported
 
 
@@ -116,11 +118,13 @@ class _Line:
         refusal were lost, the matcher would take the order's resend for a repeat.
         """
         troubles = []
-        for each in reversed(messages[-_MOST_REFUSED:]):
+        for each in reversed(messages[-MOST_REFUSED:]):
             if KINDS.get(each.type) != NEW or "Y" in (each.get(43), each.get(97)):
                 break
             request = self._reader.read(each)
-            if not (trouble := self._sequencer.lane_of(request.symbol).trouble()):
+            # The market has moved on since a stranded order was sent.
+            is_stranded = each.seq <= self._link.last_stranded
+            if not (trouble := LOG_IS_DOWN if is_stranded else self._sequencer.lane_of(request.symbol).trouble()):
                 break
             troubles.append((request, trouble))
         return troubles[::-1]
