@@ -145,9 +145,9 @@ def report(count):
     ):
         old.trade().write(flow)
         new.trade().write(flow)
-        runs = [partial(old.catch_up, server), partial(new.catch_up, server)]
-        released, whole, *shards = medians([*runs, *[partial(new.catch_up, server, index, 2) for index in range(2)]])
-        [live] = medians([partial(with_multicast, hosts, server, flow)])
+        runs = [partial(with_multicast, hosts, server, flow), *[partial(each.catch_up, server) for each in (old, new)]]
+        runs += [partial(new.catch_up, server, index, 2) for index in range(2)]
+        live, released, whole, *shards = medians(runs)
     commands, gain = workloads.length_of(flow), released.seconds / whole.seconds
     result = f"{commands / whole.seconds:,.0f}/s: {gain:.1f} x {commands / released.seconds:,.0f}/s"
     yield "marketdata and Postgres", f"twice the release; {TARGET_RATE:,}/s", result, gain >= 2

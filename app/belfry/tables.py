@@ -156,9 +156,8 @@ def _as_posted(engine: Engine, order: Order) -> Posted:
 
 
 def _best(levels: Levels | None) -> tuple[int | None, ...]:
-    if levels is None or not levels.prices:
-        return None, 0
-    return abs(levels.prices[-1]), levels.sizes[levels.prices[-1]]
+    price, qty = levels.best() if levels else (0, 0)
+    return abs(price) if qty else None, qty
 
 
 class Frames(NamedTuple):

@@ -94,7 +94,7 @@ class Simulation:
 
     def hear_pitch(self, unit, first, messages):
         heard = self.pitch[unit.venue, unit.number]
-        for sequence, (_, message) in enumerate(messages, first):
+        for sequence, message in enumerate(messages, first):
             assert heard.setdefault(sequence, message) == message, "two feeds gave one number to different messages"
 
     async def submit(self, principal, session, number, commands):

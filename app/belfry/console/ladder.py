@@ -39,8 +39,8 @@ def live_ladder(book: SymbolBook | None, listing: Listing | None) -> dict[str, A
     sides: list[Sizes] = [{}, {}]
     for sizes, venues in zip(sides, (book.bids, book.asks) if book else (), strict=False):
         for venue, levels in venues.items():
-            for price in levels.prices[-LEVELS:]:
-                sizes.setdefault(price, {})[venue] = levels.sizes[price]
+            for price, qty in levels.top(LEVELS).items():
+                sizes.setdefault(price, {})[venue] = qty
     return _public(listing, *sides)
 
 

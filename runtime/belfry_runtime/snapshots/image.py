@@ -43,6 +43,9 @@ class Layout:
     # As `Class.attribute`: what belongs to the running process, and is left out.
     transient: tuple[str, ...] = ()
     version: int = 1
+    # Properties that are stored as if they were attributes, and attributes that older images have and nothing needs.
+    properties: tuple[str, ...] = ()
+    retired: tuple[str, ...] = ()
 
     def freeze(self, state: object) -> bytes:
         return msgspec.json.encode(_Freezer(self).image(state))
@@ -116,7 +119,9 @@ def _by_name(kinds: Iterable[type]) -> dict[str, type]:
 def _attributes(layout: Layout, blank: object) -> list[str]:
     # A compiled class has no `__dict__`.
     names = getattr(blank, "__mypyc_attrs__", None) or vars(blank)
-    return sorted(name for name in names if f"{type(blank).__name__}.{name}" not in layout.transient)
+    owner = f"{type(blank).__name__}."
+    properties = [each.removeprefix(owner) for each in layout.properties if each.startswith(owner)]
+    return sorted(name for name in [*names, *properties] if owner + name not in layout.transient)
 
 
 class _Freezer:
@@ -204,7 +209,10 @@ class _Thawer:
         for objects in self._objects.values():
             objects += [self._layout.constants[name] for name in reversed(image.constants)]
         for table, objects in zip(image.tables, runs, strict=True):
-            columns = _columns_decoder.decode(table.columns)
+            stored = _columns_decoder.decode(table.columns)
+            columns = {
+                name: each for name, each in stored.items() if f"{table.kind}.{name}" not in self._layout.retired
+            }
             for name in (
                 () if isinstance(objects[0], Record) else columns.keys() - _attributes(self._layout, objects[0])
             ):

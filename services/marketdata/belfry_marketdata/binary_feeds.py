@@ -25,9 +25,9 @@ SUB_IDS: Final = {"BZX": "BZX", "BYX": "BYX", "EDGA": "EDGA", "EDGX": "EDGX", "B
 _TRADES_A_WRITE: Final = 500
 
 
-def _live_blocks(unit: Unit, first: int, messages: Messages) -> list[bytes]:
+def _live_blocks(unit: Unit, first: int, messages: list[bytes]) -> list[bytes]:
     mappings = blocks(unit.number, 0, unit.fresh_mappings) if unit.fresh_mappings else []
-    return mappings + (blocks(unit.number, first, [message for _, message in messages]) if messages else [])
+    return mappings + (blocks(unit.number, first, messages) if messages else [])
 
 
 def _replay(trades: list[tuple[int, bytes]]) -> Iterator[bytes]:
@@ -101,7 +101,7 @@ class _PitchSession:
         self._second = self._gap_requests = 0
         self._spun: dict[int, int] = {}
 
-    def publish(self, unit: Unit, first: int, messages: Messages) -> None:
+    def publish(self, unit: Unit, first: int, messages: list[bytes]) -> None:
         if self._units[unit.number] is unit:
             self._outbox.put(b"".join(_live_blocks(unit, first, messages)))
 
@@ -171,7 +171,7 @@ async def send_udp(hub: Hub, config: MarketDataConfig) -> None:
         ) from None
     with sending_socket(config) as sender:
 
-        def on_pitch(unit: Unit, first: int, messages: Messages) -> None:
+        def on_pitch(unit: Unit, first: int, messages: list[bytes]) -> None:
             if unit.venue in addresses:
                 send(sender, _live_blocks(unit, first, messages), addresses[unit.venue])
 

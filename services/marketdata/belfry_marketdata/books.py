@@ -233,10 +233,10 @@ class Books:
         shown = self.orders.get(order_id)
         if shown is not None and shown.qty > most:
             qty = shown.qty - most
-            self._take(order_id, qty).unit.reduce(shown, qty)
+            self._take(order_id, shown, qty)
+            shown.unit.reduce(shown, qty)
 
-    def _take(self, order_id: int, qty: int) -> Shown:
-        shown = self.orders[order_id]
+    def _take(self, order_id: int, shown: Shown, qty: int) -> None:
         shown.unit.touch(shown)
         shown.qty -= qty
         shown.levels.change(shown.price, -qty, shown.customer)
@@ -244,7 +244,6 @@ class Books:
         self.changed[shown.book.symbol] = shown.book
         if not shown.qty:
             del self.orders[order_id]
-        return shown
 
     def _forget(self, order_id: i64, leaves: i64) -> None:
         if (self._marks or self._on_ports) and not _or_zero(leaves):
@@ -261,7 +260,8 @@ class Books:
             sides.reverse()
         for order_id, qty in sides:
             if qty:
-                shown = self._take(order_id, qty)
+                shown = self.orders[order_id]
+                self._take(order_id, shown, qty)
                 # When both sides were on display, only one may count toward the volume.
                 if unprinted == traded:
                     unit.executed(shown, qty, price, exec_id)

@@ -173,11 +173,11 @@ class Channels:
             lines = self._own(lines_of(groups, "pitch", unit.number))
             outlets[unit.number] = Outlet(self._sender, unit.number, lines, unit.recall, partial(position, unit))
 
-        def on_pitch(unit: Unit, first: int, messages: Messages) -> None:
+        def on_pitch(unit: Unit, first: int, messages: list[bytes]) -> None:
             if unit.venue == venue and unit.fresh_mappings:
                 outlets[unit.number].publish(0, unit.fresh_mappings)
             if unit.venue == venue and messages:
-                outlets[unit.number].publish(first, [message for _, message in messages])
+                outlets[unit.number].publish(first, messages)
 
         self._hub.pitch_listeners.add(on_pitch)
         return outlets

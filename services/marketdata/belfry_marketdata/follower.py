@@ -43,8 +43,11 @@ LAYOUT: Final = Layout(
     values=(Position,),
     transient=(
         *("Books.disguise", "Books.prints_routed_fills", "Shown.rank"),
+        *("Levels._prices", "Levels._sizes", "Unit.fresh_symbols"),
         *("Unit.is_heard", "Unit.is_spun", "Unit.undo", "Unit.statuses", "Unit._last_rank"),
     ),
+    properties=("Levels.sizes",),
+    retired=("Levels.prices",),
 )
 
 

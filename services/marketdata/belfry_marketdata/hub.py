@@ -45,7 +45,7 @@ class Product:
         if not self.with_depth:
             messages = [each for each in messages if each[1][1] != bats_one.DEPTH.code]
         first, self.next_sequence = self.next_sequence, self.next_sequence + len(messages)
-        self.trades.extend((at, message) for at, (_, message) in enumerate(messages, first) if message[1] in _REPLAYED)
+        self.trades += [(at, message) for at, (_, message) in enumerate(messages, first) if message[1] in _REPLAYED]
         for listener in list(self.listeners) if messages else ():
             listener(first, messages)
 
@@ -79,7 +79,7 @@ class Hub:
         self.cycles = {partition: self._equip(partition) for partition in self.served}
         self.one = BatsOne()
         self.products = {with_depth: Product(with_depth) for with_depth in (False, True)}
-        self.pitch_listeners: set[Callable[[Unit, int, Messages], None]] = set()
+        self.pitch_listeners: set[Callable[[Unit, int, list[bytes]], None]] = set()
         self.book_listeners: set[Callable[[list[SymbolBook]], None]] = set()
         self.news_listeners: set[Callable[[list[News], list[SymbolBook], str, int], None]] = set()
         self.caught_up = asyncio.Event()
@@ -137,7 +137,7 @@ class Hub:
         for unit in books.units.values():
             for listener in list(self.pitch_listeners) if unit.fresh else ():
                 listener(unit, unit.next_sequence - len(unit.fresh), unit.fresh)
-            unit.fresh, unit.fresh_mappings = [], []
+            unit.fresh, unit.fresh_symbols, unit.fresh_mappings = [], [], []
         for book_listener in list(self.book_listeners):
             book_listener(changed)
         for news_listener in list(self.news_listeners):

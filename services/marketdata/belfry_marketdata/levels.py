@@ -1,7 +1,12 @@
 """What the market may know about one symbol: displayed size by venue and price, its sales and its state."""
 
-from bisect import bisect_left, insort
+from bisect import insort
 from typing import Final, final
+
+from librt.vecs import pop, vec
+from mypy_extensions import i64
+
+from belfry_schemas.packed.ascending import inserted, place_of
 
 DEPTH: Final = 5
 # What the time of day lets a symbol do, as Trading Status codes.
@@ -16,23 +21,42 @@ class Levels:
     """One side of one venue. Offers' prices are negated, so the best is always last."""
 
     def __init__(self) -> None:
-        self.prices: list[int] = []
-        self.sizes: dict[int, int] = {}
+        # Side by side in two arrays, since a list or a dict of ints waits for memory at every comparison.
+        self._prices = vec[i64]()
+        self._sizes = vec[i64]()
         self.customer_sizes: dict[int, int] = {}
 
-    def change(self, price: int, qty: int, customer: bool) -> None:
-        before = self.sizes.get(price, 0)
-        if before + qty:
-            self.sizes[price] = before + qty
-            if not before:
-                insort(self.prices, price)
+    def change(self, price: i64, qty: i64, customer: bool) -> None:
+        place = place_of(self._prices, price)
+        if place == len(self._prices) or self._prices[place] != price:
+            self._prices, self._sizes = inserted(self._prices, place, price), inserted(self._sizes, place, qty)
+        elif self._sizes[place] + qty:
+            self._sizes[place] += qty
         else:
-            del self.sizes[price]
-            self.prices.pop(bisect_left(self.prices, price))
+            self._prices, self._sizes = pop(self._prices, place)[0], pop(self._sizes, place)[0]
         if customer:
             self.customer_sizes[price] = self.customer_sizes.get(price, 0) + qty
             if not self.customer_sizes[price]:
                 del self.customer_sizes[price]
+
+    def best(self) -> tuple[int, int]:
+        """Price and size, or zeros."""
+        return (self._prices[-1], self._sizes[-1]) if len(self._prices) else (0, 0)
+
+    def top(self, count: i64) -> dict[int, int]:
+        """The size at each of the best prices."""
+        end: i64 = len(self._prices)
+        return {self._prices[place]: self._sizes[place] for place in range(max(end - count, 0), end)}
+
+    @property
+    def sizes(self) -> dict[int, int]:
+        """As a snapshot has them."""
+        return self.top(len(self._prices))
+
+    @sizes.setter
+    def sizes(self, sizes: dict[int, int]) -> None:
+        prices = sorted(sizes)
+        self._prices, self._sizes = vec[i64](prices), vec[i64]([sizes[price] for price in prices])
 
 
 @final
@@ -83,20 +107,19 @@ class SymbolBook:
 
     def depth(self, buying: bool) -> list[tuple[int, dict[str, int]]]:
         """The five best prices over all venues, each with its size on every venue that has it."""
-        venues = self.bids if buying else self.asks
-        prices = sorted({price for levels in venues.values() for price in levels.prices[-DEPTH:]}, reverse=True)
-        return [
-            (abs(price), {venue: levels.sizes[price] for venue, levels in venues.items() if price in levels.sizes})
-            for price in prices[:DEPTH]
-        ]
+        sizes: dict[int, dict[str, int]] = {}
+        for venue, levels in (self.bids if buying else self.asks).items():
+            for price, qty in levels.top(DEPTH).items():
+                sizes.setdefault(price, {})[venue] = qty
+        return [(abs(price), sizes[price]) for price in sorted(sizes, reverse=True)[:DEPTH]]
 
     def best(self, buying: bool) -> tuple[int, int]:
         """Price and size over all venues, or zeros."""
         best = qty = 0
         for levels in (self.bids if buying else self.asks).values():
-            if levels.prices and (not qty or levels.prices[-1] >= best):
-                price = levels.prices[-1]
-                best, qty = price, levels.sizes[price] + (qty if price == best else 0)
+            price, size = levels.best()
+            if size and (not qty or price >= best):
+                best, qty = price, size + (qty if price == best else 0)
         return abs(best), qty
 
     def last_price(self) -> int:

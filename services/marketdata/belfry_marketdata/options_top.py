@@ -20,10 +20,10 @@ class Top(Struct, tag="top"):
 
 
 def _side(levels: Levels | None) -> tuple[str | None, int, bool]:
-    if levels is None or not levels.prices:
+    price, qty = levels.best() if levels else (0, 0)
+    if levels is None or not qty:
         return None, 0, False
-    price = levels.prices[-1]
-    return price_text(abs(price)), levels.sizes[price], price in levels.customer_sizes
+    return price_text(abs(price)), qty, price in levels.customer_sizes
 
 
 def tops_of(book: SymbolBook) -> list[Top]:

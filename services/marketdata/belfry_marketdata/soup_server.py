@@ -10,7 +10,7 @@ from secrets import token_hex
 from typing import Final
 
 from belfry_marketdata.connections import TextConnection
-from belfry_marketdata.hub import Hub, Messages
+from belfry_marketdata.hub import Hub
 from belfry_marketdata.logins import Logins
 from belfry_marketdata.unit import Unit
 from belfry_protocols import soup
@@ -60,14 +60,14 @@ class SoupServer:
     def _image(self) -> list[bytes]:
         return [soup.sequenced(line) for translator in self._translators.values() for line in translator.image()]
 
-    def _on_pitch(self, unit: Unit, _: int, messages: Messages) -> None:
+    def _on_pitch(self, unit: Unit, _: int, messages: list[bytes]) -> None:
         if unit not in self._translators:
             return
         if self._session.day != self._hub.day:
             left = [soup.sequenced(line) for each in self._translators.values() for line in each.overnight()]
             ended, self._session = self._session, _Session(self._hub.day, left)
             ended.extend([])
-        if packets := self._translate(unit, [message for _, message in messages]):
+        if packets := self._translate(unit, messages):
             self._session.extend(packets)
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

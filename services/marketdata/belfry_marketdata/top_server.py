@@ -22,7 +22,8 @@ _MILLISECOND: Final = 1_000_000
 
 
 def _best(levels: Levels | None) -> top.Level:
-    return (abs(levels.prices[-1]) // FINE, levels.sizes[levels.prices[-1]]) if levels and levels.prices else (0, 0)
+    price, qty = levels.best() if levels else (0, 0)
+    return abs(price) // FINE, qty
 
 
 def _is_stock(book: SymbolBook) -> bool:

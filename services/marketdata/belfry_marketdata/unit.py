@@ -53,9 +53,10 @@ class Unit:
         self.number = number
         self.next_sequence = 1
         self.history: list[bytes] = []
-        # Since they were last taken, each with its symbol. They are kept only if someone is listening.
+        # Since they were last taken, and their symbols. They are kept only if someone is listening.
         self.is_heard = False
-        self.fresh: list[tuple[str, bytes]] = []
+        self.fresh: list[bytes] = []
+        self.fresh_symbols: list[str] = []
         # Options' symbol mappings are not sequenced.
         self.fresh_mappings: list[bytes] = []
         self.orders: dict[int, Shown] = {}
@@ -119,7 +120,8 @@ class Unit:
     def _append(self, symbol: str, message: bytes) -> None:
         self.next_sequence += 1
         if self.is_heard:
-            self.fresh.append((symbol, message))
+            self.fresh.append(message)
+            self.fresh_symbols.append(symbol)
         self.history.append(message)
         if len(self.history) > self.reach + self.reach // 4:
             del self.history[: -self.reach]

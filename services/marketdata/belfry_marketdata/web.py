@@ -181,9 +181,9 @@ class _Subscription:
     def _on_one(self, _: int, messages: Messages) -> None:
         self._put([message for symbol, message in messages if not symbol or symbol in self._symbols])
 
-    def _on_pitch(self, unit: Unit, first: int, messages: Messages) -> None:
+    def _on_pitch(self, unit: Unit, first: int, messages: list[bytes]) -> None:
         if unit.venue == self._venue and not self._symbols.isdisjoint(unit.books):
-            self._on_one(first, messages)
+            self._on_one(first, list(zip(unit.fresh_symbols, messages, strict=True)))
 
     def _on_books(self, books: list[SymbolBook]) -> None:
         for book in books:

@@ -9,8 +9,8 @@ from librt.strings import BytesWriter
 from librt.vecs import vec
 from mypy_extensions import i64
 
-from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_schemas.packed import spans, wire
+from belfry_schemas.packed.ascending import inserted, place_of
 from tests.support import ROOT
 
 PYTHON = runpy.run_path(str(ROOT / "schemas/belfry_schemas/packed/spans.py"))

@@ -67,7 +67,7 @@ class Site:
 
 def told(heard):
     lines = []
-    for number, (_, message) in heard:
+    for number, message in heard:
         fields = readable(message)
         seconds = fields.get("seconds")
         words = [fields["type"], *[str(fields[name]) for name in ("status", "qty") if name in fields]]

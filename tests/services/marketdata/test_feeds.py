@@ -49,10 +49,7 @@ def test_either_feeds_bytes_rebuild_the_displayed_book_after_every_command(seed)
     )
     hub.pitch_listeners.add(
         lambda unit, first, messages: [
-            each.hear(data)
-            for each in subscribers
-            if each.unit is unit
-            for data in blocks(1, first, [m for _, m in messages])
+            each.hear(data) for each in subscribers if each.unit is unit for data in blocks(1, first, messages)
         ]
     )
     hub.products[True].listeners.add(lambda _, messages: [each.apply(m) for _, m in messages for each in ones])

@@ -111,7 +111,7 @@ def test_after_the_last_number_comes_1():
     hub, heard, delivered = Hub(1), [], []
     [unit] = hub.units("BZX")
     unit.next_sequence = LAST - 2
-    hub.pitch_listeners.add(lambda _, first, messages: heard.extend(blocks(1, first, [m for _, m in messages])))
+    hub.pitch_listeners.add(lambda _, first, messages: heard.extend(blocks(1, first, messages)))
     orders = [NewOrder("ZVZZT", "AAAA", f"b{n}", "buy", 100, "10.00") for n in range(4)]
     hub.apply(0, Engine().run(pack_all(orders), DEFAULT_START_NS))
     found, _ = split_blocks(b"".join(heard))
@@ -148,7 +148,7 @@ def test_an_old_marks_image_and_ascii_pitch_agree_with_the_live_feed(seed):
     live, translator, text_book, marks, making = UnitBook(), Translator(), {}, [], []
 
     def hear(source, _, messages):
-        for _, message in messages if source is unit else ():
+        for message in messages if source is unit else ():
             live.apply(message)
             for line in translator.translate(message):
                 said = ascii_pitch.decode(line)[1]

@@ -18,6 +18,8 @@ def listen(hub):
     heard = defaultdict(list)
 
     def on_pitch(unit, first, messages):
+        # The release gives each message with its symbol.
+        messages = zip(unit.fresh_symbols, messages, strict=True) if hasattr(unit, "fresh_symbols") else messages
         heard[unit.venue, unit.number] += [(0, ("", as_released(each))) for each in unit.fresh_mappings]
         heard[unit.venue, unit.number] += enumerate([(symbol, as_released(each)) for symbol, each in messages], first)
 

@@ -11,10 +11,10 @@ from typing import Final, final
 from librt.vecs import pop, vec
 from mypy_extensions import i64, mypyc_attr, u8
 
-from belfry_matcher.engine.state.ascending import inserted, place_of
 from belfry_matcher.engine.state.order import Order
 from belfry_matcher.engine.state.survey import Summary, Survey, Wanted
 from belfry_matcher.engine.state.ticks import NEVER, NO_PRICE
+from belfry_schemas.packed.ascending import inserted, place_of
 
 # A rank is a price with room under it for eight classes.
 _CLASS_BITS: Final = 3
