@@ -9,10 +9,10 @@ from typing import Final
 from belfry_marketdata.connections import BinaryConnection, framed, text_of
 from belfry_marketdata.gap_proxy import LIMITS, MAX_GAP_MESSAGES
 from belfry_marketdata.hub import Hub, Messages
-from belfry_marketdata.logins import is_password
+from belfry_marketdata.images import Image, image_of
+from belfry_marketdata.logins import Logins
 from belfry_marketdata.multicast import send, sending_socket
-from belfry_marketdata.outbox import MAX_BEHIND_BYTES, Outbox
-from belfry_marketdata.pacing import Turns
+from belfry_marketdata.outbox import Outbox
 from belfry_marketdata.unit import Unit
 from belfry_protocols import bats_one, pitch
 from belfry_protocols.binary import LOGIN_RESPONSE, Fields, Layout, blocks, wrapped
@@ -23,6 +23,8 @@ from belfry_runtime.service import run_together
 # The sub id of a PITCH login, which has only four characters.
 SUB_IDS: Final = {"BZX": "BZX", "BYX": "BYX", "EDGA": "EDGA", "EDGX": "EDGX", "BZXO": "BZXO", "EDGO": "EDGXO"}
 _TRADES_A_WRITE: Final = 500
+# That may wait for one subscriber.
+_IMAGES_A_UNIT: Final = 2
 
 
 def _live_blocks(unit: Unit, first: int, messages: list[bytes]) -> list[bytes]:
@@ -36,6 +38,13 @@ def _replay(trades: list[tuple[int, bytes]]) -> Iterator[bytes]:
         yield b"".join([framed(0, at, [message]) for at, message in trades[start : start + _TRADES_A_WRITE]])
 
 
+def _spun(number: int, last: int, image: Image) -> Iterator[bytes]:
+    yield framed(number, 0, [pitch.SPIN_RESPONSE.pack(last, len(image.orders), b"A")])
+    for messages in image.pieces():
+        yield framed(number, 0, messages)
+    yield framed(number, 0, [pitch.SPIN_FINISHED.pack(last)])
+
+
 async def _beat(outbox: Outbox, heartbeat: Callable[[], bytes]) -> None:
     while True:
         await asyncio.sleep(1)
@@ -43,12 +52,12 @@ async def _beat(outbox: Outbox, heartbeat: Callable[[], bytes]) -> None:
 
 
 class Feeds:
-    def __init__(self, hub: Hub, password: str) -> None:
-        self._hub, self._password, self._turns = hub, password, Turns()
+    def __init__(self, hub: Hub, logins: Logins) -> None:
+        self._hub, self._logins = hub, logins
 
     async def _login(self, connection: BinaryConnection, layout: Layout) -> Fields | None:
         login = await connection.login(layout)
-        if login is not None and not is_password(text_of(login["password"]), self._password):
+        if login is not None and not self._logins.knows(text_of(login["password"])):
             await connection.answer_login(b"N")
             return None
         return login
@@ -66,7 +75,7 @@ class Feeds:
         def listener(first: int, messages: Messages) -> None:
             outbox.put(framed(0, first, [message for _, message in messages]))
 
-        async with self._turns.turn():
+        async with self._hub.turns.turn():
             replay = _replay(list(product.trades) if login["next_sequence"] else [])
             complete = bats_one.REPLAY_COMPLETE.pack(wrapped(product.next_sequence - 1))
             outbox.put(framed(0, 0, [*self._hub.one.image(product.with_depth), complete]), True)
@@ -79,10 +88,11 @@ class Feeds:
 
     async def pitch(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         connection = BinaryConnection(reader, writer)
+        connection.outbox = Outbox(self._hub.turns)
         if (login := await self._login(connection, pitch.LOGIN)) is None:
             return
         venue, outbox = SUB_IDS.get(text_of(login["sub_id"]), "BZX"), connection.outbox
-        session = _PitchSession(self._hub, venue, outbox, self._turns)
+        session = _PitchSession(self._hub, venue, outbox)
         outbox.put(framed(0, 0, [LOGIN_RESPONSE.pack(b"A")]) + session.heartbeat())
         # These two users only repair what they take from UDP.
         if text_of(login["user"]) not in ("GAP", "SPIN"):
@@ -95,8 +105,8 @@ class Feeds:
 
 
 class _PitchSession:
-    def __init__(self, hub: Hub, venue: str, outbox: Outbox, turns: Turns) -> None:
-        self._hub, self._outbox, self._turns = hub, outbox, turns
+    def __init__(self, hub: Hub, venue: str, outbox: Outbox) -> None:
+        self._hub, self._outbox = hub, outbox
         self._units = {unit.number: unit for unit in hub.units(venue)}
         self._second = self._gap_requests = 0
         self._spun: dict[int, int] = {}
@@ -118,8 +128,8 @@ class _PitchSession:
         if request := pitch.GAP_REQUEST.read(message):
             self._fill_gap(*[int(request[name]) for name in ("unit", "sequence", "count")])
         elif message[1] == pitch.SPIN_REQUEST.code:
-            is_busy = self._outbox.asked_bytes > MAX_BEHIND_BYTES
-            async with self._turns.turn():
+            is_busy = self._outbox.unmade >= _IMAGES_A_UNIT * len(self._units)
+            async with self._hub.turns.turn():
                 for each in [number] if number else self._units:
                     self._spin(each, is_busy)
 
@@ -149,12 +159,7 @@ class _PitchSession:
             self._outbox.put(framed(number, 0, [refusal]))
             return
         self._spun[number], last = self._second, wrapped(unit.next_sequence - 1)
-        image = unit.image()
-        orders = sum(pitch.LAYOUTS[message[1]].name == "add" for message in image)
-        self._outbox.put(
-            framed(number, 0, [pitch.SPIN_RESPONSE.pack(last, orders, b"A"), *image, pitch.SPIN_FINISHED.pack(last)]),
-            True,
-        )
+        self._outbox.put_slowly(_spun(number, last, image_of(unit)))
 
 
 async def send_udp(hub: Hub, config: MarketDataConfig) -> None:

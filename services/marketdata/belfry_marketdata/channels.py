@@ -15,7 +15,6 @@ from belfry_marketdata.hub import Hub, Messages, Product
 from belfry_marketdata.levels import SUSPENDED
 from belfry_marketdata.logins import Logins, limited
 from belfry_marketdata.multicast import Line, Outlet, sending_socket
-from belfry_marketdata.pacing import Turns
 from belfry_marketdata.soup_server import SoupServer
 from belfry_marketdata.spin_server import SpinServer
 from belfry_marketdata.top_server import TopServer
@@ -138,7 +137,7 @@ class Channels:
 
     async def run(self, tls: ssl.SSLContext | None) -> None:
         """Once the hub has caught up."""
-        hub, config, logins, turns = self._hub, self._config, self._logins, Turns()
+        hub, config, logins, turns = self._hub, self._config, self._logins, self._hub.turns
         work: list[Coroutine[Any, Any, None]] = []
 
         def serve(handle: Handler, *key: Any) -> None:

@@ -11,6 +11,7 @@ from belfry_marketdata.daily_cycle import DailyCycle
 from belfry_marketdata.levels import SymbolBook
 from belfry_marketdata.news import News
 from belfry_marketdata.one import BatsOne
+from belfry_marketdata.pacing import Turns
 from belfry_marketdata.scanning import time_of
 from belfry_marketdata.shard import WHOLE, Shard
 from belfry_marketdata.unit import Unit
@@ -83,6 +84,8 @@ class Hub:
         self.book_listeners: set[Callable[[list[SymbolBook]], None]] = set()
         self.news_listeners: set[Callable[[list[News], list[SymbolBook], str, int], None]] = set()
         self.caught_up = asyncio.Event()
+        # Every subscriber's images share these.
+        self.turns = Turns()
         # For the Postgres writer: each partition's last answer, and the symbols that it has yet to write.
         self.answers = [0] * partitions
         self.unwritten: list[dict[str, SymbolBook]] = [{} for _ in range(partitions)]

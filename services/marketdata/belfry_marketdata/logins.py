@@ -45,6 +45,11 @@ class Logins:
             return is_password(password, self._password)
         return user in self._users and is_password(password, self._users[user][1])
 
+    def knows(self, password: str) -> bool:
+        """For the servers whose login gives its names other meanings. Any password that is configured will do."""
+        known = [each for each in (self._password, *[each for _, each in self._users.values()]) if each]
+        return not known or any(is_password(password, each) for each in known)
+
     def status(self, sub_id: str, user: str, password: str) -> bytes:
         if self._users and all(sub_id != known for known, _ in self._users.values()):
             return b"S"

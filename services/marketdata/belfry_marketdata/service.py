@@ -10,7 +10,7 @@ from belfry_marketdata.channels import Channels
 from belfry_marketdata.database import FAILURES, NO_POSTGRES, OUTAGES, Connection, connect, then_close
 from belfry_marketdata.follower import Follower
 from belfry_marketdata.hub import Hub
-from belfry_marketdata.logins import password_in
+from belfry_marketdata.logins import Logins, password_in
 from belfry_marketdata.mappings import repeat_mappings
 from belfry_marketdata.projection import Projection
 from belfry_marketdata.schema import empty, migrate
@@ -34,6 +34,7 @@ class MarketData:
     ) -> None:
         self._shelf, self._config = shelf, config
         self._password = password_in(config.password_variable)
+        self._logins = Logins(config)
         charter = shelf.charter
         self.hub = Hub(charter.partitions, shard, charter.id, config.has_daily_cycle(), charter.edition > FIRST_EDITION)
         self.hub.roots.units = charter.units
@@ -64,7 +65,7 @@ class MarketData:
     async def run(self, feed: socket.socket, pitch: socket.socket, tls: ssl.SSLContext | None) -> None:
         async def publish() -> None:
             await self.hub.caught_up.wait()
-            feeds = Feeds(self.hub, self._password)
+            feeds = Feeds(self.hub, self._logins)
             udp = [send_udp(self.hub, self._config)] if self._config.udp else []
             channels = [self._channels.run(tls)] if self._channels else []
             servers = [serve_tcp(feeds.bats_one, feed, tls), serve_tcp(feeds.pitch, pitch, tls)]

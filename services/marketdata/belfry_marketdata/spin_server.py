@@ -12,6 +12,7 @@ from operator import itemgetter
 from typing import Final, TypeVar
 
 from belfry_marketdata.connections import BinaryConnection, framed
+from belfry_marketdata.images import ORDERS_A_TURN
 from belfry_marketdata.pacing import Turns
 from belfry_marketdata.unit import Unit
 from belfry_protocols import pitch
@@ -19,7 +20,6 @@ from belfry_protocols.binary import unwrapped, wrapped
 from belfry_runtime.service import run_together
 
 IMAGES_KEPT: Final = 10
-_ORDERS_A_TURN: Final = 2000
 # Where Trading Status has its letter and its Reg SHO digit, and what a handler takes them to be until it is told.
 _STATUS: Final = slice(14, 16)
 _ASSUMED: Final = b"S0"
@@ -62,7 +62,7 @@ class Mark:
 
 
 def _pieces(items: list[Item]) -> Iterator[list[Item]]:
-    return (items[start : start + _ORDERS_A_TURN] for start in range(0, len(items), _ORDERS_A_TURN))
+    return (items[start : start + ORDERS_A_TURN] for start in range(0, len(items), ORDERS_A_TURN))
 
 
 class SpinServer:

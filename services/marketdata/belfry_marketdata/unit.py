@@ -160,15 +160,7 @@ class Unit:
         self._emit(shown.book, self.add_message(shown))
 
     def add_message(self, shown: Shown) -> bytes:
-        name, price, side = shown.book.wire_name, abs(shown.price), b"B" if shown.price > 0 else b"S"
-        if len(name) > 6 or shown.mpid or shown.customer:
-            customer = b"C" if shown.customer else b"N" if shown.book.is_option else b" "
-            terms = (side, shown.qty, text(name, 8), price // FINE, _DISPLAYED, text(shown.mpid, 4), customer)
-            client_id = b"    " if shown.book.is_option else b""
-            return pitch.ADD_EXPANDED.pack(self.offset, shown.id, *terms, tail=client_id)
-        if _is_short(price, shown.qty):
-            return add_short(self.offset, shown.id, side, shown.qty, name, price // COARSE, _DISPLAYED)
-        return pitch.ADD_LONG.pack(self.offset, shown.id, side, shown.qty, text(name, 6), price // FINE, _DISPLAYED)
+        return add_order(shown, self.offset, shown.price, shown.qty)
 
     def modify(self, shown: Shown) -> None:
         """The order goes to the back of its queue, in an image as in a handler's book."""
@@ -232,19 +224,32 @@ class Unit:
             prices = (wire_price(event.indicative_price), wire_price(event.auction_only_price))
             self._emit(book, pitch.AUCTION_UPDATE.pack(*about, wire_price(event.reference_price), *sizes, *prices))
 
-    def image(self, symbol: str | None = None) -> list[bytes]:
+    def image(self) -> list[bytes]:
         """What a handler needs in order to go on from `next_sequence`."""
-        books = [book for book in self.books.values() if book.wire_name and symbol in (None, book.symbol)]
-        orders = [each for each in self.orders.values() if each.book.wire_name and symbol in (None, each.book.symbol)]
+        orders = [self.add_message(each) for each in self.orders.values() if each.book.wire_name]
+        return self.image_head(list(self.books.values())) + orders
+
+    def image_head(self, books: list[SymbolBook]) -> list[bytes]:
         return [
             pitch.TIME.pack(max(0, self.second)),
-            *[mapping(book) for book in books if book.is_option],
-            *[self._status(book) for book in books],
-            *[self.add_message(shown) for shown in orders],
+            *[mapping(book) for book in books if book.wire_name and book.is_option],
+            *[self._status(book) for book in books if book.wire_name],
         ]
 
     def recall(self, sequence: int, count: int) -> list[bytes] | None:
         return recall(self.history, self.next_sequence, sequence, count)
+
+
+def add_order(shown: Shown, offset: int, signed_price: int, qty: int) -> bytes:
+    name, price, side = shown.book.wire_name, abs(signed_price), b"B" if signed_price > 0 else b"S"
+    if len(name) > 6 or shown.mpid or shown.customer:
+        customer = b"C" if shown.customer else b"N" if shown.book.is_option else b" "
+        terms = (side, qty, text(name, 8), price // FINE, _DISPLAYED, text(shown.mpid, 4), customer)
+        client_id = b"    " if shown.book.is_option else b""
+        return pitch.ADD_EXPANDED.pack(offset, shown.id, *terms, tail=client_id)
+    if _is_short(price, qty):
+        return add_short(offset, shown.id, side, qty, name, price // COARSE, _DISPLAYED)
+    return pitch.ADD_LONG.pack(offset, shown.id, side, qty, text(name, 6), price // FINE, _DISPLAYED)
 
 
 def recall(history: list[bytes], next_sequence: int, sequence: int, count: int) -> list[bytes] | None:

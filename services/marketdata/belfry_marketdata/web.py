@@ -2,6 +2,8 @@
 
 import asyncio
 import re
+from collections import ChainMap
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from hmac import compare_digest
 from typing import Any, Final
@@ -13,6 +15,7 @@ from litestar.exceptions import HTTPException, WebSocketDisconnect
 
 from belfry_marketdata.database import FAILURES, connect
 from belfry_marketdata.hub import Hub, Messages
+from belfry_marketdata.images import images_by_symbol
 from belfry_marketdata.levels import SymbolBook
 from belfry_marketdata.options_top import TopQueue, tops_of
 from belfry_marketdata.outbox import Outbox
@@ -136,6 +139,15 @@ def market_routes(hub: Hub, projection: Projection | None, dsn: str, password: s
     return Router("/v1/market", route_handlers=[quote, depth, trades, bars, channels, stream], guards=[admit])
 
 
+def _as_one_list(pieces: Iterable[list[bytes]]) -> Iterator[bytes]:
+    """Nothing until the last piece has been made."""
+    items = []
+    for messages in filter(None, pieces):
+        items.append(encoder.encode([readable(message) for message in messages])[1:-1])
+        yield b""
+    yield b"[" + b",".join(items) + b"]"
+
+
 class _Subscription:
     """Each WebSocket message is a JSON list of feed messages. The first is an image."""
 
@@ -144,7 +156,7 @@ class _Subscription:
         self._socket = socket
         self._symbols = {canonical(symbol) for symbol in socket.query_params.getall("symbol", [])}
         self._venue = socket.query_params.get("venue", "BZX").upper()
-        self._outbox = Outbox()
+        self._outbox = Outbox(hub.turns)
         self._tops = TopQueue()
         self._tops_ready = asyncio.Event()
 
@@ -159,24 +171,30 @@ class _Subscription:
                 await self._socket.close(4421, trouble)
                 return
         with ExitStack() as stack:
-            if feed == "options_top":
-                hub.book_listeners.add(self._on_books)
-                stack.callback(hub.book_listeners.discard, self._on_books)
-                self._on_books([book for books in hub.partitions for book in books.symbols.values()])
-            elif feed == "pitch":
-                hub.pitch_listeners.add(self._on_pitch)
-                stack.callback(hub.pitch_listeners.discard, self._on_pitch)
-                units = [(symbol, unit) for symbol in sorted(self._symbols) for unit in hub.units(self._venue)]
-                self._put([each for symbol, unit in units if symbol in unit.books for each in unit.image(symbol)], True)
-            else:
-                hub.products[True].listeners.add(self._on_one)
-                stack.callback(hub.products[True].listeners.discard, self._on_one)
-                self._put([each for symbol in sorted(self._symbols) for each in hub.one.image(True, symbol)], True)
+            async with hub.turns.turn():
+                self._subscribe(feed, stack)
             await run_together(self._write_tops() if feed == "options_top" else self._write(), self._until_closed())
 
-    def _put(self, messages: list[bytes], is_image: bool = False) -> None:
-        if messages or is_image:
-            self._outbox.put(encoder.encode([readable(message) for message in messages]), is_image)
+    def _subscribe(self, feed: str, stack: ExitStack) -> None:
+        hub, symbols = self._hub, sorted(self._symbols)
+        if feed == "options_top":
+            hub.book_listeners.add(self._on_books)
+            stack.callback(hub.book_listeners.discard, self._on_books)
+            self._on_books([book for books in hub.partitions for book in books.symbols.values()])
+        elif feed == "pitch":
+            hub.pitch_listeners.add(self._on_pitch)
+            stack.callback(hub.pitch_listeners.discard, self._on_pitch)
+            found = ChainMap(*[images_by_symbol(unit, self._symbols) for unit in hub.units(self._venue)])
+            pieces = (piece for symbol in symbols if symbol in found for piece in found[symbol].pieces())
+            self._outbox.put_slowly(_as_one_list(pieces))
+        else:
+            hub.products[True].listeners.add(self._on_one)
+            stack.callback(hub.products[True].listeners.discard, self._on_one)
+            self._outbox.put_slowly(_as_one_list([hub.one.image(True, symbol) for symbol in symbols]))
+
+    def _put(self, messages: list[bytes]) -> None:
+        if messages:
+            self._outbox.put(encoder.encode([readable(message) for message in messages]))
 
     def _on_one(self, _: int, messages: Messages) -> None:
         self._put([message for symbol, message in messages if not symbol or symbol in self._symbols])

@@ -167,7 +167,8 @@ def test_a_spin_is_of_the_number_that_was_advertised(exchange):
 
 def test_bats_one_by_multicast_is_numbered_as_over_tcp(exchange):
     row = channel(exchange, "bats_one_premium")
-    with Group(row["address"]) as live, Group(row["gap"]) as gap, Subscriber(row["spin"], one_login(b"DPTH")) as tcp:
+    premium = one_login(b"DPTH", password=PASSWORD.encode())
+    with Group(row["address"]) as live, Group(row["gap"]) as gap, Subscriber(row["spin"], premium) as tcp:
         tcp.until(0xA1)
         exchange.post([order(side, side, 100, "10.00", symbol="BOTH") for side in ("buy", "sell")])
         unit, sequence, trade = live.until(0xA9)[-1]
@@ -281,7 +282,10 @@ def test_the_handler_and_the_commands(exchange, tmp_path, monkeypatch):
 def test_nonsense_and_crowds_cost_only_their_own_connections(exchange):
     chance, row = random.Random(0), channel(exchange, "pitch", unit=1)
     servers = [(row["proxy"], block(0, login("FUZZ"))), (row["spin"], block(0, login("FUZZ")))]
-    servers += [(exchange.endpoints["feed"], block(0, one_login())), (exchange.endpoints["pitch"], block(0, login("")))]
+    servers += [
+        (exchange.endpoints["feed"], block(0, one_login(password=PASSWORD.encode()))),
+        (exchange.endpoints["pitch"], block(0, login(""))),
+    ]
     servers += [(channel(exchange, "top")["address"], f"LFUZZ  {PASSWORD}Y\n".encode())]
     servers += [(channel(exchange, "ascii_pitch")["address"], f"{soup_login(sequence=1)}\n".encode())]
     for address, greeting in servers * 30:

@@ -3,14 +3,18 @@
 import random
 from collections import Counter
 
+import msgspec
 import pytest
 
 from belfry_marketdata.hub import Hub
+from belfry_marketdata.images import ORDERS_A_TURN, image_of
+from belfry_marketdata.logins import Logins
 from belfry_marketdata.outbox import MAX_BEHIND_BYTES, Outbox, TooSlow
 from belfry_matcher.engine.core import Engine
 from belfry_protocols import pcap, pitch
 from belfry_protocols.binary import BlockReader, blocks
 from belfry_protocols.feeds import readable
+from belfry_runtime.config import MarketDataConfig
 from belfry_schemas.commands import AwayQuote, BookQuery, NewOrder
 from belfry_schemas.events import Trade
 from belfry_schemas.packed.structs import pack_all
@@ -143,3 +147,27 @@ async def test_a_subscriber_that_falls_too_far_behind_is_cut_off():
     outbox.put(b"x")
     with pytest.raises(TooSlow):
         await outbox.take()
+
+
+async def test_an_image_that_is_made_slowly_is_of_the_moment_when_it_was_asked_for():
+    engine, hub = Engine(), Hub(1)
+    [unit], outbox = hub.units("BZX"), Outbox(hub.turns)
+    orders = [NewOrder(SYMBOL, "AAAA", f"b{n}", "buy", 100, "10.00") for n in range(ORDERS_A_TURN + 1)]
+    hub.apply(0, engine.run(pack_all(orders), DEFAULT_START_NS))
+    wanted = unit.image()
+    outbox.put_slowly(b"".join(piece) for piece in image_of(unit).pieces())
+    outbox.put(b"live")
+    taken = [await outbox.take()]
+    hub.apply(0, engine.run(pack_all([NewOrder(SYMBOL, "BBBB", "s", "sell", 150, "10.00")]), DEFAULT_START_NS + 5))
+    taken += [await outbox.take() for _ in range(3)]
+    assert b"".join(taken) == b"".join([*wanted, b"live"])
+    assert unit.image() != wanted
+    assert outbox.unmade == 0
+
+
+def test_naming_logins_closes_the_two_plain_servers_to_strangers(monkeypatch):
+    monkeypatch.setenv("ACME_FEED", "secret")
+    named = {"logins": [{"sub_id": "0001", "user": "ACME", "password_variable": "ACME_FEED"}]}
+    logins = Logins(msgspec.convert(named, MarketDataConfig))
+    assert [logins.knows(each) for each in ("secret", "", "other")] == [True, False, False]
+    assert Logins(MarketDataConfig()).knows("anything")
