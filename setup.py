@@ -47,6 +47,8 @@ def extensions() -> list[Extension]:
     if not BUILDING & set(sys.argv) or os.environ.get("BELFRY_COMPILE") == "0":
         return []
     if not can_compile():
+        if os.environ.get("BELFRY_COMPILE") == "1":
+            sys.exit("belfry: compiling needs a C compiler and Python's headers; install them, or set BELFRY_COMPILE=0")
         print("belfry: no C compiler or Python headers, so the engine will run interpreted", file=sys.stderr)
         return []
     from mypyc.build import mypycify

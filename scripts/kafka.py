@@ -1,48 +1,20 @@
 #!/usr/bin/env python3
-"""Run a real single-broker Apache Kafka on loopback, from its Maven artifacts. Needs Java 17 and Maven.
+"""Run a real single-broker Apache Kafka on loopback, from its Maven artifacts.
 
     scripts/kafka.py [--port 9092] [--data DIR] [--set NAME=VALUE]...
 
-The jars are fetched once, into ~/.cache/belfry. One broker does not sync its writes, so use it for
-development and tests only.
+The jars, and Java if there is none, are fetched once, into ~/.cache/belfry. One broker does not sync its writes, so
+use it for development and tests only.
 """
 
 import argparse
 import base64
 import os
-import shutil
 import socket
 import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
-VERSION = "4.4.0"
-POM = f"""<project>
-  <modelVersion>4.0.0</modelVersion>
-  <groupId>belfry</groupId><artifactId>kafka</artifactId><version>1</version>
-  <dependencies>
-    <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{VERSION}</version>
-    </dependency>
-    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version></dependency>
-  </dependencies>
-</project>"""
-
-
-def jars() -> Path:
-    for tool in ("java", "mvn"):
-        if shutil.which(tool) is None:
-            sys.exit(f"Kafka needs `{tool}`: install Java 17 and Maven (on Debian, default-jre-headless and maven)")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "belfry" / f"kafka-{VERSION}"
-    if not home.exists():
-        home.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=home.parent) as draft:
-            Path(draft, "pom.xml").write_text(POM)
-            goal = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0:copy-dependencies"
-            subprocess.run(["mvn", "-B", "-q", goal, "-DoutputDirectory=libs"], cwd=draft, check=True)
-            Path(draft, "libs").rename(home)
-    return home
+from tools import get_or_exit
 
 
 def free_port() -> int:
@@ -61,10 +33,11 @@ def main() -> None:
     parser.add_argument("--cluster-id", default=base64.urlsafe_b64encode(os.urandom(16)).decode().rstrip("="))
     parser.add_argument("--scram-user", help="with the password in BELFRY_KAFKA_PASSWORD, for a SASL listener")
     args = parser.parse_args()
-    java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{jars()}/*"]
+    jars = get_or_exit("kafka")
     if args.fetch_only:
-        print(jars())
+        print(jars)
         return
+    java = [str(get_or_exit("java")), "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{jars}/*"]
     args.data.mkdir(mode=0o700, parents=True, exist_ok=True)
     controller = f"127.0.0.1:{free_port()}"
     settings = {
@@ -86,7 +59,7 @@ def main() -> None:
             formatter += ["--add-scram", f"SCRAM-SHA-512=[name={args.scram_user},password={password}]"]
         subprocess.run([*java, *formatter], check=True)
     # The broker takes this process's place, so a signal to it is a signal to Kafka.
-    os.execvp("java", [*java, "kafka.Kafka", str(properties)])
+    os.execv(java[0], [*java, "kafka.Kafka", str(properties)])
 
 
 if __name__ == "__main__":

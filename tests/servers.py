@@ -5,7 +5,6 @@ BELFRY_SERVERS=containers or =local insists on one. BELFRY_KAFKA_IMAGE and BELFR
 
 import asyncio
 import os
-import shutil
 import signal
 import sys
 from contextlib import closing, contextmanager, suppress
@@ -18,7 +17,7 @@ from testcontainers.core.container import DockerContainer
 
 from belfry_marketdata.database import OUTAGES
 from belfry_marketdata.embedded import EmbeddedPostgres
-from tests.support import ROOT, Process, eventually, free_port, query, require
+from tests.support import ROOT, Process, eventually, free_port, query, tool
 
 KAFKA_IMAGE = os.environ.get("BELFRY_KAFKA_IMAGE", "docker.io/apache/kafka:4.4.0")
 POSTGRES_IMAGE = os.environ.get("BELFRY_POSTGRES_IMAGE", "docker.io/library/postgres:16")
@@ -39,7 +38,7 @@ def in_containers():
 
 @contextmanager
 def local_kafka(folder, port, *flags):
-    require(shutil.which("java") and shutil.which("mvn"), "Kafka needs Java 17 and Maven, or a container engine")
+    tool("java"), tool("kafka")
     script = ROOT / "scripts/kafka.py"
     broker = Process(folder / "kafka.log", sys.executable, script, "--port", port, "--data", folder, *flags)
     try:

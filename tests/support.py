@@ -15,8 +15,9 @@ import asyncpg
 import httpx
 import pytest
 
-ROOT = Path(__file__).parents[1]
-SHARED = Path(os.environ.get("BELFRY_SHARED", ROOT.parent / "shared"))
+from scripts import tools
+
+ROOT, SHARED = tools.ROOT, tools.SHARED
 BELFRY = str(Path(sys.executable).with_name("belfry"))
 PORT_FLAGS = ("--http-port", "--fix-port", "--feed-port", "--pitch-port")
 CLOCK = "2016-06-01T10:00:00"
@@ -162,3 +163,10 @@ def require(is_there, what):
     if not is_there:
         assert not os.environ.get("CI"), what
         pytest.skip(what)
+
+
+def tool(name):
+    """The path of one of scripts/tools.py's. No test fetches anything."""
+    found = tools.find(name)
+    require(found, f"{name} is not here; `make tools` fetches it")
+    return found

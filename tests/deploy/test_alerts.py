@@ -1,17 +1,12 @@
 """Every alert, firing and quiet, in Prometheus's own rule tester."""
 
-import os
-import shutil
 import subprocess
-from pathlib import Path
 
 import yaml
 
-from tests.support import ROOT, require
+from tests.support import ROOT, tool
 
 RULES = ROOT / "deploy/chart/files/alerts.yaml"
-CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "belfry/bin"
-PROMTOOL = shutil.which("promtool") or shutil.which("promtool", path=CACHE)
 # A value a minute, for the half hour until the alerts are looked at. A service that dies leaves no series at all.
 ON, OFF, RISING, DIES = "1+0x30", "0+0x30", "0+60x30", "1+0x5 stale"
 READY = {f'belfry_ready{{reader="{name}"}}': ON for name in ("sequencer", "matcher")}
@@ -53,10 +48,10 @@ def case(alert, series, fires):
 
 
 def test_each_alert_fires_when_it_should_and_only_then(tmp_path):
-    require(PROMTOOL, "promtool is not here; scripts/promtool.sh fetches it")
+    promtool = tool("promtool")
     [group] = yaml.safe_load(RULES.read_text())["groups"]
     assert {rule["alert"] for rule in group["rules"]} == set(CASES)
     tests = [case(alert, series, place > 0) for alert, sets in CASES.items() for place, series in enumerate(sets)]
     (tmp_path / "tests.yaml").write_text(yaml.safe_dump({"rule_files": [str(RULES)], "tests": tests}))
-    done = subprocess.run([PROMTOOL, "test", "rules", tmp_path / "tests.yaml"], capture_output=True, text=True)
+    done = subprocess.run([promtool, "test", "rules", tmp_path / "tests.yaml"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

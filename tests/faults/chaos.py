@@ -30,6 +30,7 @@ from belfry_runtime.log import open_log
 from belfry_runtime.service import configure_logging
 from belfry_schemas.commands import RiskLimits
 from belfry_schemas.records import encoder
+from scripts.tools import get_or_exit
 from tests.faults.checker import Evidence, judge
 from tests.faults.hosts import Hosts, make_hosts
 from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader, in_turn
@@ -346,9 +347,8 @@ def main():
     if os.geteuid():
         sys.exit("this makes network namespaces, and so needs root")
     if args.hosts is None:
-        subprocess.run(
-            [sys.executable, ROOT / "scripts/kafka.py", "--fetch-only"], check=True, stdout=subprocess.DEVNULL
-        )
+        # Inside the namespaces there is no network to fetch them over.
+        get_or_exit("java"), get_or_exit("kafka")
         with make_hosts() as hosts:
             again = [sys.executable, "-m", "tests.faults.chaos", *sys.argv[1:], "--hosts", hosts.prefix]
             sys.exit(subprocess.run([*hosts.on("hub"), *again], check=False).returncode)

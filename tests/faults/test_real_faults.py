@@ -9,17 +9,18 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from tests.support import ROOT, belfry, json_lines, order, require
+from tests.support import ROOT, belfry, json_lines, order, require, tool
 from tests.system.replicas import Replicas
 
 
 @pytest.fixture(autouse=True)
 def root():
-    require(os.geteuid() == 0 and shutil.which("ip") and shutil.which("java"), "this needs root, iproute2 and Java")
+    require(os.geteuid() == 0 and shutil.which("ip"), "this needs root and iproute2")
 
 
 @pytest.mark.timeout(700)
 def test_a_short_chaos_run_loses_nothing():
+    tool("java"), tool("kafka")
     done = subprocess.run([sys.executable, "-m", "tests.faults.chaos"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-5000:]
     assert "6 faults" in done.stdout

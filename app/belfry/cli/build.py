@@ -10,7 +10,9 @@ def is_compiled() -> bool:
 
 
 def build_note() -> str:
-    return "compiled engine" if is_compiled() else "interpreted engine, several times slower than a compiled one"
+    if is_compiled():
+        return "compiled engine"
+    return "interpreted engine; `make compiled`, or pip with a C compiler, builds one several times faster"
 
 
 def version_text() -> str:

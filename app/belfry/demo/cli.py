@@ -1,11 +1,20 @@
-"""The commands that give a running exchange simulated company."""
+"""The commands that give a newcomer example files, and a running exchange simulated company."""
 
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from belfry.cli.flags import Conditions, Host, Reach
-from belfry.cli.menu import CONNECTING
+from belfry.cli.menu import CONNECTING, STARTING
+
+
+@STARTING.command("belfry examples")
+def examples(folder: Annotated[Path, Parameter(help="Where the copies go.")] = Path("examples"), /) -> None:
+    """Copy the manual's example files into a folder, and print their names."""
+    from belfry.demo.examples import copy_examples
+
+    print(*copy_examples(folder), sep="\n")
 
 
 @CONNECTING.command("belfry demo --data belfry-data")

@@ -1,9 +1,8 @@
-import shutil
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support import require
+from tests.support import tool
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
@@ -11,8 +10,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 @contextmanager
 def chromium():
     """Yields a page, and fails afterwards if it met an error or asked another host for anything."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    require(path, "this needs Chromium on PATH")
+    path = tool("chromium")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=QUIET) as browser:
         page, faults = browser.new_page(viewport={"width": 1600, "height": 960}), []

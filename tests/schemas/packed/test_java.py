@@ -1,6 +1,5 @@
 """A decoder that sbe-tool makes from the schema reads what Python packed."""
 
-import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -14,7 +13,7 @@ from msgspec.structs import asdict
 
 from belfry_schemas.packed.structs import pack_all
 from tests.schemas.packed.samples import HUGE_AMOUNTS, KINDS, SPELLED_PRICES, TIMES_KEPT_AS_TEXT, fields_of, samples
-from tests.support import ROOT, json_lines, require
+from tests.support import ROOT, json_lines, tool
 
 SCHEMA = ROOT / "schemas/sbe/belfry.xml"
 MESSAGES = {each.get("name"): each for each in ElementTree.parse(SCHEMA).findall("{*}message")}
@@ -31,14 +30,14 @@ def output(*command, stdin=b""):
 
 @pytest.fixture(scope="module")
 def read_by_java(tmp_path_factory):
-    require(all(map(shutil.which, ["java", "javac", "mvn"])), "sbe-tool needs a Java 17 JDK and Maven")
+    java, jars = tool("java"), tool("sbe-tool")
     folder, script = tmp_path_factory.mktemp("java"), ROOT / "scripts/sbe.py"
-    path = f"{folder}:{output(sys.executable, script, '--fetch-only').decode().strip()}/*"
+    path = f"{folder}:{jars}/*"
     output(sys.executable, script, folder)
     sources = [*folder.rglob("*.java"), Path(__file__).with_name("Dump.java")]
-    output("javac", *[f"-J{each}" for each in QUICK], "-proc:none", "-cp", path, "-d", folder, *sources)
+    output(java.with_name("javac"), *[f"-J{each}" for each in QUICK], "-proc:none", "-cp", path, "-d", folder, *sources)
     packed = pack_all([each for kind in KINDS for each in samples(kind)])
-    return json_lines(output("java", *QUICK, "-cp", path, "Dump", SCHEMA, stdin=packed))
+    return json_lines(output(java, *QUICK, "-cp", path, "Dump", SCHEMA, stdin=packed))
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
