@@ -196,6 +196,12 @@ class ShutdownConfig(Section):
             raise ValueError("`limit_s` includes `drain_s`, so it must be longer")
 
 
+class DiskConfig(Section):
+    """The embedded log's."""
+
+    reserve_mb: Annotated[int, Meta(ge=0)] = 32
+
+
 class Tls(Section):
     """PEM files. With them, every listener speaks TLS."""
 
@@ -209,6 +215,7 @@ class Config(Section):
     kafka: KafkaConfig = field(default_factory=KafkaConfig)
     snapshots: SnapshotConfig = field(default_factory=SnapshotConfig)
     shutdown: ShutdownConfig = field(default_factory=ShutdownConfig)
+    disk: DiskConfig = field(default_factory=DiskConfig)
     tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)

@@ -85,6 +85,8 @@ class Watch:
             self._unanswered_s = time.monotonic()
         self._asking_s = None
         self._service.measure()
+        # For its gauges, and its line in the log, while nothing else is asking.
+        self._log.is_full()
         read = {place[:2]: self._log.read_through(*place) + 1 for place in self._service.places()}
         behind = {where: max(0, end - read.get(where, end)) for where, end in self._ends[-1][1].items()}
         for (_, partition), records in behind.items():

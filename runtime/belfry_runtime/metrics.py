@@ -17,6 +17,8 @@ READY: Final = Gauge("belfry_ready", "Whether it has started, and is keeping up"
 LOG_ANSWERING: Final = Gauge("belfry_log_answering", "Whether the log answers it within 3 seconds", ["reader"])
 APPEND_SECONDS: Final = Histogram("belfry_append_seconds", "Until a record is durable", ["topic"], buckets=_SECONDS)
 APPEND_RETRIES: Final = Counter("belfry_append_retries", "Records that the log did not acknowledge")
+DISK_ROOM: Final = Gauge("belfry_disk_room_bytes", "What the embedded log can still take, with its reserve", ["log"])
+DISK_FULL: Final = Gauge("belfry_disk_full", "Whether the embedded log's disk has stopped intake", ["log"])
 CLOCK_SKEW: Final = Gauge("belfry_clock_skew_seconds", "How far this machine's clock is ahead of the log's")
 SNAPSHOTS: Final = Counter("belfry_snapshots", "Snapshots taken, failed, or found damaged", ["outcome"])
 

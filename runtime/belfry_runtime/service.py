@@ -7,7 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Coroutine
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any, TypeVar
 
 import structlog
@@ -25,6 +25,15 @@ def log_level() -> int:
     return logging.getLevelNamesMapping().get(os.environ.get("BELFRY_LOG_LEVEL", "").upper(), logging.INFO)
 
 
+class _Printer(structlog.PrintLogger):
+    def msg(self, message: str) -> None:
+        """Standard error may be a file on a full disk. The line is lost, but not the service."""
+        with suppress(OSError):
+            super().msg(message)
+
+    debug = info = warning = error = critical = msg
+
+
 def configure_logging() -> None:
     """To standard error: readable on a terminal, and JSON Lines anywhere else."""
     renderer: list[Any] = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
@@ -35,7 +44,7 @@ def configure_logging() -> None:
     structlog.configure(
         processors=[*stamps, *renderer],
         wrapper_class=structlog.make_filtering_bound_logger(log_level()),
-        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Printer(sys.stderr),
     )
     libraries = logging.StreamHandler()
     libraries.setFormatter(

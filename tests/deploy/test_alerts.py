@@ -27,6 +27,8 @@ CASES = {
     "BelfrySlow": [BUCKETS, BUCKETS | {next(iter(BUCKETS)): OFF}],
     "BelfryOrdersRefused": one('belfry_refusals_total{status="503"}', ON, RISING),
     "BelfryLogFailing": one("belfry_append_retries_total", ON, RISING),
+    "BelfryDiskFull": one("belfry_disk_full", OFF, ON),
+    "BelfryDiskFilling": one("belfry_disk_room_bytes", "9e9-1e6x30", "9e8+0x30", "9e9-1e8x30"),
     "BelfryEngineFault": one("belfry_engine_faults_total", OFF, "0+0x25 1+0x5"),
     "BelfryLagging": one("belfry_lag_seconds", ON, "11+0x30"),
     "BelfryClockSkew": one("belfry_clock_skew_seconds", ON, "-3+0x30"),

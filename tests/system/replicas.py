@@ -13,9 +13,9 @@ from tests.support import BELFRY, CLOCK, Process, eventually, json_lines
 
 
 class Replicas:
-    def __init__(self, folder, kafka, data=None):
+    def __init__(self, folder, kafka, data=None, config=""):
         self.data = data or folder
-        (folder / "belfry.toml").write_text(f'[exchange]\nname = "test-{token_hex(4)}"\npartitions = 1\n')
+        (folder / "belfry.toml").write_text(f'[exchange]\nname = "test-{token_hex(4)}"\npartitions = 1\n{config}')
         self.log = ["--data", self.data, "--config", folder / "belfry.toml", *(["--kafka", kafka] if kafka else [])]
         ports = ["--http-port", 0, "--fix-port", 0]
         self.sequencer = Process(folder / "sequencer.log", BELFRY, "sequencer", "--clock", CLOCK, *ports, *self.log)

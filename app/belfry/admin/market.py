@@ -25,8 +25,8 @@ _SYMBOL: Final = re.compile(r"[$^.]?[A-Z0-9][A-Z0-9 ./_+=^#*~$%!@&:-]*")
 def status(desk: Desk) -> None:
     ready = desk.request("GET", "/readyz")
     ports = desk.call("GET", "/v1/ports")
-    if not ready.is_success:
-        trouble = ready.json()["detail"] if ready.status_code == 503 else str(refusal(ready))
+    if not ready.is_success or "detail" in ready.json():
+        trouble = ready.json()["detail"] if ready.status_code in (200, 503) else str(refusal(ready))
         desk.terminal.record({"ready": False, "trouble": trouble})
         raise Fatal("the exchange is not ready")
     [account] = [each for each in desk.do(ErrorAccountQuery()) if isinstance(each, ErrorAccount)]

@@ -59,7 +59,8 @@ class Site:
 async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site]:
     config = load_config(where.config)
     STOP.limit_s = config.shutdown.limit_s
-    log = await open_log(where.kafka, where.data, config.exchange.name, read_only, config.kafka)
+    name, reserve_mb = config.exchange.name, 0 if read_only else config.disk.reserve_mb
+    log = await open_log(where.kafka, where.data, name, read_only, config.kafka, reserve_mb)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(log.close)
         # What is left of a log can always be read.

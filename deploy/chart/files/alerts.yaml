@@ -25,6 +25,20 @@ groups:
         annotations:
           summary: "The log is not acknowledging records."
           runbook: "docs/operations.md#alerts"
+      - alert: BelfryDiskFull
+        expr: belfry_disk_full == 1
+        for: 0m
+        labels: {severity: critical}
+        annotations:
+          summary: "The embedded log's disk is full, and only cancels and controls are taken."
+          runbook: "docs/operations.md#alerts"
+      - alert: BelfryDiskFilling
+        expr: belfry_disk_room_bytes < 1e9 or predict_linear(belfry_disk_room_bytes[30m], 4 * 3600) < 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The embedded log's disk has under 1 GB left, or will be full in four hours."
+          runbook: "docs/operations.md#alerts"
       - alert: BelfryEngineFault
         expr: increase(belfry_engine_faults_total[10m]) > 0
         for: 0m

@@ -8,7 +8,12 @@ from belfry_runtime.log.interface import Log
 
 
 async def open_log(
-    kafka: str | None, data: Path | None, name: str, read_only: bool = False, security: KafkaConfig | None = None
+    kafka: str | None,
+    data: Path | None,
+    name: str,
+    read_only: bool = False,
+    security: KafkaConfig | None = None,
+    reserve_mb: int = 0,
 ) -> Log:
     """`name` starts every Kafka topic's name, so that several exchanges can share a cluster."""
     if kafka:
@@ -19,4 +24,4 @@ async def open_log(
         raise BadInput("say where the log is: --data DIR for the embedded log, or --kafka HOSTS")
     from belfry_runtime.log.sqlite import SqliteLog
 
-    return SqliteLog(data / "log.sqlite", read_only)
+    return SqliteLog(data / "log.sqlite", read_only, reserve_mb * 1_000_000)

@@ -107,6 +107,10 @@ class Log(ABC):
         """What is wrong with the settings of those of these topics that exist."""
         return []
 
+    def is_full(self) -> bool:
+        """Whether its disk has room only for winding down. It is cheap to ask. Kafka's brokers do not tell."""
+        return False
+
     def note_skipped(self, topic: str, partition: int, after: int, through: int) -> None:
         """A reader found only repeats and junk after one offset and up to another. So would any other."""
         known = self._skipped.get((topic, partition))

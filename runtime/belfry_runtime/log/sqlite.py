@@ -13,16 +13,20 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.log import sqlite_tables as tables
 from belfry_runtime.log.doorbell import Doorbell, ring
 from belfry_runtime.log.interface import Log, LogDamaged, LogUnavailable, Records, missing
+from belfry_runtime.log.reserve import Reserve
 from belfry_runtime.log.sqlite_checkpoints import Checkpoints
+from belfry_runtime.log.sqlite_room import Room
 
 # SQLite limits the values in one statement.
 _GROUP_RECORDS: Final = 128
+# Opening the log makes small files, and so does the service that opens it.
+_STARTING_BYTES: Final = 250_000
 # One that goes on while the machine sleeps.
 _STEADY_CLOCK: Final = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 class SqliteLog(Log):
-    def __init__(self, path: Path, read_only: bool = False) -> None:
+    def __init__(self, path: Path, read_only: bool = False, reserve_bytes: int = 0) -> None:
         super().__init__()
         if read_only and not path.exists():
             raise BadInput(f"{path.parent} holds no embedded log; for an exchange on Kafka, give --kafka HOSTS")
@@ -31,6 +35,9 @@ class SqliteLog(Log):
                 path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 path.touch(mode=0o600)
             self._path = path.resolve()
+            self._reserve = Reserve(self._path, reserve_bytes)
+            if not read_only and self._reserve.free() < _STARTING_BYTES:
+                self._reserve.draw(_STARTING_BYTES)
             address = f"{self._path.as_uri()}?mode={'ro' if read_only else 'rw'}"
             self._reader = sqlite3.connect(address, uri=True, isolation_level=None, timeout=10)
             self._writer = sqlite3.connect(address, uri=True, isolation_level=None, timeout=10, check_same_thread=False)
@@ -49,6 +56,10 @@ class SqliteLog(Log):
         self._appended: defaultdict[tuple[str, int], asyncio.Event] = defaultdict(asyncio.Event)
         self._doorbell: Doorbell | None = None
         self._last_row = 0
+        self._room = Room(self._reserve, self._reader, self._thread)
+
+    def is_full(self) -> bool:
+        return self._room.is_short()
 
     async def create(self, topic: str, partitions: int) -> None:
         insert = "INSERT OR IGNORE INTO topics VALUES (?, ?)"
@@ -99,7 +110,7 @@ class SqliteLog(Log):
                     done.set_result(offset)
 
     def _commit(self, rows: list[tables.Row]) -> list[int]:
-        offsets = tables.insert(self._writer, rows)
+        offsets = self._room.making_room(self._writer, lambda: tables.insert(self._writer, rows))
         ring(self._path)
         return offsets
 

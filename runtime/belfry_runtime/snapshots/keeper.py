@@ -111,7 +111,7 @@ class Keeper:
             or self._log_bytes >= max(config.every_mb * 1e6, _LOG_PER_SNAPSHOT * self._size)
             or (time.monotonic() - self._taken >= config.every_s and self._log_bytes >= self._size)
         )
-        due = due and not self._shelf.busy
+        due = due and not self._shelf.busy and not self._shelf.log.is_full()
         if due and may_take:
             self._day, self._log_bytes, self._taken = day, 0, time.monotonic()
             if self._begin(_NICENESS) and self._taking is not None:

@@ -18,7 +18,7 @@ from msgspec import Struct
 
 from belfry_runtime import metrics
 from belfry_runtime.config import SnapshotConfig
-from belfry_runtime.log.interface import MANIFESTS, SNAPSHOTS, Log, LogDamaged
+from belfry_runtime.log.interface import MANIFESTS, SNAPSHOTS, Log, LogDamaged, LogUnavailable
 from belfry_schemas.records import (
     FORMAT_VERSION,
     LATEST_FORMAT,
@@ -106,6 +106,8 @@ class Shelf:
         chunks, digest = [], sha256()
         # A piece at a time, since trading shares this thread.
         for start in range(0, len(packed), MAX_PAYLOAD_BYTES):
+            if log.is_full():
+                raise LogUnavailable("the disk is full, and what is left of it is kept for cancels")
             digest.update(chunk := packed[start : start + MAX_PAYLOAD_BYTES])
             chunks.append(await log.append(SNAPSHOTS, 0, chunk))
         about = (self.charter.id, service, partition, *when)

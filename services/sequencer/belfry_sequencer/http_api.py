@@ -33,6 +33,7 @@ from belfry_sequencer import configuration_api, ports_api
 from belfry_sequencer.access import OPERATOR, Denied, Principal, digest
 from belfry_sequencer.controls import Reach
 from belfry_sequencer.openapi import document
+from belfry_sequencer.refusals import DISK_FULL
 from belfry_sequencer.requests import (
     ANSWER_TIMEOUT_S,
     NAME,
@@ -190,7 +191,8 @@ async def healthz() -> dict[str, str]:
 async def readyz(request: AnyRequest) -> dict[str, str]:
     if trouble := "this sequencer is stopping" if STOP.is_asked else sequencer_of(request).trouble():
         raise Denied(503, trouble)
-    return {"status": "ready"}
+    # Still ready, so that cancels go on reaching it.
+    return {"status": "ready"} | ({"detail": DISK_FULL} if sequencer_of(request).log.is_full() else {})
 
 
 @get("/metrics")

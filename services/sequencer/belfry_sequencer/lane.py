@@ -77,7 +77,8 @@ class Lane:
         if patient or not self.is_silent():
             return ""
         if self._log.is_down or self._writing or not self.following.is_set():
-            return f"the log is not taking partition {self.partition}'s commands"
+            why = ", since its disk is full" if self._log.is_full() else ""
+            return f"the log is not taking partition {self.partition}'s commands{why}"
         return f"partition {self.partition}'s matcher is not answering"
 
     def wake(self) -> None:

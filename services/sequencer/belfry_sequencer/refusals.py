@@ -5,6 +5,7 @@ from typing import Final
 from belfry_schemas.commands import NewOrder, QuoteUpdate, Refused, Replace
 
 RATE_LIMIT: Final = "over the member's limit of commands a second"
+DISK_FULL: Final = "the exchange's disk is full, so it takes only cancels"
 
 
 def refusal_of(command: NewOrder | Replace | QuoteUpdate, reason: str) -> Refused:

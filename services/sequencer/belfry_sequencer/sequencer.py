@@ -31,6 +31,7 @@ from belfry_sequencer.access import HOUSEKEEPER, Denied, Principal, authorize
 from belfry_sequencer.controls import CONTROLS_PER_SECOND, Reach, await_those_answering, is_a_control
 from belfry_sequencer.dealing import Dealer, Request, Share, gather
 from belfry_sequencer.filing import subject_of
+from belfry_sequencer.full_disk import deny_intake
 from belfry_sequencer.lane import Lane
 from belfry_sequencer.limits import Limits
 from belfry_sequencer.members import Members
@@ -143,6 +144,9 @@ class Sequencer:
             raise Denied(503, "the exchange is starting, and waits for its matchers")
         if self.stopping and principal is not HOUSEKEEPER:
             raise Denied(503, "this sequencer is stopping")
+        # The router only finishes what has been accepted.
+        if self.log.is_full() and principal.role != "router":
+            deny_intake(request)
         is_limited = principal.role == "member" and not (urgent and self._spares(principal.name, request))
         with await self._limits_on(principal.name, request) if is_limited else nullcontext():
             _sequenced(principal.role).inc(len(request.commands))

@@ -18,6 +18,7 @@ from belfry_sequencer.entry.reports import Writer
 from belfry_sequencer.entry.requests import PURGE, QUOTES, STATUS, OrderRequest
 from belfry_sequencer.entry.seat import Seat
 from belfry_sequencer.entry.terms import Unreadable
+from belfry_sequencer.full_disk import refuse_intake
 from belfry_sequencer.members import Member
 from belfry_sequencer.outcomes import count_purged, trades_and_rejections
 from belfry_sequencer.sequencer import Sequencer
@@ -97,6 +98,8 @@ class Counter:
         if lot.requests:
             self._unlock(lot)
             commands = sequencer.dealer.read(lot.commands)
+            if sequencer.log.is_full():
+                refuse_intake(commands)
             with sequencer.limits.screening(name, commands, self.member.open_orders()):
                 self._unanswered += await self._line.sequence(commands, lot.requests)
         return lot.stop

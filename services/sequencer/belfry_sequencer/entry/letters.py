@@ -11,7 +11,7 @@ _BY_WORDS: Final = {
     "while it was away": "J", "cut-off": "J", "commands a second": "K", "open orders": "o", "size": "M", "halted": "H",
     "capacity": "C", "(47) is needed": "C", "Capacity is needed": "C", "check:": "m", "no session": "R",
     "root's risk": "s", "firm's risk": "f", "locked this symbol": "s", "locked this": "f", "closing-only": "c",
-    "drop copy": "A", "not for orders": "A", "port's MPIDs": "A", "arrived during": "y",
+    "drop copy": "A", "not for orders": "A", "port's MPIDs": "A", "arrived during": "y", "disk is full": "y",
 }  # fmt: skip
 _BY_RULE: Final = {
     "11.9(f)": "V", "21.1(g)": "V", "11.9(g)(1)(D)": "W", "21.1(h)(4)": "W", "11.9(g)(5)": "S", "11.13(a)(1)": "S",
