@@ -12,6 +12,7 @@ from belfry_runtime.clock import GuardedClock
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import (
     ACCOUNTS,
+    ARCHIVES,
     CLOCK,
     COMMANDS,
     EVENTS,
@@ -22,6 +23,7 @@ from belfry_runtime.log.interface import (
     SNAPSHOTS,
     Log,
     LogDamaged,
+    Part,
 )
 from belfry_runtime.service import run_together
 from belfry_schemas.editions import LATEST_EDITION
@@ -41,7 +43,7 @@ DEFAULT_PARTITIONS: Final = 4
 _HASH: Final = "crc32-root"
 _RANGES: Final = "ranges-root"
 _PARTITIONED: Final = (COMMANDS, EVENTS, ROUTES)
-_UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, ACCOUNTS, CLOCK)
+_UNPARTITIONED: Final = (EXCHANGE, SESSIONS, SNAPSHOTS, MANIFESTS, ACCOUNTS, CLOCK, ARCHIVES)
 
 logger = structlog.get_logger()
 
@@ -150,6 +152,12 @@ async def check_topics(log: Log) -> None:
             logger.warning("topic_setting_unsafe", problem=flaw.problem, cure=flaw.cure)
     if grave := [f"  {flaw.problem}. Run: {flaw.cure}" for flaw in flaws if flaw.loses_data]:
         raise Fatal("\n".join(["the topics have settings that would lose data:", *grave]))
+
+
+def parts_of(partitions: int) -> list[Part]:
+    """Every partition that holds something."""
+    single = [(topic, 0) for topic in _UNPARTITIONED if topic != CLOCK]
+    return single + [(topic, index) for topic in _PARTITIONED for index in range(partitions)]
 
 
 async def create_topics(log: Log, partitions: int) -> None:

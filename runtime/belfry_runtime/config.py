@@ -202,6 +202,22 @@ class DiskConfig(Section):
     reserve_mb: Annotated[int, Meta(ge=0)] = 32
 
 
+class ArchiveConfig(Section):
+    # A folder, or s3://BUCKET/PREFIX. With one, each day is archived when it has closed.
+    location: Annotated[str, Meta(min_length=1)] | None = None
+    # Records stay in the log for this many days after the day on which they were archived.
+    keep_days: Annotated[int, Meta(ge=0, le=36_500)] = 3
+    trim: bool = True
+    every_s: Annotated[int, Meta(ge=1, le=86_400)] = 60
+    # Of an S3 store. Its keys come from the AWS SDK's usual places, and never from this file.
+    endpoint: Annotated[str, Meta(pattern=r"^https?://[^@\s]+$")] | None = None
+    region: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.location and "://" in self.location and not self.location.startswith("s3://"):
+            raise ValueError("`location` is a folder or s3://BUCKET/PREFIX; an S3 store's address goes in `endpoint`")
+
+
 class Tls(Section):
     """PEM files. With them, every listener speaks TLS."""
 
@@ -216,6 +232,7 @@ class Config(Section):
     snapshots: SnapshotConfig = field(default_factory=SnapshotConfig)
     shutdown: ShutdownConfig = field(default_factory=ShutdownConfig)
     disk: DiskConfig = field(default_factory=DiskConfig)
+    archive: ArchiveConfig = field(default_factory=ArchiveConfig)
     tls: Tls | None = None
     exchange: ExchangeConfig = field(default_factory=ExchangeConfig)
     router: RouterConfig = field(default_factory=RouterConfig)

@@ -50,6 +50,8 @@ def load_config(path: Path | None) -> Config:
         for name in ("certificate", "key", "ca"):
             if path and (file := getattr(section, name, None)):
                 setattr(section, name, str(path.resolve().parent / file))
+    if path and (location := config.archive.location) and "://" not in location:
+        config.archive.location = str(path.resolve().parent / Path(location).expanduser())
     return config
 
 

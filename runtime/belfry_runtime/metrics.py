@@ -41,6 +41,9 @@ CREDIT_USED: Final = Gauge("belfry_credit_used_ratio", "Of the day's gross thres
 
 POSTGRES_LAG: Final = Gauge("belfry_postgres_lag_answers", "Answers that Postgres does not have yet", ["partition"])
 
+ARCHIVE_FAILURES: Final = Counter("belfry_archive_failures", "Rounds of archiving and trimming that failed")
+ARCHIVE_BEHIND: Final = Gauge("belfry_archive_behind_days", "Days that are overdue for this step", ["step"])
+
 # A counter that appeared with its first count would show no increase.
 for _outcome in ("taken", "failed", "damaged"):
     SNAPSHOTS.labels(_outcome)

@@ -36,6 +36,8 @@ class FakeLog(Log):
         super().__init__()
         self.weather = weather
         self.topics = {}
+        # Trimmed records stay in `topics` for the checker, but no reader gets them.
+        self.starts = defaultdict(int)
         self.grown = defaultdict(asyncio.Event)
 
     async def travel(self):
@@ -50,7 +52,7 @@ class FakeLog(Log):
         return len(self.topics.get(topic, ()))
 
     async def start(self, topic, partition):
-        return 0
+        return self.starts[topic, partition]
 
     async def end(self, topic, partition):
         await self.travel()
@@ -89,9 +91,28 @@ class FakeLog(Log):
             if offset == len(records):
                 await self.grown[topic, partition].wait()
             await self.travel()
+            if offset < self.starts[topic, partition]:
+                raise missing(topic, partition, offset)
             arrived = list(enumerate(records[offset : offset + self.weather.chance.choice((1, 50, 50))], offset))
             offset += len(arrived)
             yield arrived
+
+    async def trim(self, topic, partition, before):
+        await self.travel()
+        before = min(before, len(self.topics[topic][partition]) - 1)
+        self.starts[topic, partition] = max(before, self.starts[topic, partition])
+
+    async def cut(self, parts):
+        await self.travel()
+        return {(topic, partition): len(self.topics[topic][partition]) for topic, partition in parts}
+
+    async def fill(self, topic, partition, first, records):
+        held = self.topics[topic][partition]
+        if not held:
+            self.starts[topic, partition] = first
+            held += [b""] * first
+        assert len(held) == first
+        held += [record for _, record in records]
 
     async def close(self):
         pass

@@ -11,6 +11,7 @@ from belfry_marketdata.logins import Logins
 from belfry_marketdata.schema import migrate
 from belfry_marketdata.service import MarketData
 from belfry_router.centers import password_for
+from belfry_runtime.archive.stores import locate, open_store
 from belfry_runtime.charter import DEFAULT_PARTITIONS, create_topics, found_exchange, read_charter, record_entry
 from belfry_runtime.config_file import load_config, overrides
 from belfry_runtime.errors import BadInput, Fatal
@@ -36,6 +37,8 @@ def check_config(path: Path | None) -> str:
     client_options(config.kafka)
     for variable in ("BELFRY_OPERATOR_TOKEN", "BELFRY_ROUTER_TOKEN"):
         word_in(variable)
+    if config.archive.location:
+        open_store(locate(config.archive.location, config.archive))
     Logins(config.marketdata)
     check_addresses(config.marketdata, len(config.exchange.units) or config.exchange.partitions or DEFAULT_PARTITIONS)
     for name, center in config.router.centers.items():

@@ -15,6 +15,7 @@ for module in [
     "files.cli",
     "admin.cli",
     "admin.config_cli",
+    "archive.cli",
     "serving.cli",
     "lab.cli",
     "feeds.cli",

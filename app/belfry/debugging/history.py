@@ -41,7 +41,7 @@ class History:
     def __init__(self, shelf: Shelf, roots: dict[str, str]) -> None:
         self.roots = roots
         self.log, self.partitions = shelf.log, shelf.charter.partitions
-        self._shelf = shelf
+        self._shelf, self._recent = shelf, Shelf(shelf.log.recent(), shelf.charter, shelf.config)
 
     def chosen(self, partition: int | None, symbol: str | None) -> list[int]:
         if partition is not None and not 0 <= partition < self.partitions:
@@ -51,10 +51,10 @@ class History:
             raise BadInput(f"{symbol} is in partition {home}, not {partition}")
         return [index for index in range(self.partitions) if partition in (None, index) and home in (None, index)]
 
-    async def snapshots(self, index: int) -> list[Manifest]:
+    async def snapshots(self, index: int, shelf: Shelf | None = None) -> list[Manifest]:
         """Latest first."""
         mine = (SERVICE, index)
-        found = [each async for each in self._shelf.manifests() if (each.service, each.partition) == mine]
+        found = [each async for each in (shelf or self._shelf).manifests() if (each.service, each.partition) == mine]
         return sorted(found, key=offset_after, reverse=True)
 
     async def recomputable_from(self, index: int) -> int:
@@ -67,10 +67,12 @@ class History:
 
     async def resume(self, index: int, is_early_enough: Callable[[Manifest], bool]) -> Stepper:
         stepper, earliest = Stepper(index), await self.recomputable_from(index)
-        for manifest in filter(is_early_enough, await self.snapshots(index)):
-            if offset_after(manifest) >= earliest and (state := await load(self._shelf, manifest, CODEC)):
-                stepper.restore(state)
-                return stepper
+        # The archive is read only if the log has no snapshot that will do.
+        for shelf in (self._recent, self._shelf):
+            for manifest in filter(is_early_enough, await self.snapshots(index, shelf)):
+                if offset_after(manifest) >= earliest and (state := await load(shelf, manifest, CODEC)):
+                    stepper.restore(state)
+                    return stepper
         if earliest:
             raise BadInput(
                 f"partition {index} can be run again only from offset {earliest}: what came before has expired"

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import structlog
 
+from belfry.archive.archivist import Archivist
 from belfry.cli.flags import Entrance, Outlets, Where
 from belfry.serving.data_folder import DataFolder
+from belfry_runtime.archive.catalog import Catalog
+from belfry_runtime.archive.log import ArchivedLog
 from belfry_runtime.charter import await_charter, check_topics, found_exchange
 from belfry_runtime.config import Config
 from belfry_runtime.config_file import full_name, load_config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
-from belfry_runtime.log.interface import Log
 from belfry_runtime.secret_text import word_in
 from belfry_runtime.service import run_in_stages, run_together
 from belfry_runtime.snapshots.shelf import Shelf
@@ -38,7 +40,7 @@ logger = structlog.get_logger()
 class Site:
     """What every service starts from."""
 
-    def __init__(self, log: Log, config: Config, folder: DataFolder | None, stack: AsyncExitStack) -> None:
+    def __init__(self, log: ArchivedLog, config: Config, folder: DataFolder | None, stack: AsyncExitStack) -> None:
         self.log = log
         self.config = config
         self.folder = folder
@@ -60,7 +62,8 @@ async def open_site(where: Where, read_only: bool = False) -> AsyncIterator[Site
     config = load_config(where.config)
     STOP.limit_s = config.shutdown.limit_s
     name, reserve_mb = config.exchange.name, 0 if read_only else config.disk.reserve_mb
-    log = await open_log(where.kafka, where.data, name, read_only, config.kafka, reserve_mb)
+    live = await open_log(where.kafka, where.data, name, read_only, config.kafka, reserve_mb)
+    log = ArchivedLog(live, Catalog(live, config.archive), from_the_first=read_only)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(log.close)
         # What is left of a log can always be read.
@@ -160,6 +163,7 @@ class MarketDataService:
         self._feed = site.stack.enter_context(listen(host, flags.feed_port, "--feed-port"))
         self._pitch = site.stack.enter_context(listen(host, flags.pitch_port, "--pitch-port"))
         self._server: EmbeddedPostgres | None = None
+        self._archivist: Archivist | None = None
         self.endpoints: dict[str, Any] = {"feed": address_of(self._feed), "pitch": address_of(self._pitch)}
 
     async def open(self, shelf: Shelf, index: int = 0, count: int = 1) -> None:
@@ -174,6 +178,8 @@ class MarketDataService:
             self._dsn = self._server.dsn
             self.endpoints["postgres_reader"] = f"postgresql://belfry_reader:{password}@{self._dsn.rpartition('@')[2]}"
         self.endpoints["postgres"] = None if self._dsn == NO_POSTGRES else self._dsn
+        if index == 0 and site.config.archive.location:
+            self._archivist = Archivist(site.log, shelf.charter, site.config.archive)
         self.market = MarketData(shelf, site.config.marketdata, self._dsn, password, Shard(index, count))
         self.market.open_channels(self._host, self._feed, site.stack)
         self.endpoints["channels"] = msgspec.to_builtins(self.market.channel_table)
@@ -182,6 +188,7 @@ class MarketDataService:
         from belfry_runtime.listening import tls_context
 
         chores = [self._server.keep_running()] if self._server else []
+        chores += [self._archivist.run()] if self._archivist else []
         await run_together(self.market.run(self._feed, self._pitch, tls_context(self._site.config.tls)), *chores)
 
 

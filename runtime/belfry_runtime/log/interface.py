@@ -21,10 +21,13 @@ SNAPSHOTS: Final = "snapshots"
 MANIFESTS: Final = "manifests"
 ACCOUNTS: Final = "accounts"
 CLOCK: Final = "clock"
+ARCHIVES: Final = "archives"
 
 MAX_RECORD_BYTES: Final = 1_000_000
 
 Records = list[tuple[int, bytes]]
+# A topic, and the number of one of its partitions.
+Part = tuple[str, int]
 logger = structlog.get_logger()
 
 
@@ -47,6 +50,10 @@ class RecordDamaged(LogDamaged):
         self.offset = offset
 
 
+class RecordMissing(LogDamaged):
+    """The log has no such offset. An archive may."""
+
+
 class Flaw(NamedTuple):
     """Something in how the log is set up that Belfry cannot rely on."""
 
@@ -55,8 +62,8 @@ class Flaw(NamedTuple):
     cure: str
 
 
-def missing(topic: str, partition: int, offset: int) -> LogDamaged:
-    return LogDamaged(
+def missing(topic: str, partition: int, offset: int) -> RecordMissing:
+    return RecordMissing(
         f"offset {offset} is not in {topic} partition {partition}: it has expired, or the topic has been replaced"
     )
 
@@ -102,6 +109,26 @@ class Log(ABC):
 
     @abstractmethod
     async def close(self) -> None: ...
+
+    @abstractmethod
+    async def trim(self, topic: str, partition: int, before: int) -> None:
+        """Let the records before this offset expire. The last record always stays."""
+
+    @abstractmethod
+    async def cut(self, parts: list[Part]) -> dict[Part, int]:
+        """The ends of these partitions at one moment, as a power cut then would have left them."""
+
+    @abstractmethod
+    async def fill(self, topic: str, partition: int, first: int, records: Records) -> None:
+        """Put records back at their offsets, from `first` on, in a partition that is empty or ends there."""
+
+    def whole(self) -> "Log":
+        """The same log, but starting where its archive does."""
+        return self
+
+    def recent(self) -> "Log":
+        """The same log, but starting at the first record that has not been trimmed."""
+        return self
 
     async def flaws(self, topics: list[str]) -> list[Flaw]:
         """What is wrong with the settings of those of these topics that exist."""

@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any, Final, Self, TypeVar
 
 import structlog
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import (
     CorruptRecordException,
@@ -29,11 +29,22 @@ from aiokafka.errors import (
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.structs import TopicPartition
 
 from belfry_runtime.config import KafkaConfig
 from belfry_runtime.errors import BadInput
-from belfry_runtime.log.interface import CLOCK, Flaw, Log, LogUnavailable, RecordDamaged, Records, missing
-from belfry_runtime.log.kafka_batches import decode_batches, encode_batch
+from belfry_runtime.log.interface import (
+    CLOCK,
+    Flaw,
+    Log,
+    LogDamaged,
+    LogUnavailable,
+    Part,
+    RecordDamaged,
+    Records,
+    missing,
+)
+from belfry_runtime.log.kafka_batches import decode_batches, encode_batch, encode_many
 from belfry_runtime.log.kafka_clients import Bootstrap, stop
 from belfry_runtime.log.kafka_leaders import FAILURES, Leaders
 from belfry_runtime.log.kafka_security import Refusals, client_options
@@ -54,6 +65,12 @@ _EMPTY_HANDED_POLLS: Final = 60
 # Many readers want only a record or two.
 _FIRST_FETCH_BYTES: Final = 100_000
 _FETCH_BYTES: Final = 3_000_000
+# A cut is taken this far ahead, so that it has all that was acknowledged before it was asked for.
+_CUT_MARGIN_MS: Final = 100
+# The most that a restore puts in one batch: of empty records, and of bytes.
+_FILLERS: Final = 80_000
+_FILL_BYTES: Final = 500_000
+_RECORD_HEAD_BYTES: Final = 16
 # Kafka's own numbers.
 _ALL_IN_SYNC: Final = -1
 _A_CLIENT: Final = -1
@@ -219,6 +236,56 @@ class KafkaLog(Log):
                         raise
                 await asyncio.sleep(pause_s)
             return await self._leaders.ask(name, partition, request)
+
+    async def trim(self, topic: str, partition: int, before: int) -> None:
+        await self._delete(topic, partition, min(before, await self.end(topic, partition) - 1))
+
+    async def _delete(self, topic: str, partition: int, before: int) -> None:
+        if before > await self.start(topic, partition):
+            wanted = {TopicPartition(self._topic(topic), partition): RecordsToDelete(before)}
+            await self._administer(lambda admin: admin.delete_records(wanted))
+
+    async def cut(self, parts: list[Part]) -> dict[Part, int]:
+        """By the brokers' stamps, since no record is stamped before its cause, so long as their clocks agree."""
+        at_ms = await self.time_ns() // 1_000_000 + _CUT_MARGIN_MS
+        await asyncio.sleep(2 * _CUT_MARGIN_MS / 1000)
+        ends = {}
+        for topic, partition in parts:
+            end = await self.end(topic, partition)
+            first_later = await self._offset(self._topic(topic), partition, at_ms)
+            ends[topic, partition] = end if first_later < 0 else min(end, first_later)
+        return ends
+
+    async def fill(self, topic: str, partition: int, first: int, records: Records) -> None:
+        """Kafka chooses the offsets, so it is brought to the first with empty records, which are then deleted."""
+        for offset in range(await self.end(topic, partition), first, _FILLERS):
+            count = min(_FILLERS, first - offset)
+            await self._put_back(topic, partition, offset, [b""] * count)
+            await self._delete(topic, partition, offset + count)
+        batch: list[bytes] = []
+        size = 0
+        for offset, record in records:
+            if batch and size + len(record) > _FILL_BYTES:
+                await self._put_back(topic, partition, offset - len(batch), batch)
+                batch, size = [], 0
+            batch.append(record)
+            size += len(record) + _RECORD_HEAD_BYTES
+        if batch:
+            await self._put_back(topic, partition, first + len(records) - len(batch), batch)
+
+    async def _put_back(self, topic: str, partition: int, offset: int, records: list[bytes]) -> None:
+        name, batch = self._topic(topic), encode_many(records, time.time_ns() // 1_000_000)
+        request = ProduceRequest(None, _ALL_IN_SYNC, _REQUEST_TIMEOUT_MS, [(name, [(partition, batch)])])
+
+        async def attempt() -> None:
+            # An earlier attempt may have arrived.
+            if await self.end(topic, partition) == offset:
+                await self._ask_patiently(name, partition, request)
+
+        await self._persist(attempt)
+        end = offset + len(records)
+        if not await self.has_reached(topic, partition, end) or await self.end(topic, partition) != end:
+            raise LogDamaged(f"{name} partition {partition} did not take offset {offset}: is something writing to it?")
 
     async def time_ns(self) -> int:
         """The stamp that a broker gives a record."""

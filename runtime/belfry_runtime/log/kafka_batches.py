@@ -5,6 +5,7 @@ check does not say which offset failed.
 """
 
 import struct
+from collections.abc import Sequence
 from typing import Final
 
 import google_crc32c
@@ -43,6 +44,20 @@ def encode_batch(record: bytes, at_ms: int, compress: bool) -> bytes:
         crc = google_crc32c.extend(crc, part)
     size = _FRAME.size - _LENGTH_ENDS + sum(map(len, parts))
     return b"".join([_FRAME.pack(0, size, -1, _VERSION, crc), *parts])
+
+
+def encode_many(records: Sequence[bytes], at_ms: int) -> bytes:
+    """One batch of several records, for a restore."""
+    body = bytearray()
+    for delta, record in enumerate(records):
+        opening = bytearray(b"\0\0")
+        for number in (delta, -1, len(record)):
+            encode_varint(number, opening.append)
+        encode_varint(len(opening) + len(record) + 1, body.append)
+        body += opening + record + b"\0"
+    checked = _HEADER.pack(_PLAIN, len(records) - 1, at_ms, at_ms, -1, -1, -1, len(records)) + body
+    size = _FRAME.size - _LENGTH_ENDS + len(checked)
+    return _FRAME.pack(0, size, -1, _VERSION, google_crc32c.value(checked)) + checked
 
 
 def decode_batches(data: bytes, offset: int) -> Records | None:

@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
-from belfry_runtime.log.interface import ACCOUNTS, CLOCK, EXCHANGE, MAX_RECORD_BYTES, Flaw
+from belfry_runtime.log.interface import ACCOUNTS, ARCHIVES, CLOCK, EXCHANGE, MAX_RECORD_BYTES, Flaw
 
 _DAY_MS: Final = 86_400_000
 # The longest record, and its batch's header.
 _BATCH_BYTES: Final = MAX_RECORD_BYTES + 100
 # Their records are of use for a moment only.
 _FLEETING: Final = (ACCOUNTS, CLOCK)
+# Their records must never expire, and why.
+_LASTING: Final = {
+    EXCHANGE: "the charter and the credentials would expire, and then nothing starts",
+    ARCHIVES: "the log would forget where its archived days are",
+}
 
 
 class Described(NamedTuple):
@@ -77,10 +82,10 @@ def _judge(topic: str, found: Described) -> Iterator[tuple[str, bool, str]]:
 
 def _judge_retention(topic: str, found: Described) -> Iterator[tuple[str, bool, str]]:
     age_ms, size = int(found.settings["retention.ms"]), int(found.settings["retention.bytes"])
-    if topic == EXCHANGE:
+    if topic in _LASTING:
         for setting, limit in (("retention.ms", age_ms), ("retention.bytes", size)):
             if limit >= 0:
-                yield setting, True, "the charter and the credentials would expire, and then nothing starts"
+                yield setting, True, _LASTING[topic]
         return
     if 0 <= age_ms <= _DAY_MS:
         yield "retention.ms", True, "records may expire before the day's snapshot: keep three days or more"

@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Final
@@ -12,7 +12,7 @@ from typing import Final
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import sqlite_tables as tables
 from belfry_runtime.log.doorbell import Doorbell, ring
-from belfry_runtime.log.interface import Log, LogDamaged, LogUnavailable, Records, missing
+from belfry_runtime.log.interface import MAX_RECORD_BYTES, Log, LogDamaged, LogUnavailable, Part, Records, missing
 from belfry_runtime.log.reserve import Reserve
 from belfry_runtime.log.sqlite_checkpoints import Checkpoints
 from belfry_runtime.log.sqlite_room import Room
@@ -21,6 +21,8 @@ from belfry_runtime.log.sqlite_room import Room
 _GROUP_RECORDS: Final = 128
 # Opening the log makes small files, and so does the service that opens it.
 _STARTING_BYTES: Final = 250_000
+# Between the steps of a trim, so that other processes get the lock.
+_TRIM_PAUSE_S: Final = 0.002
 # One that goes on while the machine sleeps.
 _STEADY_CLOCK: Final = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
@@ -62,11 +64,25 @@ class SqliteLog(Log):
         return self._room.is_short()
 
     async def create(self, topic: str, partitions: int) -> None:
-        insert = "INSERT OR IGNORE INTO topics VALUES (?, ?)"
+        await self._change(tables.write, "INSERT OR IGNORE INTO topics VALUES (?, ?)", (topic, partitions))
+
+    async def trim(self, topic: str, partition: int, before: int) -> None:
+        while await self._change(tables.trim_some, topic, partition, before) or await self._change(tables.shrink_some):
+            self._checkpoints.wrote(MAX_RECORD_BYTES)
+            await asyncio.sleep(_TRIM_PAUSE_S)
+        self._checkpoints.soon()
+
+    async def cut(self, parts: list[Part]) -> dict[Part, int]:
+        return tables.cut(self._reader, parts)
+
+    async def fill(self, topic: str, partition: int, first: int, records: Records) -> None:
+        if first and not records:
+            raise BadInput(f"all of {topic} partition {partition} had expired, so this can be restored only to Kafka")
+        await self._change(tables.put_back, topic, partition, records)
+
+    async def _change(self, change: Callable[..., object], *values: object) -> bool:
         try:
-            await asyncio.get_running_loop().run_in_executor(
-                self._thread, tables.write, self._writer, insert, (topic, partitions)
-            )
+            return bool(await asyncio.get_running_loop().run_in_executor(self._thread, change, self._writer, *values))
         except sqlite3.Error as error:
             raise LogUnavailable(f"the embedded log refused a write: {error}") from None
 

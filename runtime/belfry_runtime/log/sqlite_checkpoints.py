@@ -35,6 +35,10 @@ class Checkpoints:
         if self._written_bytes >= _EVERY_BYTES and (self._running is None or self._running.done()):
             self._written_bytes, self._running = 0, self._thread.submit(self._run)
 
+    def soon(self) -> None:
+        """The main file is cut short only by a checkpoint."""
+        self.wrote(_EVERY_BYTES)
+
     def _run(self) -> None:
         try:
             with closing(sqlite3.connect(self._address, uri=True, isolation_level=None, timeout=0.005)) as database:

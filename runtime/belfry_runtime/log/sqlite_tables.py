@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 
 import google_crc32c
 
-from belfry_runtime.log.interface import RecordDamaged, Records, missing
+from belfry_runtime.log.interface import Part, RecordDamaged, Records, missing
 
 _MIGRATIONS: Final = (
     (
@@ -26,6 +26,10 @@ _PARTITION: Final = "FROM records WHERE topic = ? AND part = ?"
 _READ_RECORDS: Final = 256
 _READ_BYTES: Final = 1_000_000
 _LOCK_PATIENCE_S: Final = 10
+# Appends wait while one step of a trim holds the lock.
+_TRIM_RECORDS: Final = 2000
+_TRIM_BYTES: Final = 2_000_000
+_SHRINK_PAGES: Final = 64
 
 
 class Row(NamedTuple):
@@ -48,8 +52,11 @@ def version_of(database: sqlite3.Connection) -> int:
 def prepare(writer: sqlite3.Connection) -> None:
     """Make the tables or bring them up to date. Other processes may be doing the same."""
     writer.execute("PRAGMA synchronous = FULL")
+    # Some builds overwrite all that is deleted, and a trim would then write as much as it frees.
+    writer.execute("PRAGMA secure_delete = OFF")
     if version_of(writer) == 0:
         writer.execute("PRAGMA page_size = 16384")
+        write(writer, "PRAGMA auto_vacuum = INCREMENTAL")
         write(writer, "PRAGMA journal_mode = WAL")
     if version_of(writer) < VERSION:
         with writer:
@@ -105,6 +112,44 @@ def insert(writer: sqlite3.Connection, rows: list[Row]) -> list[int]:
             rows = number(writer, [(row.topic, row.partition, row.record) for row in rows])
             writer.execute(statement, [value for row in rows for value in row])
     return [row.offset for row in rows]
+
+
+def put_back(writer: sqlite3.Connection, topic: str, partition: int, records: Records) -> None:
+    rows = [Row(topic, partition, at, record, checksum(topic, partition, at, record)) for at, record in records]
+    with writer:
+        write(writer, "BEGIN IMMEDIATE")
+        writer.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?)", rows)
+
+
+def trim_some(writer: sqlite3.Connection, topic: str, partition: int, before: int) -> bool:
+    """Delete a few of the oldest records. False if there were none to delete."""
+    with writer:
+        write(writer, "BEGIN IMMEDIATE")
+        # The last record is all that says where a partition ends.
+        before, last, size = min(before, end(writer, topic, partition) - 1), -1, 0
+        query = f"SELECT pos, length(record) {_PARTITION} AND pos < ? ORDER BY pos LIMIT ?"
+        for at, length in writer.execute(query, (topic, partition, before, _TRIM_RECORDS)).fetchall():
+            if size < _TRIM_BYTES:
+                last, size = at, size + length
+        writer.execute(f"DELETE {_PARTITION} AND pos <= ?", (topic, partition, last))
+    return last >= 0
+
+
+def shrink_some(writer: sqlite3.Connection) -> bool:
+    """Give a few free pages back to the disk. False if it gave none. A file from release 0.1.0 can only reuse them."""
+    with writer:
+        write(writer, "BEGIN IMMEDIATE")
+        free = writer.execute("PRAGMA freelist_count").fetchone()[0]
+        # Python steps a statement that has no columns only once, and each step frees one page.
+        for _ in range(min(free, _SHRINK_PAGES)):
+            writer.execute("PRAGMA incremental_vacuum(1)").close()
+        return bool(writer.execute("PRAGMA freelist_count").fetchone()[0] < free)
+
+
+def cut(reader: sqlite3.Connection, parts: list[Part]) -> dict[Part, int]:
+    with reader:
+        reader.execute("BEGIN")
+        return {part: end(reader, *part) for part in parts}
 
 
 def fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, has_crcs: bool) -> Records:

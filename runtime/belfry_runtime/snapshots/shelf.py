@@ -103,15 +103,22 @@ class Shelf:
             self._stocked = True
         crcs = await asyncio.gather(*map(self._crc, places))
         marks = [Mark(place, crc) for place, crc in zip(places, crcs, strict=True)]
-        chunks, digest = [], sha256()
+        return await self._store(Manifest(version, self.charter.id, service, partition, *when, marks, [], 0), packed)
+
+    async def copy(self, manifest: Manifest) -> None:
+        """Store a snapshot again, at the end of the log, unless it is damaged."""
+        if (packed := await self.packed(manifest)) is not None:
+            await self._store(manifest, packed)
+
+    async def _store(self, about: Manifest, packed: bytes) -> Manifest:
+        log, chunks, digest = self.log, [], sha256()
         # A piece at a time, since trading shares this thread.
         for start in range(0, len(packed), MAX_PAYLOAD_BYTES):
             if log.is_full():
                 raise LogUnavailable("the disk is full, and what is left of it is kept for cancels")
             digest.update(chunk := packed[start : start + MAX_PAYLOAD_BYTES])
             chunks.append(await log.append(SNAPSHOTS, 0, chunk))
-        about = (self.charter.id, service, partition, *when)
-        manifest = Manifest(version, *about, marks, chunks, len(packed))
+        manifest = msgspec.structs.replace(about, chunks=chunks, size=len(packed))
         manifest.checksum = manifest.checksum_after(digest)
         await log.append(MANIFESTS, 0, encoder.encode(manifest))
         return manifest
@@ -124,6 +131,11 @@ class Shelf:
 
     async def manifests(self) -> AsyncGenerator[Manifest]:
         """Newest first."""
+        async with aclosing(self.manifests_with_offsets()) as found:
+            async for _, manifest in found:
+                yield manifest
+
+    async def manifests_with_offsets(self) -> AsyncGenerator[tuple[int, Manifest]]:
         if not await self.log.partitions(MANIFESTS):
             return
         first, stop, span = await self.log.start(MANIFESTS, 0), await self.log.end(MANIFESTS, 0), _FIRST_SPAN
@@ -131,7 +143,7 @@ class Shelf:
             start = max(first, stop - span)
             for offset, record in reversed([each async for each in self.log.salvage(MANIFESTS, 0, start, stop)]):
                 try:
-                    yield decode_record(record, Manifest, LATEST_FORMAT)
+                    yield offset, decode_record(record, Manifest, LATEST_FORMAT)
                 # Damage can make the version look later, and an older snapshot is safe either way.
                 except (msgspec.DecodeError, UnicodeDecodeError, NewerFormat) as error:
                     logger.error("snapshot_passed_over", offset=offset, problem=f"its manifest is unreadable: {error}")
@@ -139,6 +151,11 @@ class Shelf:
 
     async def image(self, manifest: Manifest) -> bytes | None:
         """None if the snapshot is damaged. Raises if it is whole, but the log is not the one that it was taken of."""
+        packed = await self.packed(manifest)
+        return None if packed is None else zstandard.decompress(packed)
+
+    async def packed(self, manifest: Manifest) -> bytes | None:
+        """The image as it is stored."""
         wanted, packed = set(manifest.chunks), b""
         try:
             if wanted and min(wanted) >= 0 and await self.log.has_reached(SNAPSHOTS, 0, max(wanted) + 1):
@@ -156,7 +173,7 @@ class Shelf:
         if manifest.exchange != self.charter.id:
             raise LogDamaged("the snapshots are another exchange's: a topic has been replaced")
         await asyncio.gather(*map(self._check, manifest.marks))
-        return zstandard.decompress(packed)
+        return packed
 
     async def _check(self, mark: Mark) -> None:
         topic, partition, offset = mark.place

@@ -108,7 +108,7 @@ class Follower:
         offset = start.offset + (start.n > 0 and await self._log.start(EVENTS, partition) == start.offset + 1)
         async with (
             aclosing(follow_answers(self._log, partition, offset, start.n)) as arrivals,
-            aclosing(Listings(self._log, partition)) as listings,
+            aclosing(Listings(self._log.whole(), partition)) as listings,
         ):
             async for answers in arrivals:
                 log_bytes = 150 * len(answers)

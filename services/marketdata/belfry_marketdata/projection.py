@@ -65,7 +65,7 @@ class Projection:
         self.stored = [0] * charter.partitions
         # Why the last attempt failed, and if the rows are not to be trusted, why not.
         self.trouble = self.refusal = ""
-        self._log, self._charter, self._hub, self._dsn = log, charter, hub, dsn
+        self._log, self._charter, self._hub, self._dsn = log.whole(), charter, hub, dsn
         self._reader_password = reader_password
         self._whole_from = [1] * charter.partitions
         self._reported_s = 0.0

@@ -42,7 +42,7 @@ class Ledger:
         """`on_record` is given each record that stands, with its size, once the ledger is past it."""
         self.partition = partition
         self.last = JournalRecord(FORMAT_VERSION, 0, "", Position(), 0, [], last=True)
-        # The latest record with entries. It alone may not have been acted on.
+        # The one record whose entries may not have been acted on.
         self.in_doubt = self.last
         self._log = log
         self._on_record = on_record
@@ -58,8 +58,10 @@ class Ledger:
                 self._stand(record, len(data))
 
     def _stand(self, record: JournalRecord, size: int) -> None:
+        # A router acts on one record before it writes the next, unless it is stopping.
+        is_settled = record.writer == self.last.writer and not record.last
         self.last = record
-        self.in_doubt = record if record.entries else self.in_doubt
+        self.in_doubt = record if record.entries or is_settled else self.in_doubt
         self._on_record(record, size)
 
     async def write(self, position: Position, events_done: int, entries: list[Entry], last: bool = False) -> None:

@@ -27,13 +27,14 @@ from belfry_schemas.commands import BaseCommand
 from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, Route
 from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.records import partition_of
-from belfry_schemas.times import SECOND, parse_time, time_text
+from belfry_schemas.times import HOUR, SECOND, parse_time, time_text
 from belfry_schemas.traffic import as_packed
 
 Submit = Callable[[str, int, list[BaseCommand]], Awaitable[bytes]]
 
 _ENTRIES_PER_RECORD: Final = 400
-# A quiet partition still notes its place, so that a restart does not read the whole event log.
+# A quiet partition still notes its place, so that a restart does not read the whole event log. It does so
+# each hour too, since the events after that place cannot be trimmed.
 _CHECKPOINT_RECORDS: Final = 1000
 
 logger = structlog.get_logger()
@@ -160,6 +161,7 @@ class _Lane:
     async def read(self) -> None:
         router = self._router
         position, done = self.place
+        noted_ns = router.clock.now_ns()
         async with aclosing(follow_answers(router.log, self.ledger.partition, position.offset, position.n)) as arrivals:
             async for answers in arrivals:
                 for each in answers:
@@ -171,7 +173,9 @@ class _Lane:
                             for recall in router.desk.recall_what_now_fails():
                                 router.record(recall)
                     self.place = position, done = each.position, 0
-                if position.offset - self.ledger.last.position.offset >= _CHECKPOINT_RECORDS:
+                now_ns, unnoted = router.clock.now_ns(), position.offset - self.ledger.last.position.offset
+                if unnoted >= _CHECKPOINT_RECORDS or now_ns - noted_ns >= HOUR:
+                    noted_ns = now_ns
                     self.add([])
                 async with self._written:
                     await self._written.wait_for(lambda: len(self._queue) < _ENTRIES_PER_RECORD)

@@ -280,6 +280,8 @@ class Sequencer:
     async def _original(self, share: Share, answered: Answered) -> tuple[Share, int, bytes]:
         if repeat_of := answered.answer.repeat_of:
             found = await find_answer(self.log, share.partition, repeat_of) if repeat_of > 0 else None
+            if found is None and repeat_of > 0:
+                found = await find_answer(self.log.whole(), share.partition, repeat_of)
             if found is None:
                 raise Denied(409, "this session has already sent a higher number")
             answered = found

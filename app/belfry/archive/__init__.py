@@ -1,0 +1,1 @@
+"""Archiving and trimming the log, and backing it up and restoring it."""

@@ -1,0 +1,110 @@
+"""A week of `belfry up` with an archive, and then a lost disk, on each kind of log."""
+
+import asyncio
+import shutil
+from secrets import token_hex
+
+import pytest
+
+from belfry_runtime.charter import parts_of
+from belfry_runtime.log import open_log
+from tests.support import CLOCK, Exchange, belfry, json_lines, order, query
+
+DAYS = ["2016-06-01", "2016-06-02", "2016-06-03", "2016-06-06"]
+TRIMMED = ["commands", "events", "routes", "snapshots", "manifests"]
+
+
+class Venue:
+    def __init__(self, folder, hosts, dsn):
+        folder.mkdir()
+        self.folder, self.hosts, self.dsn, self.name = folder, hosts, dsn, f"test-{token_hex(4)}"
+        self.config = folder / "belfry.toml"
+        self.config.write_text(
+            f'[exchange]\nname = "{self.name}"\npartitions = 1\n'
+            '[archive]\nlocation = "../archive"\nkeep_days = 0\nevery_s = 1\n'
+        )
+        self.where = ["--config", self.config, *(["--kafka", hosts] if hosts else ["--data", folder / "data"])]
+
+    def start(self):
+        flags = ["--config", self.config, "--clock", CLOCK, "--postgres", self.dsn]
+        return Exchange(self.folder, *flags, *(["--kafka", self.hosts] if self.hosts else []))
+
+    def run(self, *words, **options):
+        return belfry(*words, *self.where, **options)
+
+    def starts(self):
+        async def ask():
+            log = await open_log(self.hosts, self.folder / "data", self.name, read_only=True)
+            try:
+                return {topic: await log.start(topic, index) for topic, index in parts_of(1)}
+            finally:
+                await log.close()
+
+        return asyncio.run(ask())
+
+
+def trade(exchange, id):
+    answer = exchange.post([order(f"s{id}", "sell", 100, "10.00", member="BBBB"), order(f"b{id}", "buy", 100, "10.00")])
+    assert [each for each in answer.json() if each["type"] == "trade"], answer.text
+
+
+def said(exchange, event):
+    return [line for line in exchange.said().splitlines() if f'"{event}"' in line]
+
+
+def stored_trades(dsn):
+    return [str(day) for (day,) in query(dsn, "SELECT at::date FROM trades ORDER BY at")]
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "kafka"])
+def test_history_stays_whole_through_trims_and_a_lost_disk(kind, request, tmp_path, postgres):
+    hosts = request.getfixturevalue("kafka") if kind == "kafka" else None
+    first = Venue(tmp_path / "first", hosts, postgres)
+    exchange = first.start()
+    try:
+        for number, day in enumerate(DAYS):
+            exchange.post({"type": "clock", "at": f"{day}T10:30:00"})
+            exchange.wait_until(lambda number=number: len(said(exchange, "log_archived")) == number)
+            trade(exchange, number)
+        exchange.post(order("lasting", "buy", 100, "9.00"))
+
+        def is_trimmed():
+            # A service takes its day's snapshot when it next has something to do.
+            exchange.post({"type": "clock"})
+            starts = first.starts()
+            return all(starts[topic] for topic in TRIMMED)
+
+        exchange.wait_until(is_trimmed)
+        first.run("backup", tmp_path / "backups")
+        trade(exchange, "lost")
+        exchange.wait_until(lambda: stored_trades(postgres) == [*DAYS, DAYS[-1]])
+        assert not said(exchange, "archive_failed")
+    finally:
+        exchange.stop()
+    shutil.rmtree(first.folder)
+
+    second = Venue(tmp_path / "second", hosts, postgres)
+    assert b"sound: backup" in belfry("verify", tmp_path / "backups").stdout
+    second.run("restore", tmp_path / "backups")
+    assert all(second.starts()[topic] for topic in TRIMMED)
+    assert b"never overwrites" in second.run("restore", tmp_path / "backups", check=False).stderr
+
+    # It trades again with the archive out of reach, and the old history's Postgres is refused.
+    (tmp_path / "archive").rename(tmp_path / "away")
+    exchange = second.start()
+    try:
+        events = exchange.post(order("again", "sell", 100, "9.00", member="BBBB")).json()
+        assert [each["buy_id"] for each in events if each["type"] == "trade"] == ["lasting"]
+        exchange.wait_until(lambda: "another history" in exchange.said())
+    finally:
+        exchange.stop()
+    (tmp_path / "away").rename(tmp_path / "archive")
+
+    second.run("rebuild", "--postgres", postgres)
+    assert stored_trades(postgres) == [*DAYS, DAYS[-1]]
+    assert query(postgres, "SELECT count(*) FROM trades WHERE price = 9") == [(1,)]
+    replayed = json_lines(second.run("replay", "--verify").stdout) or json_lines(second.run("replay").stdout)
+    assert [each["buy_id"] for each in replayed if each["type"] == "trade"] == ["b0", "b1", "b2", "b3", "lasting"]
+    story = second.run("explain", "b0").stdout.decode()
+    assert "2016-06-01" in story
+    assert second.run("verify").stdout.count(b"sound: archive") == len(DAYS) - 1
