@@ -1,7 +1,7 @@
 """Reading the event log exactly once: repeats are skipped, pieces are joined, and a gap stops the reader."""
 
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from typing import Final, NamedTuple
 
 import msgspec
@@ -102,6 +102,19 @@ async def near_answer(log: Log, partition: int, n: int, low: int, high: int) -> 
             found = await anext(answers, None)
         low, high = (middle, high) if found and found.answer.n <= n else (low, middle)
     return low
+
+
+async def find_place(log: Log, partition: int, place: Position, search: bool) -> tuple[Position, int] | None:
+    """Where this log has the answer that a reader last had, and its checksum of the partition's events so far."""
+    if await log.has_reached(EVENTS, partition, place.offset + 1):
+        record = await log.record(EVENTS, partition, place.offset)
+        with suppress(*UNREADABLE):
+            for answer, _ in unpack_answers(record):
+                if answer.n == place.n and not answer.more:
+                    return place, answer.digest
+    # A matcher that answers the same commands again may cut its records elsewhere.
+    moved = await find_answer(log, partition, place.n) if search else None
+    return (moved.position, moved.answer.digest) if moved else None
 
 
 async def find_answer(log: Log, partition: int, n: int | None) -> Answered | None:

@@ -653,6 +653,17 @@ class QuoteUpdate(SymbolCommand, tag="quote_update"):
     tags: Tags | None = None
 
 
+class Signature(BaseCommand, tag="signature"):
+    """Say who has sent the next `commands` commands. A sequencer puts one before any that change a setting."""
+
+    by: Note
+    commands: Count
+
+
+class ClearFault(SymbolCommand, tag="clear_fault"):
+    """Cancel the orders of a symbol that a fault in the engine has halted, and leave it halted as by `halt`."""
+
+
 # A type's place here is its number on the log, so a new one goes at the end.
 Command = (
     NewOrder
@@ -707,6 +718,8 @@ Command = (
     | Purge
     | Unlock
     | QuoteUpdate
+    | Signature
+    | ClearFault
 )
 
 

@@ -562,6 +562,33 @@ class QuoteResults(BaseEvent, tag="quote_results"):
     results: list[QuoteResult]
 
 
+class Change(Struct, gc=False):
+    """A value is None if it is not set."""
+
+    field: str
+    before: str | None
+    after: str | None
+
+
+class SettingChanged(BaseEvent, tag="setting_changed"):
+    """Confirms a command that a `signature` covers. It has no `changes` if all was as asked already."""
+
+    by: str
+    subject: str
+    changes: list[Change]
+    note: str | None = None
+
+    def is_new(self) -> bool:
+        return bool(self.changes) and all(each.before is None for each in self.changes)
+
+
+class RiskLimitsCopy(BaseEvent, tag="risk_limits_copy"):
+    """For the router: a change of limits has reached this partition, whether or not partition 0 has reported it."""
+
+    partition: int
+    limits: RiskLimits
+
+
 # A type's place here gives its number on the log, so a new one goes at the end.
 Event = (
     Accepted
@@ -609,4 +636,6 @@ Event = (
     | AppealNotice
     | MarketEventTotals
     | QuoteResults
+    | SettingChanged
+    | RiskLimitsCopy
 )

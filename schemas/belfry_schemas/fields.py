@@ -46,6 +46,8 @@ STOCK_VENUES: Final = ("BZX", "BYX", "EDGA", "EDGX")
 OPTIONS_VENUES: Final = ("BZXO", "EDGXO")
 SISTER_VENUES: Final = frozenset(get_args(Venue))
 # Bats Trading, the routing broker, is a member of each venue like any other: Rule 2.12.
+# Each partition numbers its orders, executions and routes within its own range.
+IDS_PER_PARTITION: Final = 10**12
 ROUTER_MEMBER: Final = "BTRD"
 # What the feeds show in place of a member that asks for a retail attribution.
 RETAIL_ATTRIBUTION: Final = "RTAL"

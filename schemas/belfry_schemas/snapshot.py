@@ -409,6 +409,9 @@ class StoredSystem(Struct):
     processor: bool = False
     rulings: list[StoredRuling] = []
     supervision: StoredSupervision = field(default_factory=StoredSupervision)
+    signer: str = ""
+    signed_until: int = 0
+    route_limits: dict[str, dict[str, str]] = {}
 
 
 class StoredProgress(Struct):

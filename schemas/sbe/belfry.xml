@@ -820,6 +820,17 @@
     <data name="tags" id="17" type="Text" />
     <data name="at_text" id="18" type="Text" />
   </sbe:message>
+  <sbe:message name="Signature" id="53" semanticType="signature">
+    <field name="at" id="1" type="When" presence="optional" />
+    <field name="commands" id="2" type="int64" />
+    <data name="by" id="3" type="Text" />
+    <data name="at_text" id="4" type="Text" />
+  </sbe:message>
+  <sbe:message name="ClearFault" id="54" semanticType="clear_fault">
+    <field name="at" id="1" type="When" presence="optional" />
+    <data name="symbol" id="2" type="Text" />
+    <data name="at_text" id="3" type="Text" />
+  </sbe:message>
   <sbe:message name="Accepted" id="101" semanticType="accepted">
     <field name="seq" id="1" type="int64" />
     <field name="at" id="2" type="Time" />
@@ -1423,6 +1434,43 @@
     <data name="symbol" id="6" type="Text" />
     <data name="id" id="7" type="Text" />
     <data name="origin" id="8" type="Text" />
+  </sbe:message>
+  <sbe:message name="SettingChanged" id="146" semanticType="setting_changed">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <group name="changes" id="3">
+      <data name="field" id="1" type="Text" />
+      <data name="before" id="2" type="Text" />
+      <data name="after" id="3" type="Text" />
+    </group>
+    <data name="by" id="4" type="Text" />
+    <data name="subject" id="5" type="Text" />
+    <data name="note" id="6" type="Text" />
+  </sbe:message>
+  <sbe:message name="RiskLimitsCopy" id="147" semanticType="risk_limits_copy">
+    <field name="seq" id="1" type="int64" />
+    <field name="at" id="2" type="Time" />
+    <field name="partition" id="3" type="int64" />
+    <group name="limits" id="4">
+      <field name="at" id="1" type="When" presence="optional" />
+      <field name="max_qty" id="2" type="int64" presence="optional" />
+      <field name="max_notional" id="3" type="int64" presence="optional" />
+      <field name="max_price_away_pct" id="4" type="int64" presence="optional" />
+      <field name="max_routes_per_second" id="5" type="int64" presence="optional" />
+      <field name="max_duplicates" id="6" type="int64" presence="optional" />
+      <field name="credit_limit" id="7" type="int64" presence="optional" />
+      <field name="net_limit" id="8" type="int64" presence="optional" />
+      <field name="max_option_price_away_pct" id="9" type="int64" presence="optional" />
+      <field name="restricted_form" id="10" type="Presence" />
+      <field name="suspended" id="11" type="Flag" presence="optional" />
+      <field name="note_form" id="12" type="Presence" />
+      <group name="restricted" id="13">
+        <data name="value" id="1" type="Text" />
+      </group>
+      <data name="member" id="14" type="Text" />
+      <data name="note" id="15" type="Text" />
+      <data name="at_text" id="16" type="Text" />
+    </group>
   </sbe:message>
   <sbe:message name="Stamp" id="201" semanticType="stamp">
     <field name="at_ns" id="1" type="int64" />

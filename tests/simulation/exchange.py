@@ -30,7 +30,6 @@ from belfry_schemas.ports import Port
 from belfry_schemas.records import Credential, PortPassword, PortSet
 from belfry_schemas.times import DEFAULT_START_NS, HOUR
 from belfry_sequencer.access import ROUTER, Credentials, Denied, Principal, digest
-from belfry_sequencer.proposal import File
 from belfry_sequencer.registry import Registry
 from belfry_sequencer.sequencer import Sequencer
 from belfry_sequencer.service import Service
@@ -38,6 +37,7 @@ from tests.faults.checker import Evidence, judge
 from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader
 from tests.services.marketdata.handlers import PitchBook
 from tests.simulation.fakes import FakeLog, Network, Postgres, Weather
+from tests.simulation.settings import Rollout
 from tests.simulation.world import World, current
 
 PARTITIONS = 2
@@ -63,6 +63,7 @@ class Simulation:
         self.weather = Weather(world)
         self.log, self.network, self.postgres = FakeLog(self.weather), Network(self.weather), Postgres(self.weather)
         self.running = {}
+        self.rollout = Rollout(self.log, CONFIG)
         self.faults = Counter()
         # By venue, unit and sequence number. Every replica and every restart must say the same.
         self.pitch = defaultdict(dict)
@@ -75,7 +76,10 @@ class Simulation:
 
     async def sequencer(self, process):
         process.core = Sequencer(
-            self.log, Registry(self.log, self.charter, Credentials({})), File(CONFIG.commands()), CONFIG.access
+            self.log,
+            Registry(self.log, self.charter, Credentials({})),
+            self.rollout.file_of(process.name),
+            CONFIG.access,
         )
         listeners = [partial(self.network.listen, process.name + door) for door in ("", "/boe")]
         await Service(process.core, self.shelf()).run(asyncio.Event().wait(), *listeners)
@@ -146,6 +150,10 @@ class Simulation:
         await wait
         self.running[name].clock_error_ns = 0
 
+    async def upgrade(self, name, wait):
+        self.rollout.upgrade(name)
+        await self.kill(name, wait)
+
     async def damage_a_snapshot(self, name, wait):
         if records := self.log.topics[self.chance.choice(("snapshots", "manifests"))][0]:
             place = self.chance.randrange(len(records[-1]))
@@ -157,7 +165,7 @@ class Simulation:
         faults = [self.cut_off]
         if name in NAMES:
             faults += [self.kill, self.kill, self.pause, self.pause, self.stop, self.damage_a_snapshot]
-            faults += [self.wrong_clock] * 2 if name in SEQUENCERS else []
+            faults += [self.wrong_clock, self.upgrade] * 2 if name in SEQUENCERS else []
         while (calm_s := self.chance.expovariate(1 / self.calm_s)) + self.world.time() < self.ends_s:
             await asyncio.sleep(calm_s)
             self.check_alive()
@@ -186,6 +194,7 @@ class Simulation:
         center = Center(chance, PASSWORD)
         quoting = center.quote(partial(self.submit, Principal("NYSE", "feed")), 1, lambda: traders[0].trading)
         world.start("nyse", lambda _: run_together(self.network.listen("nyse", center.connect), quoting))
+        world.start("operator", lambda _: self.rollout.operate(self.submit))
         for trader in traders:
             world.start(trader.member, lambda _, trader=trader: trader.run())
 
@@ -208,6 +217,7 @@ class Simulation:
         return judge(self.evidence(traders, center))
 
     def evidence(self, traders, center):
+        self.rollout.judge()
         topics, tables = self.log.topics, self.postgres.tables
         evidence = Evidence(traders, center, topics["commands"], topics["events"], topics["sessions"][0])
         for name in SEQUENCERS:

@@ -11,6 +11,7 @@ from belfry_matcher import registrar
 from belfry_matcher.partition import Partition
 from belfry_router import ledger
 from belfry_runtime import clock
+from belfry_sequencer.filing import Filing
 from belfry_sequencer.members import Members
 from tests.simulation.exchange import simulate
 from tests.support import ROOT
@@ -24,6 +25,7 @@ def test_nothing_is_lost_or_doubled(first):
     seen = sum((run[0] + run[1] for run in runs), Counter())
     # The runs are only worth something if they reach the rare paths.
     rare = ["snapshot_restored", "snapshot_passed_over", "router_superseded", "session_orphaned", "RouteFill"]
+    rare += ["upgrade", "configuration_superseded"]
     assert all(seen[each] for each in [*rare, "clocks_disagree", "matcher_standing_by", "log_append_retried"])
 
 
@@ -75,6 +77,10 @@ def a_wrong_clock_is_trusted(patch):
     patch(clock, "TOLERANCE_NS", 10**18)
 
 
+def an_older_file_undoes_a_newer(patch):
+    patch(Filing, "is_superseded", lambda self, file: False)
+
+
 @pytest.mark.parametrize(
     "plant",
     [
@@ -85,6 +91,7 @@ def a_wrong_clock_is_trusted(patch):
         a_replaced_router_carries_on,
         two_writers_both_fill_postgres,
         a_wrong_clock_is_trusted,
+        an_older_file_undoes_a_newer,
     ],
 )
 def test_a_planted_bug_is_caught(plant, monkeypatch):

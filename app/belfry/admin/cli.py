@@ -63,6 +63,23 @@ def fills(member: Member, /, *, symbol: OnlySymbol = None, common: Common | None
     desk.terminal.table(found, f"{member} has no fills.", "at exec_id center symbol id side qty price fee broken")
 
 
+@_DAY.command("belfry admin changes AAAA --since 2016-06-01")
+def changes(
+    about: Annotated[str | None, Parameter(help="Only this member, symbol, venue, port or field.")] = None,
+    /,
+    *,
+    since: Annotated[str | None, Parameter(help="Such as 2016-06-01. By default, the log's last day.")] = None,
+    common: Common | None = None,
+) -> None:
+    """List changes of settings, controls, ports and credentials: who, when, from and to."""
+    from belfry.admin import changes as trail
+
+    desk = _desk(common)
+    rows = desk.read(lambda history: trail.changes(history, since, about))
+    shown = rows if common and common.json else trail.for_people(rows)
+    desk.terminal.table(shown, "No change is on record for those days.", "at subject field before after by note")
+
+
 @_DAY.command("belfry admin end-of-day reports")
 def end_of_day(
     folder: Annotated[Path, Parameter(help="The files go in a folder in here, named for the day.")],
@@ -222,6 +239,21 @@ def resume(
     from belfry.admin import market
 
     market.resume(_desk(common, yes), symbol, at_once)
+
+
+@_MARKET.command("belfry admin reopen ZVZZT")
+def reopen(
+    symbol: Symbol,
+    /,
+    *,
+    stay_halted: Annotated[bool, Parameter(help="Cancel its orders, but leave it halted until `resume`.")] = False,
+    yes: Yes = False,
+    common: Common | None = None,
+) -> None:
+    """Bring back a symbol that a fault in the engine has halted, with empty books."""
+    from belfry.admin import market
+
+    market.reopen(_desk(common, yes), symbol, stay_halted)
 
 
 @_MARKET.command("belfry admin kill AAAA")

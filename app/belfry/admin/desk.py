@@ -99,7 +99,8 @@ class Desk:
         events = self.send([wanted])
         for event in events:
             if isinstance(event, Rejected) and event.command == wanted.__struct_config__.tag:
-                raise Fatal(f"the exchange refused: {event.reason} (Rule {event.rule})")
+                cure = "; `belfry admin reopen` clears that" if "halted by a fault" in event.reason else ""
+                raise Fatal(f"the exchange refused: {event.reason} (Rule {event.rule}){cure}")
         return events
 
     def request(

@@ -9,7 +9,6 @@ from belfry.admin.terminal import Row, notice
 from belfry.debugging.history import History
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.engine.state.executions import Execution
-from belfry_matcher.engine.state.listing import Listing
 from belfry_matcher.engine.state.system import Membership
 from belfry_router.risk import Risk
 from belfry_runtime.log.interface import COMMANDS, EVENTS, EXCHANGE, SESSIONS
@@ -78,14 +77,6 @@ async def is_admitted(history: History, member: str) -> bool:
     return False
 
 
-def _status_of(listing: Listing) -> str:
-    if listing.faulted:
-        return "faulted"
-    if listing.halted:
-        return "reopening" if listing.opening or listing.auction else "halted"
-    return "listed"
-
-
 async def instruments(history: History) -> list[Row]:
     rows: list[Row] = []
     async for engine in _engines(history):
@@ -95,7 +86,7 @@ async def instruments(history: History) -> list[Row]:
                 {"symbol": each.symbol, "listing": each.market if is_stock else None}
                 | {"underlying": each.contract.underlying.symbol if each.contract else None}
                 | {"prev_close": price_text(each.prev_close) if each.prev_close else None}
-                | {"tier": each.tier if is_stock else None, "status": _status_of(each)}
+                | {"tier": each.tier if is_stock else None, "status": each.status()}
                 | {"open_orders": sum(owner.count for owner in each.participants.values())}
             )
     return sorted(rows, key=lambda row: row["symbol"])

@@ -106,6 +106,22 @@ def resume(desk: Desk, symbol: str, at_once: bool) -> None:
     _tell_status(desk, symbol, desk.do(wanted))
 
 
+def reopen(desk: Desk, symbol: str, stay_halted: bool) -> None:
+    wanted, symbol = command("clear_fault", symbol=symbol), canonical(symbol)
+    then = "leave it halted" if stay_halted else "start its re-opening"
+    desk.terminal.confirm(
+        lambda: (
+            f"cancel {symbol}'s {_orders(desk.glance_at_orders(symbol=symbol))}, since the fault may have damaged "
+            f"its books, and {then}. The same fault could halt it again"
+        )
+    )
+    events = desk.do(wanted)
+    cancelled = counted(sum(isinstance(each, Cancelled) and each.symbol == symbol for each in events), "order")
+    desk.terminal.done(f"{symbol}'s fault is cleared: {cancelled} cancelled. It is halted.", *events)
+    if not stay_halted:
+        _tell_status(desk, symbol, desk.do(command("resume", symbol=symbol)))
+
+
 def _cancelled(events: Sequence[BaseEvent], reason: str) -> str:
     return counted(sum(isinstance(each, Cancelled) and each.reason == reason for each in events), "order")
 

@@ -42,6 +42,7 @@ class History:
         self.roots = roots
         self.log, self.partitions = shelf.log, shelf.charter.partitions
         self._shelf, self._recent = shelf, Shelf(shelf.log.recent(), shelf.charter, shelf.config)
+        self.exchange = shelf.charter.id
 
     def chosen(self, partition: int | None, symbol: str | None) -> list[int]:
         if partition is not None and not 0 <= partition < self.partitions:

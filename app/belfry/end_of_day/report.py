@@ -11,6 +11,7 @@ from urllib.parse import quote
 from msgspec.structs import asdict
 
 from belfry.debugging.history import History
+from belfry.end_of_day import provenance
 from belfry.end_of_day.audit import steps_in
 from belfry.end_of_day.clearing import Clearing
 from belfry.end_of_day.day import Day, last_day
@@ -36,9 +37,11 @@ async def write_report(history: History, parent: Path, when: str | None, member:
     if member == "":
         raise BadInput("--member is empty")
     folder = parent / (str(day) if member is None else f"{day}-{quote(member, safe='')}")
+    await provenance.check(history, folder)
     with _drafted(folder) as draft, ExitStack() as stack:
         tables = {name: Table(stack, draft, name, member, parquet) for name in COLUMNS}
         is_over = await _fill(history, day, tables, member is None)
+        (draft / provenance.NAME).write_bytes(await provenance.present(history))
     endings = ("csv", "parquet") if parquet else ("csv",)
     files = {folder / f"{name}.{ending}": table.rows for name, table in tables.items() for ending in endings}
     return Report(files, not is_over)

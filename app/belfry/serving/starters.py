@@ -15,6 +15,7 @@ from belfry_sequencer.ports import BOE_PASSWORD, user_of
 from belfry_sequencer.registry import Registry
 
 STARTER_MEMBERS: Final = ("AAAA", "BBBB")
+_BY: Final = "belfry up"
 
 
 async def set_up(registry: Registry, folder: DataFolder, config: Config) -> dict[str, Any]:
@@ -26,7 +27,7 @@ async def set_up(registry: Registry, folder: DataFolder, config: Config) -> dict
         token, password = folder.secret(f"{name}/token"), folder.secret(f"{name}/fix_password")
         credential = Credential(name, "member", digest(token), digest(password))
         if name not in registry.credentials.issued:
-            await registry.record(credential)
+            await registry.record(credential, _BY)
         if registry.credentials.issued[name] == credential:
             members[name] = {"token": token, "fix_password": password}
             members[name] |= {"boe": logins[f"{name}-boe"]} if f"{name}-boe" in logins else {}
@@ -39,17 +40,17 @@ async def _boe_logins(
     """They go into the log, so that any other sequencer has them too."""
     ports, secret, logins = registry.ports, folder.secret("ports"), {}
     for change in ports.proposal(removing=True):
-        await registry.record(change)
+        await registry.record(change, _BY)
     for member in members:
         if re.fullmatch(PORT_NAME, name := f"{member}-boe") and member != ROUTER_MEMBER and name not in ports.ever_set:
             sub_id = b32encode(sha256(member.encode()).digest())[:4].decode()
-            await registry.record(PortSet(name, Port(member=member, sub_id=sub_id, protocol="boe")))
+            await registry.record(PortSet(name, Port(member=member, sub_id=sub_id, protocol="boe")), _BY)
     for name in [*[f"{member}-boe" for member in members], *configured]:
         port = ports.all.get(name)
         if port is not None and port.protocol == "boe":
             password = b64encode(sha256(f"{secret} {name}".encode()).digest(), b"xy")[:BOE_PASSWORD].decode()
             if ports.digest_of(name) is None:
-                await registry.record(PortPassword(name, digest(password)))
+                await registry.record(PortPassword(name, digest(password)), _BY)
             if ports.digest_of(name) == digest(password):
                 logins[name] = {"sub_id": port.sub_id, "user": user_of(port), "password": password}
     return logins

@@ -60,6 +60,8 @@ class EventTemplate:
     APPEAL: Final = 143
     MARKET_EVENT: Final = 144
     QUOTE_RESULTS: Final = 145
+    SETTING_CHANGED: Final = 146
+    RISK_LIMITS_COPY: Final = 147
 
 
 @final

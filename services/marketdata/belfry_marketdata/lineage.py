@@ -4,16 +4,15 @@ A log that is restored from a backup keeps its charter, and soon grows as long a
 nor a position proves anything. Each answer has a checksum of all the partition's events so far, and that does.
 """
 
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from typing import Final, NamedTuple
 
 import structlog
 
 from belfry_marketdata.database import WrongStore
 from belfry_marketdata.hub import Hub
-from belfry_runtime.answers import Position, find_answer, read_answers
+from belfry_runtime.answers import Position, find_place, read_answers
 from belfry_runtime.log.interface import EVENTS, Log
-from belfry_schemas.traffic import UNREADABLE, unpack_answers
 
 CURE: Final = (
     "Run `belfry rebuild` to replace its rows, or keep it as a record and give marketdata a new, empty database"
@@ -59,15 +58,8 @@ async def resume(log: Log, hub: Hub, partition: int, stored: Mark) -> tuple[Mark
 
 
 async def _find(log: Log, partition: int, stored: Mark) -> Mark | None:
-    if await log.has_reached(EVENTS, partition, stored.offset + 1):
-        record = await log.record(EVENTS, partition, stored.offset)
-        with suppress(*UNREADABLE):
-            for answer, _ in unpack_answers(record):
-                if answer.n == stored.n and not answer.more:
-                    return Mark(stored.offset, answer.n, answer.digest)
-    # A matcher that answers the same commands again may cut its records elsewhere.
-    moved = None if stored.digest is None else await find_answer(log, partition, stored.n)
-    return Mark(moved.position.offset, stored.n, moved.answer.digest) if moved else None
+    found = await find_place(log, partition, Position(stored.offset, stored.n), stored.digest is not None)
+    return Mark(found[0].offset, stored.n, found[1]) if found else None
 
 
 async def _oldest(log: Log, hub: Hub, partition: int, start: int) -> Position:

@@ -11,7 +11,7 @@ from itertools import chain, islice
 from typing import Final, cast
 
 from belfry_router.journal import Ended, Entry, Filled, Noted, Recalled, Refused, Sent, Told
-from belfry_router.risk import Risk, notional
+from belfry_router.risk import Risk, notional, partition_of_route
 from belfry_schemas import events
 from belfry_schemas.commands import BustRouteFill, TakeErrorPosition
 from belfry_schemas.events import BaseEvent, Route
@@ -107,7 +107,9 @@ class Desk:
         if isinstance(event, events.RouteCancel | events.RouteReturn):
             # A return of a route that is still open means that the matcher has given up on it.
             return self.recall(str(event.route_id))
-        if isinstance(event, events.TradingStatus | events.PriceTest | events.KillSwitchNotice | events.RiskLimitsSet):
+        if isinstance(event, events.TradingStatus | events.PriceTest | events.KillSwitchNotice):
+            return self._decided([Noted(event)])
+        if isinstance(event, events.RiskLimitsSet | events.RiskLimitsCopy):
             return self._decided([Noted(event)])
         if isinstance(event, events.UnclaimedFill):
             fill = (event.symbol, cast(Marking, event.side), event.qty, event.price, event.center)
@@ -179,9 +181,14 @@ class Desk:
             return []
         return self._decided([Recalled(routed.route)])
 
-    def recall_what_now_fails(self) -> list[list[Entry]]:
-        """After a limit is cut or a kill switch is thrown: 11.13(e)."""
-        return [self.recall(id) for id, each in list(self.open.items()) if self.risk.standing_objection(each.route, 0)]
+    def recall_what_now_fails(self, heard_from: int | None = None) -> list[list[Entry]]:
+        """After a limit is cut or a kill switch is thrown: 11.13(e). The first partition to tell of it is enough."""
+        recalls = []
+        for id, each in list(self.open.items()):
+            partitions = [partition_of_route(each.route), *([] if heard_from is None else [heard_from])]
+            if any(self.risk.standing_objection(each.route, 0, partition) for partition in partitions):
+                recalls.append(self.recall(id))
+        return recalls
 
 
 def _remember(known: dict[str, Routed] | dict[str, None], key: str, value: Routed | None) -> None:

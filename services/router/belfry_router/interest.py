@@ -45,7 +45,7 @@ def _matters(events: bytes, start: i64, end: i64) -> bool:
     return template in (
         EventTemplate.ROUTE, EventTemplate.ROUTE_CANCEL, EventTemplate.ROUTE_RETURN, EventTemplate.UNCLAIMED_FILL,
         EventTemplate.TRADE_BREAK, EventTemplate.TRADING_STATUS, EventTemplate.PRICE_TEST, EventTemplate.KILL_SWITCH,
-        EventTemplate.RISK_LIMITS_SET,
+        EventTemplate.RISK_LIMITS_SET, EventTemplate.RISK_LIMITS_COPY,
     )  # fmt: skip
 
 

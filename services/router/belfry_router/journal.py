@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from belfry_runtime.answers import Position
 from belfry_schemas.commands import BustRouteFill, SelfHelp, TakeErrorPosition
-from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsSet, Route, TradingStatus
+from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsCopy, RiskLimitsSet, Route, TradingStatus
 from belfry_schemas.records import Versioned
 
 
@@ -38,7 +38,7 @@ class Recalled(Struct, tag="recalled"):
 class Noted(Struct, tag="noted"):
     """Something that later checks depend on."""
 
-    event: TradingStatus | PriceTest | KillSwitchNotice | RiskLimitsSet
+    event: TradingStatus | PriceTest | KillSwitchNotice | RiskLimitsSet | RiskLimitsCopy
 
 
 class Told(Struct, tag="told"):

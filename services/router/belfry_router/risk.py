@@ -7,7 +7,8 @@ from typing import Any, Final
 import msgspec
 
 from belfry_schemas.commands import RiskLimits
-from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsSet, Route, TradingStatus
+from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsCopy, RiskLimitsSet, Route, TradingStatus
+from belfry_schemas.fields import IDS_PER_PARTITION
 from belfry_schemas.osi import CONTRACT_SIZE, parse_osi
 from belfry_schemas.prices import CENT, ONE_DOLLAR, parse_price
 
@@ -52,20 +53,30 @@ def notional(route: Route, qty: int, price: str | None = None) -> int:
     return parse_price(price or route.price) * qty * (CONTRACT_SIZE if parse_osi(route.symbol) else 1)
 
 
+def partition_of_route(route: Route) -> int:
+    return route.route_id // IDS_PER_PARTITION
+
+
 class Risk:
+    """A route is judged by the limits as its own partition has had them, so a matcher that is down holds up no cut."""
+
     def __init__(self) -> None:
         self.credit: dict[str, dict[str, Credit]] = {}
         self._set: dict[str | None, dict[str, Any]] = {}
-        self._limits: dict[str, Limits] = {}
+        # What the other partitions have heard, which goes before what partition 0 has.
+        self._copied: dict[int, dict[str | None, dict[str, Any]]] = {}
+        self._limits: dict[tuple[str, int], Limits] = {}
         self._killed: set[str] = set()
         self._halted: set[str] = set()
         self._price_tested: set[str] = set()
         # By second and member: how many routes there were, and which orders each kind of route came from.
         self._recent: dict[str, tuple[Counter[str], dict[tuple[object, ...], set[int]]]] = {}
 
-    def note(self, event: TradingStatus | PriceTest | KillSwitchNotice | RiskLimitsSet) -> None:
+    def note(self, event: TradingStatus | PriceTest | KillSwitchNotice | RiskLimitsSet | RiskLimitsCopy) -> None:
         if isinstance(event, RiskLimitsSet):
-            self._change(event.limits)
+            self._change(self._set, event.limits)
+        elif isinstance(event, RiskLimitsCopy):
+            self._change(self._copied.setdefault(event.partition, {}), event.limits)
         elif isinstance(event, TradingStatus):
             (self._halted.discard if event.status == "trading" else self._halted.add)(event.symbol)
         elif isinstance(event, PriceTest):
@@ -73,20 +84,22 @@ class Risk:
         else:
             (self._killed.add if event.on else self._killed.discard)(event.member)
 
-    def _change(self, command: RiskLimits) -> None:
+    def _change(self, table: dict[str | None, dict[str, Any]], command: RiskLimits) -> None:
         given = {name: value for name, value in msgspec.structs.asdict(command).items() if value is not None}
         if command.restricted is not None:
             given["restricted"] = frozenset(symbol.strip().upper() for symbol in command.restricted)
-        self._set.setdefault(command.member, {}).update({name: given[name] for name in vars(Limits()) if name in given})
+        table.setdefault(command.member, {}).update({name: given[name] for name in vars(Limits()) if name in given})
         self._limits.clear()
 
-    def limits(self, member: str) -> Limits:
-        if member not in self._limits:
-            everyone, own = Limits(**self._set.get(None, {})), self._set.get(member, {})
+    def limits(self, member: str, partition: int = 0) -> Limits:
+        if (member, partition) not in self._limits:
+            copied = self._copied.get(partition, {})
+            shared, own = (self._set.get(whose, {}) | copied.get(whose, {}) for whose in (None, member))
+            everyone = Limits(**shared)
             # A member's own list adds to everyone's.
             restricted = everyone.restricted | own.get("restricted", frozenset())
-            self._limits[member] = replace(everyone, **own | {"restricted": restricted})
-        return self._limits[member]
+            self._limits[member, partition] = replace(everyone, **own | {"restricted": restricted})
+        return self._limits[member, partition]
 
     def account(self, route: Route) -> Credit:
         day = self.credit.setdefault(route.at[:10], {})
@@ -111,11 +124,12 @@ class Risk:
 
     def objection(self, route: Route) -> str:
         """Why a route may not go, naming the check; or empty text."""
-        return self.standing_objection(route, notional(route, route.qty)) or self._entry_objection(route)
+        standing = self.standing_objection(route, notional(route, route.qty), partition_of_route(route))
+        return standing or self._entry_objection(route)
 
-    def standing_objection(self, route: Route, more: int) -> str:
+    def standing_objection(self, route: Route, more: int, partition: int) -> str:
         """The checks that a route must go on passing while it is away. `more` is what it would add to the credit."""
-        limits, credit = self.limits(route.member), self.account(route)
+        limits, credit = self.limits(route.member, partition), self.account(route)
         series = parse_osi(route.symbol)
         if limits.suspended or route.member in self._killed:
             return "regulatory check: the member is suspended"
@@ -132,7 +146,7 @@ class Risk:
         return ""
 
     def _entry_objection(self, route: Route) -> str:
-        limits = self.limits(route.member)
+        limits = self.limits(route.member, partition_of_route(route))
         if route.symbol in self._halted and route.tif != "open":
             return "regulatory check: trading is halted"
         if route.side == "short" and route.symbol in self._price_tested:

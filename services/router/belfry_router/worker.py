@@ -24,7 +24,7 @@ from belfry_runtime.log.interface import EVENTS
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.commands import BaseCommand
-from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, Route
+from belfry_schemas.events import KillSwitchNotice, RiskLimitsCopy, RiskLimitsSet, Route
 from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.records import partition_of
 from belfry_schemas.times import HOUR, SECOND, parse_time, time_text
@@ -169,8 +169,8 @@ class _Lane:
                         self.place = position, count
                         if entries := router.desk.on_event(event):
                             self.add(entries)
-                        if isinstance(event, RiskLimitsSet | KillSwitchNotice):
-                            for recall in router.desk.recall_what_now_fails():
+                        if isinstance(event, RiskLimitsSet | RiskLimitsCopy | KillSwitchNotice):
+                            for recall in router.desk.recall_what_now_fails(self.ledger.partition):
                                 router.record(recall)
                     self.place = position, done = each.position, 0
                 now_ns, unnoted = router.clock.now_ns(), position.offset - self.ledger.last.position.offset
@@ -194,7 +194,7 @@ class _Lane:
             while self._queue and len(entries) < _ENTRIES_PER_RECORD:
                 more, position, done = self._queue.popleft()
                 entries += more
-                if more and isinstance(more[0], Noted) and isinstance(more[0].event, RiskLimitsSet):
+                if more and isinstance(more[0], Noted) and isinstance(more[0].event, RiskLimitsSet | RiskLimitsCopy):
                     break  # Its list of symbols can be long.
             if not self._queue:
                 self._due.clear()

@@ -73,6 +73,7 @@ class Share:
         self.places: list[int] = []
         self.size: i64 = 0
         self.packed = b""
+        self.is_signed = False
 
 
 @final

@@ -4,15 +4,13 @@ There are two kinds of file. The sequencers' *own* is the one that they start wi
 Any other is applied by the operator, and is compared with all that files have said so far.
 """
 
-from typing import Final
-
 from msgspec.structs import asdict, replace
 
+from belfry_schemas.changes import NAMING
 from belfry_schemas.commands import BaseCommand, command_type
 from belfry_schemas.records import Configured, ExchangeEntry, Outcome, Proposal
 
 Subject = tuple[object, ...]
-NAMING: Final = ("symbol", "member", "venue", "name", "year", "account")
 
 
 def subject_of(command: BaseCommand) -> Subject:

@@ -41,6 +41,7 @@ from belfry_sequencer.requests import (
     answer,
     as_array,
     authenticate,
+    author_of,
     body_of,
     names_type,
     packed_from,
@@ -86,7 +87,8 @@ async def post_commands(request: AnyRequest) -> Response[bytes]:
     else:
         commands = packed_from(body)
     key, reach = _key(request, principal, body), Reach()
-    events = await answer(sequencer_of(request), principal, commands, key, wants_all_types(request), reach)
+    author = author_of(request, principal)
+    events = await answer(sequencer_of(request), principal, commands, key, wants_all_types(request), reach, author)
     headers = {f"Belfry-{name.title()}": ",".join(map(str, each)) for name, each in vars(reach).items() if each}
     if names_type(request.headers.get("accept", ""), SBE):
         return Response(events, media_type=SBE, headers=headers)
@@ -169,7 +171,8 @@ async def issue_credential(request: AnyRequest) -> dict[str, str]:
     if not NAME.fullmatch(wanted.name) or wanted.name in (ROUTER_MEMBER, OPERATOR.name):
         raise Denied(400, f"a name is 1 to 64 letters, digits or `_.-`, and not {ROUTER_MEMBER} or {OPERATOR.name}")
     token, password = token_urlsafe(32), token_urlsafe(24)
-    await sequencer_of(request).registry.record(Credential(wanted.name, wanted.role, digest(token), digest(password)))
+    credential = Credential(wanted.name, wanted.role, digest(token), digest(password))
+    await sequencer_of(request).registry.record(credential, author_of(request).name)
     return {"name": wanted.name, "role": wanted.role, "token": token, "fix_password": password}
 
 
@@ -179,7 +182,7 @@ async def revoke_credential(request: AnyRequest, name: Annotated[str, PathParame
     registry = sequencer_of(request).registry
     if name not in registry.credentials.issued:
         raise Denied(404, "no credential has that name")
-    await registry.record(Credential(name, registry.credentials.issued[name].role, "", ""))
+    await registry.record(Credential(name, registry.credentials.issued[name].role, "", ""), author_of(request).name)
 
 
 @get("/healthz")

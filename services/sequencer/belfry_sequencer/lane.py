@@ -43,6 +43,7 @@ class Lane:
         self.partition = partition
         self.backlog = 0
         self.position = Position()
+        self.digest = 0
         self.due_ns: int | None = None
         self.changed = asyncio.Event()
         # Whether it is reading; and whether `position` is known to be the latest answer's, and not an old repeat's.
@@ -172,6 +173,7 @@ class Lane:
 
     def _take(self, answers: list[Answered]) -> None:
         self.position, self._heard = answers[-1].position, time.monotonic()
+        self.digest = answers[-1].answer.digest
         for reader in self.readers:
             if reader.needs(self.partition):
                 reader.observe(self.partition, answers)

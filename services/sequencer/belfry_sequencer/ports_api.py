@@ -15,8 +15,7 @@ from belfry_schemas.records import PortPassword, PortSet
 from belfry_sequencer.access import Denied, digest
 from belfry_sequencer.entry.seat import seat_of
 from belfry_sequencer.ports import BOE_PASSWORD, user_of
-from belfry_sequencer.requests import ANSWER_TIMEOUT_S, AnyRequest, authenticate, body_of, sequencer_of
-from belfry_sequencer.sequencer import Sequencer
+from belfry_sequencer.requests import ANSWER_TIMEOUT_S, AnyRequest, authenticate, author_of, body_of, sequencer_of
 
 Name = Annotated[str, PathParameter()]
 _FIXED: Final = ("member", "venue", "protocol", "purpose")
@@ -35,10 +34,10 @@ def _existing(request: AnyRequest, name: str) -> Port:
     return port
 
 
-async def _issue_password(sequencer: Sequencer, name: str, port: Port) -> dict[str, str]:
+async def _issue_password(request: AnyRequest, name: str, port: Port) -> dict[str, str]:
     is_boe = port.protocol == "boe"
     password = "".join(choice(ascii_letters + digits) for _ in range(BOE_PASSWORD)) if is_boe else token_urlsafe(24)
-    await sequencer.registry.record(PortPassword(name, digest(password)))
+    await sequencer_of(request).registry.record(PortPassword(name, digest(password)), author_of(request).name)
     return {"password": password}
 
 
@@ -68,21 +67,21 @@ async def set_port(request: AnyRequest, name: Name) -> dict[str, Any]:
         raise Denied(409, "a port keeps its member, venue, protocol and purpose; remove it, or make another")
     if not sequencer.admits(port.member):
         raise Denied(400, "there is no such member")
-    await sequencer.registry.record(PortSet(name, port))
+    await sequencer.registry.record(PortSet(name, port), author_of(request).name)
     if port.purpose == "drop":
         await asyncio.wait(sequencer.members.open_door(port.member, seat_of(name, port).door), timeout=ANSWER_TIMEOUT_S)
-    return _described(name, port) | ({} if ports.digest_of(name) else await _issue_password(sequencer, name, port))
+    return _described(name, port) | ({} if ports.digest_of(name) else await _issue_password(request, name, port))
 
 
 @post("/v1/ports/{name:str}/password")
 async def replace_password(request: AnyRequest, name: Name) -> dict[str, str]:
-    return await _issue_password(sequencer_of(request), name, _existing(request, name))
+    return await _issue_password(request, name, _existing(request, name))
 
 
 @delete("/v1/ports/{name:str}")
 async def remove_port(request: AnyRequest, name: Name) -> None:
     port, sequencer = _existing(request, name), sequencer_of(request)
-    await sequencer.registry.record(PortSet(name, None))
+    await sequencer.registry.record(PortSet(name, None), author_of(request).name)
     sequencer.members.close_door(port.member, seat_of(name, port).door)
 
 

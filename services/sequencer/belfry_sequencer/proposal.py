@@ -7,9 +7,10 @@ from typing import Any, Final
 from msgspec import Struct
 from msgspec.structs import asdict, fields, replace
 
+from belfry_schemas.changes import NAMING
 from belfry_schemas.commands import BaseCommand, Instrument, Member, RiskLimits, Settings, VenueSettings
 from belfry_schemas.records import MAX_PAYLOAD_BYTES, encoder
-from belfry_sequencer.filing import NAMING, Subject, subject_of
+from belfry_sequencer.filing import Subject, subject_of
 
 _MOST_COMMANDS: Final = 500
 FILED: Final = (

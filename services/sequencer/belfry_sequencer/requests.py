@@ -16,6 +16,7 @@ from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.controls import Reach
 from belfry_sequencer.refusals import LOG_IS_DOWN
 from belfry_sequencer.sequencer import Sequencer
+from belfry_sequencer.signing import Author
 
 ANSWER_TIMEOUT_S: Final = 30
 NAME: Final = re.compile(r"[A-Za-z0-9_.-]{1,64}")
@@ -46,12 +47,12 @@ def authenticate(connection: AnyConnection, role: str | None = None) -> Principa
     return principal
 
 
-def author_of(connection: AnyConnection) -> str:
+def author_of(connection: AnyConnection, principal: Principal | None = None) -> Author:
     """For the audit trail: the token's holder, and the person whom the request names, on that holder's word."""
-    name, user = authenticate(connection).name, connection.headers.get("belfry-user")
+    name, user = (principal or authenticate(connection)).name, connection.headers.get("belfry-user")
     if user is not None and not _USER.fullmatch(user):
         raise Denied(400, "the header Belfry-User is 1 to 64 letters, digits or `_.@-`")
-    return f"{name} ({user})" if user else name
+    return Author(f"{name} ({user})", True) if user else Author(name)
 
 
 async def body_of(request: AnyRequest) -> bytes:
@@ -83,12 +84,13 @@ async def answer(
     key: tuple[str, int] | None,
     all_types: bool,
     reach: Reach,
+    author: Author,
 ) -> bytes:
     deadline = asyncio.timeout(ANSWER_TIMEOUT_S)
     try:
         async with deadline:
             sequencer.deadlines.add(deadline)
-            return await sequencer.submit_packed(principal, commands, key, all_types, reach)
+            return await sequencer.submit_packed(principal, commands, key, all_types, reach, author)
     except TimeoutError:
         cause = LOG_IS_DOWN if sequencer.log.is_down else "no matcher has answered yet"
         raise Denied(504, f"{cause}; the commands may still take effect") from None

@@ -41,6 +41,7 @@ from belfry_sequencer.proposal import File, Rehearsal
 from belfry_sequencer.proposer import Proposer
 from belfry_sequencer.refusals import RATE_LIMIT
 from belfry_sequencer.registry import Registry
+from belfry_sequencer.signing import Author, for_the_sender, is_partial, log_changes, needs_signing, sign
 from belfry_sequencer.subscriptions import Subscriptions
 
 MAX_COMMANDS_PER_REQUEST: Final = 50_000
@@ -131,6 +132,7 @@ class Sequencer:
         key: tuple[str, int] | None = None,
         all_types: bool = True,
         reach: Reach | None = None,
+        author: Author | None = None,
     ) -> bytes:
         """Sequence commands, and return the events that the sender may see, once they are durable.
 
@@ -152,10 +154,15 @@ class Sequencer:
             _sequenced(principal.role).inc(len(request.commands))
             begun = time.monotonic()
             key = key and (f"{principal.name}/{key[0]}", key[1])
-            events = await (
-                self._control(request, key, reach or Reach()) if urgent else self._sequence(principal, request, key)
-            )
+            by = author.name if author else principal.name
+            if urgent:
+                events = await self._control(request, key, reach or Reach(), by)
+            else:
+                events = await self._sequence(principal, request, key, by)
         metrics.REQUEST_SECONDS.observe(time.monotonic() - begun)
+        if needs_signing(request):
+            asks = bool(author and author.wants_confirmation) or is_partial(request)
+            events, all_types = for_the_sender(events, asks), all_types or asks
         if not (all_types or has_later_commands(request.templates)):
             events = without_later_events(events)
         if principal.role == "feed":
@@ -173,8 +180,8 @@ class Sequencer:
     def _spares(self, name: str, request: Request) -> bool:
         return self.limits.take(name, len(request.commands), True, CONTROLS_PER_SECOND) > 0
 
-    async def _control(self, request: Request, key: tuple[str, int] | None, reach: Reach) -> bytes:
-        shares = self.dealer.deal(request, 0, len(request.commands))
+    async def _control(self, request: Request, key: tuple[str, int] | None, reach: Reach, by: str) -> bytes:
+        shares = sign(request, self.dealer.deal(request, 0, len(request.commands)), by)
         awaited = self._queue(shares, key, {})
         await await_those_answering(self.lanes, shares, awaited)
         reach.pending = sorted(
@@ -223,7 +230,7 @@ class Sequencer:
                 raise Denied(503, f"{trouble}; nothing more was sequenced")
         return shares
 
-    async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None) -> bytes:
+    async def _sequence(self, principal: Principal, request: Request, key: tuple[str, int] | None, by: str) -> bytes:
         moves = self._clock_moves(request) if request.unpacked else {}
         parts: dict[int, int] = {}
         payloads = []
@@ -235,7 +242,8 @@ class Sequencer:
                 await self.proposer.send_calendars()
             if request.unpacked and await bind_roots(self.registry, self.lanes, request, range(start, stop)):
                 request.homes = self.dealer.read(b"".join(request.commands)).homes
-            payloads.append(await self._send(self._deal(request, start, stop, principal is HOUSEKEEPER), key, parts))
+            shares = sign(request, self._deal(request, start, stop, principal is HOUSEKEEPER), by)
+            payloads.append(await self._send(shares, key, parts))
         return b"".join(payloads)
 
     def _clock_moves(self, request: Request) -> dict[int, int]:
@@ -268,6 +276,8 @@ class Sequencer:
             awaited.append(
                 lane.send(Batch(*key, share.packed, part), size) if key else lane.send_own(share.packed, size)
             )
+            if share.is_signed:
+                awaited[-1].add_done_callback(log_changes)
         return awaited
 
     async def _send(self, shares: list[Share], key: tuple[str, int] | None, parts: dict[int, int]) -> bytes:
@@ -288,7 +298,7 @@ class Sequencer:
         return share, answered.answer.seq, as_packed(answered.payload)
 
     async def _send_proposal(self, commands: list[BaseCommand], number: int, by: str) -> list[Rejected]:
-        events = await self._sequence(HOUSEKEEPER, self._read(pack_all(commands)), (_PROPOSALS, number))
+        events = await self._sequence(HOUSEKEEPER, self._read(pack_all(commands)), (_PROPOSALS, number), by)
         return trades_and_rejections(events)[1]
 
     async def _keep_time(self) -> None:

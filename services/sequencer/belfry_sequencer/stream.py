@@ -13,7 +13,7 @@ from msgspec import Raw
 from belfry_runtime.answers import Position
 from belfry_runtime.gateway import SBE
 from belfry_runtime.listening import PATIENCE_S
-from belfry_runtime.log.interface import EVENTS, LogDamaged
+from belfry_runtime.log.interface import LogDamaged
 from belfry_runtime.service import run_together
 from belfry_schemas.envelopes import StreamAnswer, StreamEvents, StreamRequest
 from belfry_schemas.packed.released import without_later_events
@@ -22,10 +22,12 @@ from belfry_schemas.packed.wire import BadRecord, message_end
 from belfry_schemas.records import encoder
 from belfry_sequencer.access import Denied, Principal
 from belfry_sequencer.controls import Reach
+from belfry_sequencer.cursors import NOT_OURS, Place, cursor_of, places_of
 from belfry_sequencer.refusals import LOG_IS_DOWN
 from belfry_sequencer.requests import (
     answer,
     as_array,
+    author_of,
     names_type,
     packed_from,
     request_key,
@@ -70,6 +72,7 @@ class _Stream:
         self.sequencer = sequencer
         self.token = token
         self.principal = self.check_token()
+        self.author = author_of(socket, self.principal)
         self.all_types = wants_all_types(socket)
         # A browser cannot set a header.
         self.packed = names_type(socket.headers.get("accept", ""), SBE) or socket.query_params.get("format") == "sbe"
@@ -80,7 +83,7 @@ class _Stream:
             raise Denied(401, "the token is not valid")
         return principal
 
-    async def positions_at(self, cursor: str | None) -> list[Position]:
+    async def places_at(self, cursor: str | None) -> list[Place]:
         lanes = self.sequencer.lanes
         if self.sequencer.log.is_down:
             raise Denied(503, LOG_IS_DOWN)
@@ -90,19 +93,10 @@ class _Stream:
                     raise Denied(503, lane.trouble())
                 await asyncio.sleep(0.005)
         if cursor is None:
-            return [lane.position for lane in lanes]
+            return [(lane.position, lane.digest) for lane in lanes]
         if cursor == "start":
-            return [Position() for _ in lanes]
-        try:
-            positions = [Position(*map(int, each.split("."))) for each in cursor.split("_")]
-        except (ValueError, TypeError):
-            positions = []
-        ends = [await self.sequencer.log.end(EVENTS, lane.partition) for lane in lanes]
-        if len(positions) != len(ends) or not all(
-            0 <= position.offset <= end for position, end in zip(positions, ends, strict=True)
-        ):
-            raise Denied(400, "the cursor is not one that this exchange gave")
-        return positions
+            return [(Position(), 0) for _ in lanes]
+        return await places_of(self.sequencer.log, self.sequencer.registry.charter.id, len(lanes), cursor)
 
     async def send(self, message: dict[str, object] | bytes) -> None:
         async with asyncio.timeout(PATIENCE_S):
@@ -111,8 +105,8 @@ class _Stream:
             else:
                 await self.socket.send_text(encoder.encode(message))
 
-    async def send_events(self, events: bytes, positions: list[Position]) -> None:
-        cursor = "_".join(f"{position.offset}.{position.n}" for position in positions)
+    async def send_events(self, events: bytes, subscription: Subscription) -> None:
+        cursor = cursor_of(self.sequencer.registry.charter.id, subscription.positions, subscription.digests)
         await self.send(
             pack(StreamEvents(cursor)) + events if self.packed else {"events": Raw(as_array(events)), "cursor": cursor}
         )
@@ -120,7 +114,7 @@ class _Stream:
     async def follow(self, subscription: Subscription) -> None:
         while True:
             events = await self.sequencer.subscriptions.next_events(subscription)
-            await self.send_events(events if self.all_types else without_later_events(events), subscription.positions)
+            await self.send_events(events if self.all_types else without_later_events(events), subscription)
 
     async def take_requests(self) -> None:
         """Each is answered in its own form: JSON in a text message, or packed in a binary one."""
@@ -133,7 +127,9 @@ class _Stream:
                 session, number, commands = _packed_request(data) if data else _json_request(text)
                 key = None if session is None else request_key(session, str(number))
                 packed, reach = commands if data else packed_from(commands), Reach()
-                events = await answer(self.sequencer, self.check_token(), packed, key, self.all_types, reach)
+                events = await answer(
+                    self.sequencer, self.check_token(), packed, key, self.all_types, reach, self.author
+                )
                 where = {name: each for name, each in vars(reach).items() if each}
                 await self.send(
                     pack(StreamAnswer(number)) + events
@@ -171,10 +167,11 @@ async def _serve(stream: _Stream) -> None:
     _open[name] += 1
     try:
         with stream.sequencer.subscriptions.open(stream.principal) as subscription:
-            subscription.positions = await stream.positions_at(stream.socket.query_params.get("cursor"))
-            await stream.send_events(b"", subscription.positions)
+            places = await stream.places_at(stream.socket.query_params.get("cursor"))
+            subscription.positions, subscription.digests = [at for at, _ in places], [each for _, each in places]
+            await stream.send_events(b"", subscription)
             await run_together(stream.take_requests(), stream.watch_token(), stream.follow(subscription))
     except LogDamaged:
-        raise Denied(400, "the cursor is not one that this exchange gave") from None
+        raise Denied(400, NOT_OURS) from None
     finally:
         _open[name] -= 1

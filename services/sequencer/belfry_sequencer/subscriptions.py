@@ -28,7 +28,7 @@ class Subscription:
     def __init__(self, principal: Principal, positions: list[Position]) -> None:
         self.principal, self.packed_name = principal, packed_text(principal.name)
         # How far it has been given the events, in each partition; and those in which the lanes are not giving it more.
-        self.positions = positions
+        self.positions, self.digests = positions, [0] * len(positions)
         self.behind = dict.fromkeys(range(len(positions)))
         self.waiting: list[bytes] = []
         self.waiting_bytes = 0
@@ -39,8 +39,8 @@ class Subscription:
             return seen_by(self.principal.name, events) if self.packed_name in events else b""
         return events if self.principal.role == "operator" else b""
 
-    def give(self, partition: int, events: bytes, position: Position) -> None:
-        self.positions[partition] = position
+    def give(self, partition: int, events: bytes, last: Answered) -> None:
+        self.positions[partition], self.digests[partition] = last.position, last.answer.digest
         if events:
             self.waiting.append(events)
             self.waiting_bytes += len(events)
@@ -73,7 +73,7 @@ class Subscriptions:
         live = [each for each in self._open if partition not in each.behind]
         if not live:
             return
-        events, position = b"".join([each.payload for each in answers]), answers[-1].position
+        events, last = b"".join([each.payload for each in answers]), answers[-1]
         shares = {each.packed_name: BytesWriter() for each in live if each.principal.role == "member"}
         if shares:
             deal_out(events, shares)
@@ -83,14 +83,12 @@ class Subscriptions:
                 each.behind[partition] = None
             elif (had := each.positions[partition].n) < answers[0].answer.n:
                 each.give(
-                    partition,
-                    dealt[each.packed_name] if each.principal.role == "member" else each.own(events),
-                    position,
+                    partition, dealt[each.packed_name] if each.principal.role == "member" else each.own(events), last
                 )
-            elif had < position.n:
+            elif had < last.position.n:
                 # Its cursor came from a sequencer that was ahead of this one.
                 unseen = b"".join([answered.payload for answered in answers if answered.answer.n > had])
-                each.give(partition, each.own(unseen), position)
+                each.give(partition, each.own(unseen), last)
 
     async def next_events(self, subscription: Subscription) -> bytes:
         """Waits for some. The subscription's positions are then just after them."""
@@ -111,7 +109,7 @@ class Subscriptions:
             async with self._turns, aclosing(follow_answers(self._log, partition, start.offset, start.n)) as arrivals:
                 async for answers in arrivals:
                     events = b"".join([as_packed(each.payload) for each in answers])
-                    subscription.give(partition, subscription.own(events), answers[-1].position)
+                    subscription.give(partition, subscription.own(events), answers[-1])
                     read += len(events)
                     full = subscription.waiting_bytes > _TURN_KEPT_BYTES or read > _TURN_READ_BYTES
                     if full or answers[-1].position.n >= lane.position.n:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from mypy_extensions import i64
 
 from belfry_matcher.engine.day import halts, schedule
-from belfry_matcher.engine.market import controls, market_data, purges, quote_updates, raising, reference
+from belfry_matcher.engine.market import audit, controls, faults, market_data, purges, quote_updates, raising, reference
 from belfry_matcher.engine.options import exercise, positions, risk_limits, roots
 from belfry_matcher.engine.orders import amendment, entry, quotes, returns, time_in_force
 from belfry_matcher.engine.review import (
@@ -32,6 +32,7 @@ from belfry_matcher.engine.state.report import book_entries
 from belfry_matcher.engine.state.system import System
 from belfry_matcher.engine.state.venues import venue_number
 from belfry_schemas import commands, events
+from belfry_schemas.changes import SIGNED
 from belfry_schemas.fields import port_of
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.catalogue import LAYOUTS
@@ -46,14 +47,14 @@ class Handler:
     """This one is for the commands that are rare enough to be unpacked into their structs."""
 
     def __init__(self, action: Callable[[System, Any], None]) -> None:
-        self._action = action
+        self.action = action
         self._command: object = None
 
     def read(self, data: bytes, start: i64, end: i64) -> None:
         self._command = unpack(data, start)
 
     def apply(self, system: System) -> None:
-        self._action(system, self._command)
+        self.action(system, self._command)
 
 
 def _owner(system: System, data: bytes, symbol_at: i64, member_at: i64, id_at: i64) -> Participant | None:
@@ -171,6 +172,15 @@ def _submit(system: System, command: commands.BaseCommand) -> None:
     handler.apply(system)
 
 
+def _route_result(system: System, command: commands.RouteResult) -> None:
+    known = system.find_listing(command.symbol)
+    if known is not None and known.faulted and system.edition.fault_loses_no_fill:
+        returns.disclaim(system, known, command, "a fault has halted the symbol")
+    listing = reference.listing_for(system, command.symbol)
+    returns.on_result(system, listing, command)
+    schedule.after_change(system, listing)
+
+
 def _refuse(system: System, command: commands.Refused) -> None:
     system.report.rejected(command, command.reason, command.rule)
     listing = system.find_listing(command.symbol) if command.cancel_if_rejected else None
@@ -238,10 +248,10 @@ def handlers_by_template() -> list[Handler | None]:
         commands.Quotes: Handler(_quote),
         commands.MassCancel: Handler(controls.mass_cancel),
         commands.KillSwitch: Handler(controls.on_kill_switch),
-        commands.RouteResult: _in_symbol(returns.on_result),
+        commands.RouteResult: Handler(_route_result),
         commands.BustRouteFill: _in_symbol(returns.on_bust),
         commands.RoutingTable: Handler(reference.on_routing_table),
-        commands.RiskLimits: _once(controls.on_risk_limits),
+        commands.RiskLimits: Handler(controls.on_risk_limits),
         commands.TakeErrorPosition: _once(error_account.take_position),
         commands.ErrorDetermination: _once(error_account.determine),
         commands.ErrorAccountQuery: _once(error_account.answer),
@@ -283,6 +293,10 @@ def handlers_by_template() -> list[Handler | None]:
         commands.Purge: Handler(purges.on_purge),
         commands.Unlock: Handler(purges.on_unlock),
         commands.QuoteUpdate: Handler(lambda system, command: quote_updates.on_update(system, command, _submit)),
+        commands.Signature: Handler(audit.on_signature),
+        commands.ClearFault: Handler(faults.clear),
     }
+    for kind in SIGNED:
+        table[kind] = Handler(audit.confirming(table[kind].action))
     by_template = {int(LAYOUTS[kind].template): handler for kind, handler in table.items()}
     return [by_template.get(template) for template in range(max(by_template) + 1)]

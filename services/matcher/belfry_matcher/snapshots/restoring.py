@@ -76,6 +76,7 @@ def _settings(system: System, stored: StoredSystem) -> None:
     system.list_on_first_use, system.admit_on_first_use = stored.list_on_first_use, stored.admit_on_first_use
     system.seed, system.route_timeout_ns = stored.seed, stored.route_timeout_ns
     system.has_processor = stored.processor
+    system.signer, system.signed_until, system.route_limits = stored.signer, stored.signed_until, stored.route_limits
     system.routing_tables = dict(stored.routing_tables)
     system.killed, system.self_help = dict.fromkeys(stored.killed), dict.fromkeys(stored.self_help)
     system.circuit_breaker_level = stored.circuit_breaker_level

@@ -98,6 +98,9 @@ def stored(system: System) -> StoredSystem:
             for each in system.reviews.rulings.values()
         ],
         supervision=supervision.stored(system),
+        signer=system.signer,
+        signed_until=system.signed_until,
+        route_limits=system.route_limits,
     )  # fmt: skip
 
 

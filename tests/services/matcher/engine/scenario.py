@@ -3,6 +3,7 @@
     = name  [tags]        a new exchange: BZX, ZVZZT, Wednesday 2016-06-01 at 10:00
     buy a 100 10.00 ...   a command: its type, its usual fields in order, then field=value and flags
     > trade a b ...       all the events that the line above causes, in order (routine ones are left out)
+    fault                 a fault in the engine halts the symbol
 
 Each case runs as written, mirrored to the other side of the market around $10, and both ways again below
 $1, where $10.01 becomes $0.5001. The tags `one-sided` and `dollars` leave out the variants that a rule does
@@ -246,6 +247,10 @@ def play(case, forgetful=False, without=None):
         transcript.append(line)
         if line.startswith("use "):
             defaults |= dict(word.replace("~", " ").split("=") for word in line.split()[1:])
+            continue
+        if line == "fault":
+            listing = exchange.engine.system.listings[defaults["symbol"]]
+            listing.faulted = listing.halted = True
             continue
         exchange.play(pack(command_for("book" if line in ("bids", "asks") else line, defaults)))
         caused = unpack_all(exchange.engine.take())

@@ -210,6 +210,9 @@ def _take_step(system: System, step: int) -> None:
     for listing in listings:
         _guarded(system, listing, _step_listing, step)
     if step == ROLL:
+        # So that none goes back into service with an earlier day's prices.
+        for listing in [each for each in listings if each.faulted]:
+            _roll_prices(listing)
         system.circuit_breaker_level = 0
         # A Catastrophic Error in an option can still be filed in the morning.
         system.executions.latest = [each for each in system.executions.latest if system.rules_of(each.venue).options]
@@ -305,6 +308,15 @@ def _expire(system: System, order: Order) -> None:
     amendment.withdraw(system, order, "expired", rule)
 
 
+def _roll_prices(listing: Listing) -> None:
+    sales = listing.tape
+    listing.prev_close = (
+        sales.official_close or sales.last_on_listing_market or sales.last_regular or listing.prev_close
+    )
+    listing.tape, listing.opened = Tape(), False
+    listing.bands = listing.reference = None
+
+
 def _roll(system: System, listing: Listing) -> None:
     """Midnight: keep what the next day needs, and drop the rest."""
     for order in listing.live_orders():
@@ -312,14 +324,9 @@ def _roll(system: System, listing: Listing) -> None:
     for owner in listing.participants.values():
         owner.is_enrolled = owner.count > 0
     listing.participants = {member: owner for member, owner in listing.participants.items() if owner.is_enrolled}
-    sales = listing.tape
-    listing.prev_close = (
-        sales.official_close or sales.last_on_listing_market or sales.last_regular or listing.prev_close
-    )
-    listing.tape = Tape()
+    _roll_prices(listing)
     listing.market_moved = True
-    listing.bands = listing.reference = None
-    listing.opened = listing.duties_begun = False
+    listing.duties_begun = False
     assign_duties(system, listing)
     for national in (listing.buyers, listing.sellers):
         national.quotes = []

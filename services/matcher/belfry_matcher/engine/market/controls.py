@@ -12,7 +12,7 @@ from belfry_matcher.engine.state.order import by_entry
 from belfry_matcher.engine.state.refusal import check_name, positive_price, require
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import IndexValue, KillSwitch, MassCancel, Resume, RiskLimits, SelfHelp, SystemsIssue
-from belfry_schemas.events import KillSwitchNotice, RiskLimitsSet, SelfHelpNotice
+from belfry_schemas.events import KillSwitchNotice, RiskLimitsCopy, RiskLimitsSet, SelfHelpNotice
 from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES
 from belfry_schemas.osi import canonical
 
@@ -86,8 +86,12 @@ def on_kill_switch(system: System, command: KillSwitch) -> None:
 
 
 def on_risk_limits(system: System, command: RiskLimits) -> None:
-    """The router reads its limits from the events, so each change is on record."""
-    system.report.add(RiskLimitsSet(system.report.seq, system.report.at, replace(command, at=None), "11.13(e)"))
+    """The router reads its limits from the events, so each change is on record, and no one matcher holds it up."""
+    report, limits = system.report, replace(command, at=None)
+    if system.partition == 0:
+        report.add(RiskLimitsSet(report.seq, report.at, limits, "11.13(e)"))
+    elif system.is_signed():
+        report.add(RiskLimitsCopy(report.seq, report.at, system.partition, limits))
 
 
 def on_index_value(system: System, command: IndexValue) -> None:

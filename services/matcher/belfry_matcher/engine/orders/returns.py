@@ -28,10 +28,7 @@ def on_result(system: System, listing: Listing, command: RouteResult) -> None:
     try:
         order, journey, leg = _check(listing, command, center)
     except Refusal as refusal:
-        if command.qty > 0 and command.price is not None and command.side is not None:
-            # The shares were bought all the same, and the router must account for them: 2.11(a)(7).
-            report, fill = system.report, (command.side, command.qty, command.price, center, command.member)
-            report.add(UnclaimedFill(report.seq, report.at, listing.symbol, *fill, refusal.reason))
+        disclaim(system, listing, command, refusal.reason)
         raise
     if command.qty:
         leg.filled += command.qty
@@ -44,6 +41,13 @@ def on_result(system: System, listing: Listing, command: RouteResult) -> None:
     if not command.more or leg.filled == leg.qty:
         journey.inaccessible = journey.inaccessible or command.inaccessible
         _end_leg(system, order, journey, leg, command.reason or "not filled")
+
+
+def disclaim(system: System, listing: Listing, command: RouteResult, reason: str) -> None:
+    """The shares were bought all the same, and the router must account for them: 2.11(a)(7)."""
+    if command.qty > 0 and command.price is not None and command.side is not None:
+        report, fill = system.report, (command.side, command.qty, command.price, command.center.upper(), command.member)
+        report.add(UnclaimedFill(report.seq, report.at, listing.symbol, *fill, reason))
 
 
 def _check(listing: Listing, command: RouteResult, center: str) -> tuple[Order, Journey, Leg]:

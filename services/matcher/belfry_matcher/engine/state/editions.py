@@ -75,6 +75,8 @@ SWITCHES: Final = [
            "A series gets its feed symbol from the engine, so that an order can name it by that."),
     Switch("kill_switch_needs_a_member", 2, "11.3",
            "With a closed list of members, a kill switch on any other name is refused."),
+    Switch("fault_loses_no_fill", 2, "2.11(a)(7)",
+           "A routed fill in a symbol that a fault has halted goes to the error account."),
 ]  # fmt: skip
 
 
@@ -112,6 +114,7 @@ class Edition:
     minimum_sits_out_opening: bool
     series_have_feed_symbols: bool
     kill_switch_needs_a_member: bool
+    fault_loses_no_fill: bool
 
     def __init__(self, number: int) -> None:
         self.number = number

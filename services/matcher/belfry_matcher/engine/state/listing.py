@@ -83,7 +83,7 @@ class Contract:
     """What a listing has only if it is an option series."""
 
     def __init__(self, underlying: Listing, expiry: date) -> None:
-        self.underlying: Final = underlying
+        self.underlying = underlying
         self.expiry = expiry
         self.primary_market_maker = ""
         self.closing_only = False
@@ -157,6 +157,13 @@ class Listing:
         self.closed_while_halted = False
         self.auction: Auction | None = None
         self.reference: ReferencePrice | None = None
+
+    def status(self) -> str:
+        if self.faulted:
+            return "faulted"
+        if self.halted:
+            return "halted" if self.opening is None and self.auction is None else "reopening"
+        return "listed"
 
     def reference_price(self) -> ReferencePrice:
         if self.reference is None:

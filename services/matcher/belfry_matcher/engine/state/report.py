@@ -15,6 +15,7 @@ from belfry_matcher.engine.state.terms import rule_of
 from belfry_matcher.engine.state.ticks import NO_LIMIT, NO_PRICE
 from belfry_schemas.commands import BaseCommand, Refused, command_type
 from belfry_schemas.events import BaseEvent, BookEntry, Rejected, RouteFill
+from belfry_schemas.fields import IDS_PER_PARTITION
 from belfry_schemas.packed import writers
 from belfry_schemas.packed.structs import pack_into
 from belfry_schemas.packed.wire import ABSENT, NO_TEXT, packed_text
@@ -22,8 +23,6 @@ from belfry_schemas.packed.words import Kind, Marking
 from belfry_schemas.prices import price_text
 from belfry_schemas.times import time_text
 
-# Each partition numbers its orders, executions and routes within its own range.
-IDS_PER_PARTITION: Final = 10**12
 _MOST_PHRASES: Final = 4096
 
 

@@ -90,6 +90,14 @@ class System:
         # Series, as a command names them by their feed symbols.
         self.aliases: Final[dict[str, Listing]] = {}
         self.last_series_number = 0
+        # Who has sent the commands up to this `seq`.
+        self.signer = ""
+        self.signed_until = 0
+        # For the audit trail alone: the router's limits by member, as signed commands have set them.
+        self.route_limits: dict[str, dict[str, str]] = {}
+
+    def is_signed(self) -> bool:
+        return 0 < self.report.seq <= self.signed_until
 
     def set_time(self, now: i64) -> None:
         self.now = self.report.at_ns = now
