@@ -1,16 +1,19 @@
 """Listening sockets, and HTTP on one."""
 
 import asyncio
+import re
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Final
+from weakref import WeakKeyDictionary
 
 import structlog
 import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from belfry_runtime import metrics
 from belfry_runtime.config import Tls
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.stopping import STOP
@@ -24,6 +27,8 @@ MAX_CONNECTIONS: Final = 2000
 MAX_MESSAGE_BYTES: Final = 16 << 20
 
 Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
+# Each listener's name in the metrics, such as `fix` or `pitch.BZX.spin`.
+_names: Final[WeakKeyDictionary[socket.socket, str]] = WeakKeyDictionary()
 logger = structlog.get_logger()
 
 
@@ -36,6 +41,7 @@ def listen(host: str, port: int, flag: str) -> socket.socket:
         raise Fatal(
             f"cannot listen on {host}:{port} ({error}); choose another port with {flag}, or 0 for any"
         ) from None
+    _names[listener] = re.sub(r"`|^--|marketdata\.|[-_]port", "", flag)
     # Connections inherit this: the kernel drops a peer that has stopped reading.
     if hasattr(socket, "TCP_USER_TIMEOUT"):
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, PATIENCE_S * 3000)
@@ -56,10 +62,12 @@ def tls_context(tls: Tls | None) -> ssl.SSLContext | None:
 async def serve_tcp(handle: Handler, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
     """One task for each connection. A failure in one is logged and closes only that one."""
     connections: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+    gauge = metrics.CONNECTIONS.labels(_names.get(listener, "other"))
 
     async def guarded(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
-            await handle(reader, writer)
+            with gauge.track_inprogress():
+                await handle(reader, writer)
         except (OSError, asyncio.IncompleteReadError):
             pass
         except Exception:

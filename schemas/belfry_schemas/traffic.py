@@ -135,6 +135,11 @@ def pack_answers(answers: list[tuple[Answer, bytes]]) -> Iterator[bytes]:
         yield _events_record(pieces)
 
 
+def farewell() -> bytes:
+    """A record of no answers, with which a matcher that stops tells its standby not to wait. Any release reads it."""
+    return encoder.encode(EventHeader(FORMAT_VERSION, [])) + b"\n"
+
+
 def _events_record(pieces: list[tuple[Answer, bytes]]) -> bytes:
     if isinstance(pieces[0][0], JsonAnswer):
         header = encoder.encode(EventHeader(FORMAT_VERSION, [answer for answer, _ in pieces]))

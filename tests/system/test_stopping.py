@@ -71,6 +71,12 @@ def test_a_replaced_process_serves_through_its_drain_and_then_says_goodbye(tmp_p
         assert boe.order("boe", "1", 100, 90_000, SYMBOL)["type"] == "OrderAcknowledgment"
         feed = stack.enter_context(Subscriber(site.published("pitch"), pitch_login()))
         feed.until(0x02)
+        wanted = [
+            'sessions{protocol="boe"} 1.0',
+            'connections{listener="fix"} 1.0',
+            f'port_up{{port="{port["name"]}"}} 1.0',
+        ]
+        eventually(lambda: all(f"belfry_{each}" in ask(health, "/metrics").text for each in wanted))
 
         # A second signal ends the drain.
         for process in (old, market):

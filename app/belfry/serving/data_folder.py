@@ -5,7 +5,8 @@ import json
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from secrets import token_hex
 from typing import Any
@@ -61,6 +62,31 @@ class DataFolder:
     def publish(self, endpoints: dict[str, Any]) -> None:
         with self.locked("secrets", wait=True):
             self._write(self.endpoints, (_read(self.endpoints) if self.endpoints.exists() else {}) | endpoints)
+
+    @contextmanager
+    def replica(self, endpoints: dict[str, Any], shard: str = "") -> Iterator[None]:
+        """Publish a marketdata's endpoints while it runs. Each holds a lock, which shows whether it has died."""
+
+        def leave() -> None:
+            with suppress(OSError), self.locked("secrets", wait=True):
+                self._list_replicas(shard, {})
+
+        with ExitStack() as stack:
+            stack.callback(leave)
+            with self.locked("secrets", wait=True):
+                name = next(each for n in count() if not self.is_locked(each := f"replica-{n}"))
+                self._list_replicas(shard, {name: {"shard": shard, "endpoints": endpoints}})
+                stack.enter_context(self.locked(name))
+            yield
+
+    def _list_replicas(self, shard: str, arriving: dict[str, Any]) -> None:
+        """A shard has its latest live replica's addresses, and the channels of them all."""
+        found = _read(self.endpoints) if self.endpoints.exists() else {}
+        live = {name: each for name, each in found.get("replicas", {}).items() if self.is_locked(name)} | arriving
+        if own := [each["endpoints"] for each in live.values() if each["shard"] == shard]:
+            merged = own[-1] | {"channels": [row for each in own for row in each["channels"]]}
+            found |= {shard: merged} if shard else merged
+        self._write(self.endpoints, found | {"replicas": live})
 
     def locate(self) -> tuple[str, str]:
         """The running exchange's URL and operator token."""

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from belfry_runtime.health import Watch, Watched
 
 MIN_TOKEN_LENGTH = 16
-_WITH_CLIENTS = ("sequencer", "marketdata")
+_WITH_CLIENTS = ("sequencer", "marketdata", "console")
 logger = structlog.get_logger()
 
 
@@ -285,7 +285,7 @@ async def marketdata(
         if site.folder:
             endpoints = service.endpoints | {"market_http": f"{'https' if tls else 'http'}://{address_of(http)}"}
             # Apart, so that no client takes one shard's feed for the whole market's.
-            site.folder.publish(endpoints if count == 1 else {f"marketdata-{index}": endpoints})
+            site.stack.enter_context(site.folder.replica(endpoints, "" if count == 1 else f"marketdata-{index}"))
         health = Health(site, host, health_port)
         app = Litestar([service.market.routes, *probes(health.watches)], openapi_config=None, logging_config=None)
         work = run_in_stages(serve_http(app, http, tls), service.run())

@@ -71,6 +71,7 @@ async def _run(
                     await asyncio.wait_for(market.market.projection.checked.wait(), 10)
             await market.market.hub.caught_up.wait()
             folder.publish(service.endpoints | market.endpoints | await set_up(sequencer.registry, folder, site.config))
+            site.stack.enter_context(folder.replica(market.endpoints))
             _greet(sequencer, folder, service.endpoints["http"])
             simulation = (
                 [_advertise(link.issue(service.endpoints["http"])), prepare(sequencer, site)] if with_demo else []

@@ -10,6 +10,7 @@ from typing import Final
 from belfry_marketdata.connections import BinaryConnection, framed
 from belfry_marketdata.multicast import Outlet
 from belfry_protocols import pitch
+from belfry_runtime import metrics
 
 MAX_GAP_MESSAGES: Final = 100
 # For each login, by the status that refuses the next: in a day, a clock minute and a clock second.
@@ -53,7 +54,9 @@ class GapProxy:
         async def on_request(_: int, message: bytes) -> None:
             if request := pitch.GAP_REQUEST.read(message):
                 asked = [int(request[name]) for name in ("unit", "sequence", "count")]
-                connection.outbox.put(framed(0, 0, [pitch.GAP_RESPONSE.pack(*asked, self._grant(quota, *asked))]))
+                status = self._grant(quota, *asked)
+                metrics.GAP_REQUESTS.labels(status.decode()).inc()
+                connection.outbox.put(framed(0, 0, [pitch.GAP_RESPONSE.pack(*asked, status)]))
 
         await connection.serve(on_request)
 

@@ -26,6 +26,7 @@ from belfry_runtime.log.interface import EVENTS, LogDamaged
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.shelf import Place, Shelf
 from belfry_schemas.editions import FIRST_EDITION
+from belfry_schemas.fields import OPTIONS_VENUES, STOCK_VENUES
 
 
 class MarketData:
@@ -57,6 +58,9 @@ class MarketData:
         return self._follower.places()
 
     def measure(self) -> None:
+        for venue in (*STOCK_VENUES, *OPTIONS_VENUES):
+            for unit in self.hub.units(venue):
+                metrics.FEED_SEQUENCE.labels(venue, unit.number).set(unit.next_sequence)
         if self.projection is not None:
             lag = self.projection.lag()
             for partition in self.hub.served:

@@ -17,6 +17,7 @@ from belfry_marketdata.pacing import Turns
 from belfry_marketdata.unit import Unit
 from belfry_protocols import pitch
 from belfry_protocols.binary import unwrapped, wrapped
+from belfry_runtime import metrics
 from belfry_runtime.service import run_together
 
 IMAGES_KEPT: Final = 10
@@ -143,4 +144,5 @@ class SpinServer:
                     next(steps, None)
         self._say(client, pitch.SPIN_RESPONSE.pack(wrapped(mark.sequence), mark.orders, b"A"))
         client.outbox.put(mark.blocks, asked_for=True)
+        metrics.SPINS.inc()
         self._say(client, pitch.SPIN_FINISHED.pack(sequence))

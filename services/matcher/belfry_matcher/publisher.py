@@ -2,7 +2,7 @@
 
 There is no election. Each replica starts as a standby, which checks what is published against its own answers. If
 they stop coming, it publishes; if it then finds that another has written, it stands by again. Readers skip repeats,
-so the moments in which two publish do no harm.
+so the moments in which two publish do no harm. One that stops says so, which spares the next its wait.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ import structlog
 from belfry_runtime.answers import Answered, Reassembler
 from belfry_runtime.log.interface import EVENTS, Log, LogDamaged, LogUnavailable
 from belfry_schemas.envelopes import Answer
-from belfry_schemas.traffic import pack_answers
+from belfry_schemas.traffic import farewell, pack_answers
 
 # Drawn afresh each time, so that two standbys do not keep stepping in together.
 _PATIENCE_S: Final = (0.25, 0.45)
@@ -37,6 +37,7 @@ class Publisher:
         self.last_offset = -1
         # The first record that this replica has neither read nor written.
         self._offset = 0
+        self._is_vacant = False
         self._theirs: deque[Answer] = deque()
         self._reassembler = Reassembler(partition, None)
         self._arrivals: AsyncGenerator[Records] | None = None
@@ -68,6 +69,10 @@ class Publisher:
         for _ in sending:
             waiting.popleft()
 
+    async def resign(self) -> None:
+        if self.leading:
+            await self._log.append(EVENTS, self._partition, farewell())
+
     def _check(self, waiting: deque[tuple[Answer, bytes]]) -> None:
         ours, theirs = waiting[0][0], self._theirs[0]
         if ours.n == theirs.n and (ours.digest, ours.offset) != (theirs.digest, theirs.offset):
@@ -84,12 +89,14 @@ class Publisher:
         """False if the whole log has been read, and nothing more has come for a while."""
         self._arrivals = self._arrivals or self._log.follow(EVENTS, self._partition, self._offset)
         self._reading = self._reading or asyncio.ensure_future(anext(self._arrivals))
-        await asyncio.wait([self._reading], timeout=random.uniform(*_PATIENCE_S))
+        await asyncio.wait([self._reading], timeout=0 if self._is_vacant else random.uniform(*_PATIENCE_S))
+        self._is_vacant = False
         if not self._reading.done():
             with suppress(LogUnavailable):
                 return await self._log.end(EVENTS, self._partition) > self._offset
             return True
         records, self._reading = self._reading.result(), None
+        self._is_vacant = records[-1][1] == farewell()
         for offset, record in records:
             self._theirs.extend(each.answer for each in self._reassembler.feed(offset, record))
             self._offset, self.last_offset = offset + 1, max(offset, self.last_offset)

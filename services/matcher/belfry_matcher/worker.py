@@ -125,6 +125,7 @@ class Worker:
     async def _settle(self) -> bool:
         """Until it has caught up, nothing has shown that its replay agrees with what was published."""
         await self.publisher.flush()
+        await self.publisher.resign()
         return self.caught_up
 
     def _note_recovery(self) -> None:

@@ -70,6 +70,7 @@ class Service:
         ]
 
     def measure(self) -> None:
+        self._office.measure()
         metrics.MEMBERS_SERVED.set(len(self._sequencer.members.served))
         for lane in self._sequencer.lanes:
             metrics.BACKLOG.labels(lane.partition).set(lane.backlog)

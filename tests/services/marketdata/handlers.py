@@ -100,9 +100,10 @@ class OneBook:
 
 
 class Subscriber:
-    def __init__(self, address, login):
+    def __init__(self, address, login, tls=None):
         host, _, port = address.rpartition(":")
         self.socket = socket.create_connection((host, int(port)), 60)
+        self.socket = tls.wrap_socket(self.socket, server_hostname=host) if tls else self.socket
         self.socket.sendall(block(0, login))
         self.buffer, self.waiting = b"", []
 

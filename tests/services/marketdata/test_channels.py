@@ -84,8 +84,9 @@ class Group(Subscriber):
 
 
 class Text:
-    def __init__(self, address, first_line):
+    def __init__(self, address, first_line, tls=None):
         self.socket = socket.create_connection(split(address), 60)
+        self.socket = tls.wrap_socket(self.socket, server_hostname=split(address)[0]) if tls else self.socket
         self.socket.sendall(f"{first_line}\n".encode())
         self.file = self.socket.makefile()
 

@@ -9,6 +9,7 @@ from typing import Final, cast
 
 import zstandard
 
+from belfry_runtime import metrics
 from belfry_runtime.accounts.tickets import FIX_ORIGIN
 from belfry_runtime.service import run_together
 from belfry_schemas.commands import BaseCommand, MassCancel, Purge
@@ -73,6 +74,15 @@ class Office:
         finally:
             self._visits.pop(seat.key, None)
             members.detach(seat.member, seat.door)
+
+    def measure(self) -> None:
+        seats = [visit.counter.seat for visit in self._visits.values()]
+        metrics.SESSIONS.labels("boe").set(sum(seat.is_boe for seat in seats))
+        metrics.SESSIONS.labels("fix").set(sum(not seat.is_boe for seat in seats))
+        metrics.PORT_UP.clear()
+        here = {seat.name for seat in seats}
+        for name in self.sequencer.registry.ports.all:
+            metrics.PORT_UP.labels(name).set(name in here)
 
     def close(self, text: str) -> None:
         """Log everyone out, and also anyone whose logon is still under way."""
