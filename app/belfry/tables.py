@@ -1,9 +1,10 @@
 """Events as Parquet tables of trades, quotes and a strategy's fills, written as they come."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
+from typing import TYPE_CHECKING, Final, NamedTuple, Self
 
 from belfry.importers.research import research_library
+from belfry.parquet import ParquetFile, kinds_of
 from belfry_marketdata.books import Books
 from belfry_marketdata.levels import Levels
 from belfry_matcher.engine.core import Engine
@@ -15,14 +16,10 @@ from belfry_schemas.packed.structs import pack_all
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, seq_at, template_at, time_at
 from belfry_schemas.packed.words import Direction, Venue
 from belfry_schemas.prices import price_text
-from belfry_schemas.times import EASTERN
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Frames", "Tables", "read_tables", "research_library"]
-
-_ROWS_PER_GROUP: Final = 50_000
 _COLUMNS: Final = {
     "trades": "at:time venue symbol exec_id:count price:money qty:count remover "
     "buy_member buy_id buy_fee:money sell_member sell_id sell_fee:money seq:count",
@@ -32,42 +29,8 @@ _COLUMNS: Final = {
 _NO_QUOTE: Final = (None, 0, None, 0)
 
 
-class _Table:
-    def __init__(self, folder: Path, name: str) -> None:
-        self._arrow = arrow = research_library("pyarrow", "writing tables")
-        kinds = {
-            "": arrow.string(),
-            "count": arrow.int64(),
-            "money": arrow.decimal128(19, 6),
-            "time": arrow.timestamp("ns", EASTERN.key),
-        }
-        columns = [column.partition(":") for column in _COLUMNS[name].split()]
-        self._schema = arrow.schema([(column, kinds[kind]) for column, _, kind in columns])
-        parquet = research_library("pyarrow.parquet", "writing tables")
-        self._writer = parquet.ParquetWriter(folder / f"{name}.parquet", self._schema, compression="zstd")
-        self._rows: list[tuple[object, ...]] = []
-
-    def add(self, row: tuple[object, ...]) -> None:
-        self._rows.append(row)
-        if len(self._rows) >= _ROWS_PER_GROUP:
-            self._flush()
-
-    def close(self) -> None:
-        self._flush()
-        self._writer.close()
-
-    def _flush(self) -> None:
-        rows, self._rows = self._rows, []
-        if rows:
-            columns = list(map(self._column, zip(*rows, strict=True), self._schema.types))
-            self._writer.write_batch(self._arrow.record_batch(columns, schema=self._schema))
-
-    def _column(self, values: tuple[object, ...], kind: Any) -> Any:
-        arrow = self._arrow
-        if arrow.types.is_decimal(kind):
-            # A whole number of millionths has the bits of the decimal.
-            return arrow.array(values, arrow.int64()).cast(arrow.decimal128(kind.precision, 0)).view(kind)
-        return arrow.array(values, kind)
+def _table(folder: Path, name: str) -> ParquetFile:
+    return ParquetFile(folder / f"{name}.parquet", _COLUMNS[name], "writing tables", in_millionths=True)
 
 
 class Tables:
@@ -82,8 +45,8 @@ class Tables:
             folder.mkdir(parents=True, exist_ok=True)
             # An earlier run's fills would be taken for this one's.
             (folder / "fills.parquet").unlink(missing_ok=True)
-            self._trades, self._quotes = _Table(folder, "trades"), _Table(folder, "quotes")
-            self._fills = _Table(folder, "fills") if with_fills else None
+            self._trades, self._quotes = _table(folder, "trades"), _table(folder, "quotes")
+            self._fills = _table(folder, "fills") if with_fills else None
         except OSError as error:
             problem = "it is a file, not a folder" if folder.is_file() else error.strerror or error
             raise BadInput(f"cannot write tables in {folder}: {problem}") from None
@@ -121,7 +84,7 @@ class Tables:
 
     def add_fill(self, at_ns: int, symbol: str, id: str, side: str, price: int, qty: int, fee: int) -> None:
         """The price and the fee are in millionths of a dollar."""
-        self._fills = self._fills or _Table(self._folder, "fills")
+        self._fills = self._fills or _table(self._folder, "fills")
         self._fills.add((at_ns, symbol, id, side, price, qty, fee))
 
     def close(self) -> None:
@@ -173,9 +136,9 @@ def read_tables(folder: Path | str, exact: bool = False) -> Frames:
     parquet = research_library("pyarrow.parquet", "reading tables")
     frames = []
     for name in Frames._fields:
-        path, columns = Path(folder) / f"{name}.parquet", [each.partition(":") for each in _COLUMNS[name].split()]
+        path, columns = Path(folder) / f"{name}.parquet", kinds_of(_COLUMNS[name])
         if name == "fills" and not path.exists():
-            frames.append(pandas.DataFrame(columns=[column for column, _, _ in columns]))
+            frames.append(pandas.DataFrame(columns=list(columns)))
             continue
         try:
             table = parquet.read_table(path)
@@ -183,7 +146,7 @@ def read_tables(folder: Path | str, exact: bool = False) -> Frames:
             raise BadInput(f"{folder} has no {path.name}: give the folder that --tables wrote") from None
         except (OSError, ValueError) as error:
             raise BadInput(f"{path} is not a whole Parquet file; was its run cut short? ({error})") from None
-        for column in [] if exact else [column for column, _, kind in columns if kind == "money"]:
+        for column in [] if exact else [column for column, kind in columns.items() if kind == "money"]:
             # By way of text, which gives the nearest float. A direct cast can miss it by a bit.
             floats = table[column].cast("string").cast("float64")
             table = table.set_column(table.column_names.index(column), column, floats)

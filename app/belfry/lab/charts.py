@@ -5,8 +5,8 @@ from datetime import datetime
 from io import StringIO
 from typing import Any, Final
 
+from belfry.importers.research import research_library
 from belfry.lab.notices import Fill
-from belfry.tables import research_library
 from belfry_schemas.times import EASTERN, SECOND
 
 BLUE, ORANGE, INK, GREY = "#1f6fb2", "#d9730d", "#22272e", "#8a939e"

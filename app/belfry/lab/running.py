@@ -11,6 +11,7 @@ from pathlib import Path
 
 from belfry.cli.flags import Reading
 from belfry.files.run import read_file
+from belfry.importers.research import research_library
 from belfry.lab import measures
 from belfry.lab.agenda import span_ns
 from belfry.lab.loading import blaming, load_class, made, set_parameter
@@ -24,7 +25,7 @@ from belfry.lab.result import Result
 from belfry.lab.seat import Seat
 from belfry.lab.simulation import MEMBER, Simulation
 from belfry.lab.strategy import Strategy
-from belfry.tables import Tables, research_library
+from belfry.tables import Tables
 from belfry_runtime.config_file import load_config
 from belfry_runtime.errors import BadInput
 from belfry_schemas.prices import ONE_DOLLAR
