@@ -48,6 +48,8 @@ class Block:
         self.executions: int | None = None
         # Of a cut file: how many price levels are its own. The orders beyond are partly drawn from rows still to come.
         self.levels: int | None = None
+        # For whoever stops here: what the reader has to say of the file, as far as it has read.
+        self.notices_so_far: Callable[[], list[str]] = list
 
     @property
     def commands(self) -> list[BaseCommand]:

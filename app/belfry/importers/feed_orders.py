@@ -116,7 +116,7 @@ class FeedOrders:
     def take(self) -> Block:
         numbers = self._numbers + [self._number] * (len(self.out) - len(self._numbers))
         block = Block(b"".join(self.out), numbers, unit=self.unit)
-        block.executions = self._executions
+        block.executions, block.notices_so_far = self._executions, lambda: self.notices(is_whole=False)
         self.out.clear()
         self._numbers.clear()
         return block
@@ -253,19 +253,22 @@ class FeedOrders:
         book.restricted = on
         self.out.append(pack(ShortSaleRestriction(book.symbol, on, at=when_text(self.at))))
 
-    def notices(self) -> list[str]:
-        """For the end of the file. The last says what was replayed and repaired."""
-        known = sorted(self.books)
+    def notices(self, is_whole: bool = True) -> list[str]:
+        """For the end of the file, or of the part that was wanted. The last says what was replayed and repaired."""
+        known, said = sorted(self.books), []
         if missing := sorted(self.how.symbols - {symbol.upper() for symbol in known}):
             has = ", ".join(known[:8]) + (f" and {len(known) - 8:,} more" if len(known) > 8 else "")
-            raise BadInput(f"--symbols: the file has no {', '.join(missing)}; it has {has or 'none'}")
-        said = []
+            problem = f"has no {', '.join(missing)}; it has {has or 'none'}"
+            if is_whole:
+                raise BadInput(f"--symbols: the file {problem}")
+            said.append(f"warning: --symbols: the part that was read {problem}")
         if self._late:
             said.append(restamping_notice(self._steps_back, self._late, f"{self.unit} {self._first_late}"))
         repairs = "; ".join(f"{what} ({number:,})" for what, number in self.repairs.most_common() if number)
+        done = "replayed" if is_whole else f"stopped early, having read to {self.unit} {self._number:,}, with"
         return [
             *said,
-            f"replayed {self._executions:,} executions of {self._shares:,} shares, and {self._sales:,} hidden trades "
+            f"{done} {self._executions:,} executions of {self._shares:,} shares, and {self._sales:,} hidden trades "
             f"and crosses; repaired{': ' + repairs if repairs else ' nothing'}",
         ]
 

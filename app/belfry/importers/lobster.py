@@ -67,7 +67,7 @@ class _Replay:
         self._highest: list[int] = []
         self._latest = -1
         # The rows that the order book file contradicts, and the line of the first.
-        self.misfits = self.first_misfit = 0
+        self._misfits = self._first_misfit = 0
 
     def play(self, rows: list[Row]) -> Iterator[Block]:
         self._look_ahead(rows)
@@ -80,8 +80,20 @@ class _Replay:
                     raise BadInput(f"line {row[0]}: {error}" if isinstance(error, ValueError) else error) from None
             yield self._take()
 
+    def notices(self, is_whole: bool = True) -> list[str]:
+        *notices, last = self._feed.notices(is_whole)
+        if self._misfits:
+            notices.append(
+                f"warning: the order book file does not show {self._misfits:,} of the orders added, first at line "
+                f"{self._first_misfit}; check that the two files are of the same day and the same rows"
+            )
+        if self._book_rows is None:
+            last += "; with no order book file, the quotes may differ from Nasdaq's"
+        return [*notices, last]
+
     def _take(self) -> Block:
         block = self._feed.take()
+        block.notices_so_far = lambda: self.notices(is_whole=False)
         block.levels = len(self._last_row) // 4 or self._named_levels
         return block
 
@@ -123,8 +135,8 @@ class _Replay:
             feed.add(id, b"%d" % id, side, qty, price)
             # The repairs would make the book fit any file at all, so a wrong one has to be noticed here.
             if self._views and sign * price >= self._views[sign][1] and self._views[sign][0].get(sign * price, 0) < qty:
-                self.misfits += 1
-                self.first_misfit = self.first_misfit or number
+                self._misfits += 1
+                self._first_misfit = self._first_misfit or number
         elif kind <= EXECUTE:
             self._take_shares(kind, id, side, qty, price)
         elif kind <= CROSS:
@@ -266,10 +278,4 @@ def read(
             break
     if book_rows is not None and next(book_rows, None):
         raise BadInput("the order book file goes on after the message file ends, so they are not a pair")
-    *notices, last = feed.notices()
-    if replay.misfits:
-        notices.append(
-            f"warning: the order book file does not show {replay.misfits:,} of the orders added, first at line "
-            f"{replay.first_misfit}; check that the two files are of the same day and the same rows"
-        )
-    return [*notices, last + ("" if book_rows else "; with no order book file, the quotes may differ from Nasdaq's")]
+    return replay.notices()

@@ -71,16 +71,20 @@ class Replay:
             if not self._play(block):
                 agenda.run_before(self._end_ns + 1)
                 agenda.now_ns = self._end_ns
+                self._warn(block.notices_so_far())
                 return
         if not self._simulation.start_ns:
             raise BadInput(f"{self._name} has no commands to replay")
-        if self._late_rows:
-            notice = restamping_notice(self._steps_back, self._late_rows, self._first_late)
-            print(f"belfry: {self._name}: {notice}", file=sys.stderr)
+        self._warn([])
         self._publish(self._simulation.engine.take())
         # Long enough to see the last row, to answer it, and to hear back.
         last_word_ns = 3 * max([seat.latency_ns for seat in self._simulation.floor.seats.values()], default=0)
         agenda.run_before((self._end_ns if self._until else agenda.now_ns + last_word_ns) + 1)
+
+    def _warn(self, notices: list[str]) -> None:
+        late = [restamping_notice(self._steps_back, self._late_rows, self._first_late)] if self._late_rows else []
+        for notice in late + notices:
+            print(f"belfry: {self._name}: {notice}", file=sys.stderr)
 
     def _play(self, block: Block) -> bool:
         """False once the end has come. The rows of one moment are one act, which nobody sees half done."""

@@ -301,3 +301,14 @@ def test_a_real_book_is_left_with_nothing_that_the_file_has_removed(tmp_path):
     assert {frozenset(("STRT", "TAKE"))} <= pairs
     assert frozenset(["MAKE"]) not in pairs
     assert [id for id, qty in beside.items() if qty > alone.get(id, 0)] == []
+
+
+def test_a_replay_that_stops_early_still_gives_the_readers_warnings(tmp_path, capsys):
+    file = lobster(tmp_path, (2, ADD, 1, 100), (1, ADD, 2, 100), (3, EXECUTE, 1, 100), (60, ADD, 3, 100))
+    belfry.simulate(replay=file)
+    whole = capsys.readouterr().err.splitlines()
+    belfry.simulate(replay=file, until="10:00:30")
+    warning, summary = capsys.readouterr().err.splitlines()
+    assert warning == whole[0]
+    assert "stopped early, having read to line 4, with 1 executions of 100 shares" in summary
+    assert summary.endswith("the quotes may differ from Nasdaq's")
