@@ -55,6 +55,8 @@ def commands_of(section: Section, words: str) -> str:
     text = ""
     for name, example in section.examples.items():
         command = section.parent[name]
+        # Such as that there are no --no-... flags. A command that is described alone does not inherit it.
+        command.default_parameter = app.default_parameter
         described = command.generate_docs(recursive=False, usage_name=f"{words} {name}").partition("\n")[2]
         verbs = "".join(commands_of(each, f"{words} {name}") for each in SECTIONS if each.parent is command)
         text += verbs or f"\n### {words} {name}\n{described}\n\nExample: `{example}`\n"

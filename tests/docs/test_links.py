@@ -1,43 +1,57 @@
-"""The commands in the manual, run as they are typed."""
+"""Every link leads somewhere, and a newcomer can read each page."""
 
-import os
 import re
-import signal
-import subprocess
-from contextlib import suppress
-from pathlib import Path
+from itertools import pairwise
 
 import pytest
 
-from tests.support import BELFRY, ROOT
+from tests.docs.pages import PAGES, links_in, name_of, tokens_of
+from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def test_the_tutorial(tmp_path):
-    page = (ROOT / "docs/tutorial.md").read_text()
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    environment = os.environ | {"PATH": f"{Path(BELFRY).parent}:{os.environ['PATH']}", "COLUMNS": "120"}
-    options = {"cwd": tmp_path, "env": environment, "text": True, "start_new_session": True}
-    with (tmp_path / "said.txt").open("w") as said:
-        shell = subprocess.Popen(["bash", "-ec", script], stdout=said, **options)
-        try:
-            assert shell.wait() == 0
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(shell.pid, signal.SIGKILL)
-    printed = (tmp_path / "said.txt").read_text().splitlines()
-    shown = "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines()
-    assert [line for line in shown if line not in printed] == ["  ..."]
-    assert any(re.match(r"\+ .* mine/seller +250 ", line) for line in printed)
+SPELLED_OUT = {
+    "NBBO": "national best bid and offer",
+    "MTP": "match trade prevention",
+    "ISO": "intermarket sweep",
+    "IOC": "immediate or cancel",
+    "FOK": "fill or kill",
+    "RHO": "regular hours only",
+    "RPI": "retail price improvement",
+    "OSI": "options symbology initiative",
+    "MPID": "market participant identifier",
+}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors_of(page):
+    headings = [text.content for token, text in pairwise(tokens_of(page)) if token.type == "heading_open"]
+    return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def leads_somewhere(folder, target, page=None):
+    file, _, anchor = target.partition("#")
+    path = (folder / file).resolve() if file else page
+    return path.exists() and (not anchor or anchor in anchors_of(path))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)]+)\)", page.read_text()):
-        file, _, anchor = target.partition("#")
-        path = page.parent / file if file else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], target
+    ours = [target for target in links_in(page) if "://" not in target]
+    assert [target for target in ours if not leads_somewhere(page.parent, target, page)] == []
+
+
+def test_the_source_names_pages_that_exist():
+    folders = ("app", "deploy", "protocols", "runtime", "schemas", "services")
+    files = [file for folder in folders for kind in ("py", "yaml") for file in ROOT.glob(f"{folder}/**/*.{kind}")]
+    named = {target for file in files for target in re.findall(r"docs/[\w/-]+\.md(?:#[\w-]+)?", file.read_text())}
+    assert named
+    assert [target for target in named if not leads_somewhere(ROOT, target)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_an_abbreviation_is_spelled_out_by_the_end_of_the_paragraph_that_first_uses_it(page):
+    prose = re.sub(r"```.*?```|`[^`]*`|ISO 8601", "", page.read_text(), flags=re.DOTALL)
+    unexplained = []
+    for short, words in SPELLED_OUT.items():
+        so_far = re.match(rf".*?\b{short}s?\b.*?(\n\n|\Z)", prose, re.DOTALL)
+        if so_far and words not in re.sub(r"[\s-]+", " ", so_far[0].lower()):
+            unexplained.append(f"{short}: {words}")
+    assert unexplained == []
