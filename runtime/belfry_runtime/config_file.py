@@ -12,6 +12,7 @@ import msgspec
 
 from belfry_runtime.config import Access, Config
 from belfry_runtime.errors import BadInput
+from belfry_runtime.missing_files import unreadable
 from belfry_runtime.text_files import decode_line, line_blocks, require_decoded, unzipped_chunks
 from belfry_schemas.ports import PORT_NAME, Port
 from belfry_schemas.reading import field_name, suggestion
@@ -41,7 +42,7 @@ def load_config(path: Path | None) -> Config:
             _check_keys(table, Access, f"access.members.{member}.")
             config.access.of(member)
     except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}") from None
+        raise unreadable(path, error) from None
     except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
         problem = "its tables or lists are nested too deeply" if isinstance(error, RecursionError) else str(error)
         source = ", with ".join([*([str(path)] if path else []), *([", ".join(overrides())] if overrides() else [])])

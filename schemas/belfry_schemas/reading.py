@@ -60,7 +60,12 @@ def decode_list(text: bytes) -> list[BaseCommand]:
 def read_json_list(text: bytes) -> list[BaseCommand]:
     """One command, or a list of them."""
     if not text.lstrip().startswith(b"["):
-        return [read_json(text)]
+        try:
+            return [read_json(text)]
+        except BadCommand as error:
+            if "trailing characters" in str(error):
+                raise BadCommand(f"{error}; put several commands in a list, as [{{...}}, {{...}}]") from None
+            raise
     with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         commands = decode_list(text)
         if not any(map(is_partial, commands)):
@@ -78,7 +83,7 @@ def _parse(text: bytes) -> Any:
     try:
         return _exact_decoder.decode(text)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, ArithmeticError) as error:
-        raise BadCommand(f"not JSON: {error}") from None
+        raise BadCommand(f"not JSON: {str(error).removeprefix('JSON is malformed: ')}") from None
 
 
 def field_name(text: str) -> str:
@@ -93,7 +98,9 @@ def read_fields(given: object) -> BaseCommand:
         raise BadCommand("a field is given twice, in different spellings")
     fields = {name: value for name, value in fields.items() if value is not None and str(value).strip()}
     if "type" not in fields:
-        raise BadCommand("field `type` is missing")
+        raise BadCommand("field `type` is missing; it names the command, such as `order` or `cancel`")
+    if str(fields["type"]).lower() in ("limit", "market", "buy", "sell"):
+        raise BadCommand("field `type` is `order` for any order; its `kind` and `side` say the rest")
     tag = _choose("type", fields.pop("type"), COMMAND_TYPES)
     kind = COMMAND_TYPES[tag]
     known = _fields_of(kind)

@@ -17,8 +17,11 @@ def main() -> None:
     from belfry_runtime.errors import Fatal
 
     try:
-        app(exit_on_error=False)
-    except CycloptsError:
+        app(exit_on_error=False, print_error=False)
+    except CycloptsError as error:
+        from belfry.cli.misuse import advice
+
+        print(f"belfry: {advice(error, sys.argv[1:])}", file=sys.stderr)
         sys.exit(2)
     except Fatal as error:
         print(f"belfry: {error}", file=sys.stderr)

@@ -47,7 +47,7 @@ async def find(history: History, order: str, member: str | None, symbol: str | N
                     found[index, event.seq] = Subject(index, event.seq, *names, getattr(event, "order_id", 0))
     accepted = [each for each in found.values() if each.order_id] or list(found.values())[-1:]
     if not accepted:
-        raise BadInput(f"no order in this log has been called {plain(order)}")
+        raise BadInput(f"no order in this log has been called {plain(order)}; `belfry replay` shows them all")
     if len(accepted) > 1:
         listed = "".join(f"\n  '#{each.order_id}'  {each.member} {each.symbol}" for each in accepted[-_MOST_LISTED:])
         raise BadInput(f"{len(accepted)} orders have had that id. Give --member, --symbol or a number:{listed}")

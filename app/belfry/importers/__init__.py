@@ -28,12 +28,14 @@ import sys
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from itertools import chain, islice
+from pathlib import Path
 from typing import Final, Literal
 
 from belfry.importers import databento, exported, itch, jsonl, kinds, lobster, lobster_rows, packed, pitch, table
 from belfry.importers.blocks import Block, Lines, Replaying, numbered_lines
 from belfry.importers.sources import Source
 from belfry_runtime.errors import BadInput
+from belfry_runtime.missing_files import unreadable
 from belfry_runtime.text_files import head_of, line_blocks
 from belfry_schemas.packed.wire import HEADER_SIZE, is_packed
 
@@ -44,6 +46,10 @@ Wanted = Literal["commands", "commands or events", "unchecked commands"]
 _PITCH_LINE: Final = re.compile(r"S?\d{8}[A-Za-z][0-9A-Z]")
 _READERS: Final = {"jsonl": jsonl.read, "csv": table.read, "export": exported.read}
 _BINARY: Final = {"sbe": "packed messages", "itch": "Nasdaq ITCH 5.0", "dbn": "Databento's DBN"}
+_BELONGS_ELSEWHERE: Final = {
+    ".py": ". A strategy is run with `belfry simulate --strategy FILE`",
+    ".toml": ". A configuration goes after --config, and the commands in another file",
+}
 _LINES_TO_GUESS_FROM: Final = 20
 _AS_SHARED: Final = Replaying()
 
@@ -62,9 +68,9 @@ def read_commands(
         with ExitStack() as stack:
             notices = yield from _read(Source(stack, file, how.symbols, progress), format, encoding, wanted, how)
     except OSError as error:
-        raise BadInput(f"{file}: {error.strerror or error}") from None
+        raise unreadable(file, error) from None
     except BadInput as error:
-        raise BadInput(f"{name}: {error}") from None
+        raise BadInput(f"{name}: {error}{_BELONGS_ELSEWHERE.get(Path(file).suffix, '')}") from None
     for notice in notices:
         print(f"belfry: {name}: {notice}", file=sys.stderr)
 

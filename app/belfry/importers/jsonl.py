@@ -30,9 +30,12 @@ def read(source: Lines) -> Iterator[Block]:
 def _read_line(_: int, line: str) -> list[BaseCommand]:
     try:
         return [] if line.startswith(("#", "//")) else [read_json(line.encode())]
-    except BadCommand:
+    except BadCommand as error:
         if is_an_event(line):
             raise BadCommand("field `seq` marks this as an event, not a command") from None
+        if str(error).startswith(("not JSON", "a command is a JSON object")):
+            example = '{"type": "book", "symbol": "ZVZZT"}'
+            raise BadCommand(f"{error}; put one whole command on each line, such as {example}") from None
         raise
 
 

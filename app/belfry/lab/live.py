@@ -40,7 +40,7 @@ def locate(
 ) -> Doors:
     if data is None:
         if not (url and token and feeds):
-            raise BadInput("say where the exchange is: --data DIR, or --url, --token, --member and --feed")
+            raise BadInput("say where the exchange is: --data belfry-data, or --url, --token, --member and --feed")
         return Doors(url, member, token, feeds, ca)
     folder = DataFolder(data)
     url, feeds = folder.endpoint("http"), feeds or [folder.endpoint("feed")]

@@ -16,6 +16,7 @@ import msgspec
 from belfry.lab.agenda import Agenda, Stopped
 from belfry.lab.strategy import HOOKS, Strategy
 from belfry_runtime.errors import BadInput, Fatal
+from belfry_runtime.missing_files import unreadable
 from belfry_schemas.reading import suggestion
 from belfry_schemas.times import time_text
 
@@ -83,7 +84,9 @@ def load_class(given: Path) -> type[Strategy]:
     # One that another builds on is not the one that is meant.
     found = [each for each in found if not any(other is not each and issubclass(other, each) for other in found)]
     if not found:
-        raise BadInput(f"{path} has no subclass of belfry.Strategy")
+        raise BadInput(
+            f"{path} has no subclass of belfry.Strategy; `belfry examples` gives you quoter.py, which has one"
+        )
     if len(found) > 1:
         names = ", ".join(each.__name__ for each in found)
         raise BadInput(f"{path} has several strategies ({names}); choose one, as in {path}:{found[0].__name__}")
@@ -94,7 +97,7 @@ def _run_file(path: Path) -> ModuleType:
     try:
         source = path.read_bytes()
     except OSError as error:
-        raise BadInput(f"{path}: {error.strerror}") from None
+        raise unreadable(path, error) from None
     if path.suffix == ".ipynb":
         raise BadInput(
             f"{path} is a notebook. Save the strategy as a .py file, or call belfry.simulate in the notebook"

@@ -16,6 +16,7 @@ from belfry.lab.settings import KINDS, Away, Group, Market, Own, Scenario, Table
 from belfry_runtime.config import Config
 from belfry_runtime.errors import BadInput
 from belfry_runtime.market_calendar import calendar_for
+from belfry_runtime.missing_files import unreadable
 from belfry_runtime.text_files import decode_line, line_blocks, unzipped_chunks
 from belfry_schemas.fields import SISTER_VENUES
 from belfry_schemas.reading import field_name, suggestion
@@ -85,7 +86,7 @@ def load_scenario(path: Path | None, changes: list[Change]) -> Scenario:
                 _change(tables, names, value)
             scenario = _scenario(tables, path)
     except OSError as error:
-        raise BadInput(f"{source}: {error.strerror}") from None
+        raise unreadable(source, error) from None
     except RecursionError:
         raise BadInput(f"{source}: its values are nested too deeply") from None
     except (BadInput, ValueError) as error:

@@ -33,7 +33,9 @@ class DataFolder:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
             except BlockingIOError:
-                raise Fatal(f"another Belfry {name} is already running in {self.path}") from None
+                raise Fatal(
+                    f"another Belfry {name} is already running in {self.path}; stop it, or give another --data"
+                ) from None
             yield
 
     def is_locked(self, name: str) -> bool:

@@ -14,6 +14,11 @@ def operator_gateway(reach: Reach | None, patience_s: float) -> Gateway:
             raise BadInput(f"no exchange has run in {folder.path}; start one with `belfry up --data {folder.path}`")
         return Gateway(folder.locate, patience_s, reach.ca or folder.certificate())
     if reach.url is None or reach.token is None:
-        raise BadInput("say where the exchange is: --data DIR, or --url URL and --token TOKEN")
+        raise BadInput(
+            "--url needs a token, in --token or BELFRY_TOKEN; the exchange's endpoints.json has the operator's"
+            if reach.url
+            else "say where the exchange is: --data belfry-data for one that `belfry up` runs, or --url and --token. "
+            "To start one with simulated traders, run `belfry up --demo`"
+        )
     address = (reach.url, reach.token)
     return Gateway(lambda: address, patience_s, reach.ca)

@@ -21,7 +21,7 @@ async def open_log(
 
         return await KafkaLog.connect(kafka, name, security or KafkaConfig())
     if data is None:
-        raise BadInput("say where the log is: --data DIR for the embedded log, or --kafka HOSTS")
+        raise BadInput("say where the log is: --data DIR, such as the belfry-data of `belfry up`, or --kafka HOSTS")
     from belfry_runtime.log.sqlite import SqliteLog
 
     return SqliteLog(data / "log.sqlite", read_only, reserve_mb * 1_000_000)

@@ -12,6 +12,7 @@ from zlib import crc32
 
 import msgspec
 from litestar import Litestar, Response, Router, delete, get, post
+from litestar.exceptions import HTTPException, MethodNotAllowedException, NotFoundException
 from litestar.params import PathParameter
 from msgspec.structs import asdict
 
@@ -216,6 +217,14 @@ def _explain(request: AnyRequest, denied: Denied) -> Response[dict[str, object]]
     return Response(body, status_code=denied.status, headers=headers.get(denied.status))
 
 
+def _point_to_the_routes(request: AnyRequest, error: HTTPException) -> Response[dict[str, object]]:
+    body: dict[str, object] = {
+        "status_code": error.status_code,
+        "detail": f"{error.detail}; /openapi.json lists the routes",
+    }
+    return Response(body, status_code=error.status_code, headers=error.headers)
+
+
 def make_app(sequencer: Sequencer, more_routes: list[Router]) -> Litestar:
     app = Litestar(
         [
@@ -233,7 +242,11 @@ def make_app(sequencer: Sequencer, more_routes: list[Router]) -> Litestar:
             openapi,
             *more_routes,
         ],
-        exception_handlers={Denied: _explain},
+        exception_handlers={
+            Denied: _explain,
+            NotFoundException: _point_to_the_routes,
+            MethodNotAllowedException: _point_to_the_routes,
+        },
         request_max_body_size=MAX_MESSAGE_BYTES,
         openapi_config=None,
         logging_config=None,
