@@ -23,7 +23,7 @@ UNCOMPILED_TESTS := tests/faults tests/deploy tests/runtime tests/scripts tests/
 QUICK_TESTS := $(addprefix tests/services/matcher/engine/test_,scenarios.py details.py editions.py fees.py partial.py) \
 	tests/schemas/test_schemas.py tests/services/sequencer/ports/test_codec.py
 
-.PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos schemas bench clean
+.PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos docs schemas bench clean
 .PHONY: check-deploy check-containers compose
 
 demo: .venv/installed
@@ -84,6 +84,11 @@ compose: deploy/.env
 deploy/.env:
 	umask 077; for name in POSTGRES_PASSWORD BELFRY_OPERATOR_TOKEN BELFRY_ROUTER_TOKEN BELFRY_AWAY_PASSWORD; do \
 		echo "$$name=$$(od -An -N20 -tx1 /dev/urandom | tr -d ' \n')"; done > $@
+
+docs: .venv/installed
+	@$(PIP) $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["docs"])')
+	@rm -rf build/manual
+	@$(INTERPRETED) $(BIN)/python scripts/manual.py build/manual
 
 schemas: .venv/installed
 	$(BIN)/python -m belfry_schemas.json_schema schemas/json

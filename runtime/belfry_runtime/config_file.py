@@ -42,7 +42,7 @@ def load_config(path: Path | None) -> Config:
             _check_keys(table, Access, f"access.members.{member}.")
             config.access.of(member)
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise unreadable(str(path), error) from None
     except (BadInput, tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
         problem = "its tables or lists are nested too deeply" if isinstance(error, RecursionError) else str(error)
         source = ", with ".join([*([str(path)] if path else []), *([", ".join(overrides())] if overrides() else [])])

@@ -9,7 +9,7 @@ import pytest
 
 from belfry.cli import main
 from belfry_schemas.reading import BadCommand, read_json_list
-from tests.support import ROOT, order
+from tests.support import ROOT, belfry, order
 
 ORDER = order("b1", "buy", 100, "10.00")
 FILES = {
@@ -48,7 +48,6 @@ MISTAKES = {
     "send orders.jsonl": "--data belfry-data",
     "send orders.jsonl --url http://127.0.0.1:8080": "--url needs a token",
     "demo": "`belfry up --demo`",
-    "explain b1": "such as the belfry-data of `belfry up`",
     "trade quoter.py": "--data belfry-data",
 }
 
@@ -65,6 +64,10 @@ def test_a_mistake_is_answered_with_the_next_step(typed, advice, tmp_path, monke
     said = capfd.readouterr().err
     assert (ended.value.code, said[:8]) == (2, "belfry: ")
     assert advice in said
+
+
+def test_a_tool_that_reads_the_log_names_the_usual_folder():
+    assert b"such as the belfry-data of `belfry up`" in belfry("explain", "b1", check=False).stderr
 
 
 def test_lines_posted_in_one_request_are_told_to_be_a_list():

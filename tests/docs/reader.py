@@ -92,7 +92,7 @@ class Reader:
         ports = [each for flag in PORT_FLAGS for each in (flag, 0)]
         self._exchange = Process(self._log, "env", "-C", self._folder, BELFRY, *shlex.split(command)[1:], *ports)
         self._exchange.wait_until(lambda: "endpoints.json" in self._exchange.said())
-        self.check(command, f"...{shown.strip()}...", self._exchange.said(), 0)
+        self.check(command, f"...\n{shown}...", f"logs\n{self._exchange.said()}logs", 0)
 
     def _edit(self, diff):
         heading, *lines = diff.splitlines(keepends=True)

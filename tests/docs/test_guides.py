@@ -3,13 +3,15 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 
 from belfry.lab.market_file import load_scenario
 from tests.docs.pages import PAGES, README, blocks_in, name_of
 from tests.docs.reader import Reader, agrees
-from tests.support import ROOT
+from tests.support import ROOT, belfry
 
 GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
 ENGINE_GUIDE = ROOT / "docs/guides/engine.md"
@@ -19,14 +21,15 @@ EXAMPLES = ROOT / "docs/examples"
 @pytest.mark.parametrize("page", [README, *(each for each in GUIDES if each != ENGINE_GUIDE)], ids=name_of)
 def test_a_page_prints_what_it_shows(page, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "docs/examples")
-    with Reader(tmp_path) as reader:
+    only_our_plugin = "--disable-plugin-autoload -p belfry.lab.pytest_plugin"
+    with Reader(tmp_path, PYTEST_ADDOPTS=only_our_plugin) as reader:
         reader.follow(page)
 
 
 def test_the_engine_guide_adds_its_rule_to_a_copy_of_the_source(tmp_path):
-    for folder in ("services/matcher", "tests", "docs"):
+    for folder in ("services/matcher", "tests", "docs", "scripts"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("stored", "*.so"))
-    for name in ("deploy", "scripts", "pyproject.toml"):
+    for name in ("deploy", "pyproject.toml"):
         (tmp_path / name).symlink_to(ROOT / name)
     # A compiled module would import the installed engine's own classes, so all of Belfry runs from its source.
     others = [ROOT / each for each in ("app", "protocols", "runtime", "schemas")] + sorted(ROOT.glob("services/*"))
@@ -56,6 +59,12 @@ def test_a_quoted_example_is_the_file_itself():
     quoted = [(page.parent / link[1], text) for page, text, link in found if link]
     assert quoted
     assert [file for file, text in quoted if file.read_text() != text] == []
+
+
+def test_the_examples_that_need_no_exchange():
+    in_process = subprocess.check_output([sys.executable, EXAMPLES / "in_process.py"], text=True)
+    assert in_process.splitlines()[-1] == "Trade 10.01 11.13(a)(4)(B)"
+    assert belfry("run", EXAMPLES / "orders.jsonl", "--config", EXAMPLES / "belfry.toml").stdout.count(b'"trade"') == 1
 
 
 def test_the_market_of_two_venues_loads():

@@ -4,8 +4,6 @@ import asyncio
 import json
 import socket
 import ssl
-import subprocess
-import sys
 from contextlib import contextmanager
 
 import pytest
@@ -16,7 +14,7 @@ from websockets.sync.client import connect
 from belfry import BelfryError, Client, Exchange
 from belfry.events import Accepted, Trade
 from tests.services.sequencer.fix.peer import log_on
-from tests.support import CLOCK, ROOT, belfry, free_port, order
+from tests.support import CLOCK, belfry, free_port, order
 
 
 @contextmanager
@@ -102,22 +100,6 @@ def test_silent_clients_are_cut_off_and_delay_nobody(exchange):
     for each in silent:
         with each, pytest.raises((ConnectionResetError, IndexError)):
             each.recv(1)[0]
-
-
-def test_the_examples_run(exchange):
-    def example(name, *args):
-        return subprocess.run(
-            [sys.executable, ROOT / "docs/examples" / name, *args], capture_output=True, text=True, check=True
-        ).stdout
-
-    assert example("in_process.py").splitlines()[-1] == "Trade 10.01 11.13(a)(4)(B)"
-    assert example("client.py", exchange.data / "endpoints.json") == "bought 100 at 42.50, with 200 left\n"
-    assert (
-        belfry("run", ROOT / "docs/examples/orders.jsonl", "--config", ROOT / "docs/examples/belfry.toml").stdout.count(
-            b'"trade"'
-        )
-        == 1
-    )
 
 
 def test_the_engine_in_process_names_a_bad_field():

@@ -67,6 +67,13 @@ def test_a_bad_request_is_explained(exchange, body, status, detail):
     assert detail in response.json()["detail"]
 
 
+@pytest.mark.parametrize(("method", "path", "status"), [("GET", "/orders", 404), ("POST", "/v1/orders", 405)])
+def test_a_wrong_route_is_told_where_the_routes_are(exchange, method, path, status):
+    response = exchange.request(method, path)
+    assert response.status_code == status
+    assert "/openapi.json" in response.json()["detail"]
+
+
 def test_a_retry_gets_the_first_answer_and_enters_nothing(exchange):
     commands = [order(f"r{n}", "buy", 100, "10.00", symbol=f"RETRY{n % 5}", tif="ioc") for n in range(10)]
 

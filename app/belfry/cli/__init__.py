@@ -17,7 +17,7 @@ def main() -> None:
     from belfry_runtime.errors import Fatal
 
     try:
-        app(exit_on_error=False, print_error=False)
+        app(sys.argv[1:], exit_on_error=False, print_error=False)
     except CycloptsError as error:
         from belfry.cli.misuse import advice
 

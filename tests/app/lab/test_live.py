@@ -89,13 +89,6 @@ def test_a_wrong_token_is_refused(sandbox):
     assert b"401" in belfry("trade", QUOTER, *flags, check=False).stderr
 
 
-def test_the_plugin_serves_the_manuals_example(tmp_path):
-    (tmp_path / "test_firm.py").write_text((ROOT / "docs/examples/test_firm.py").read_text())
-    plugin = ["--disable-plugin-autoload", "-p", "belfry.lab.pytest_plugin"]
-    done = subprocess.run([sys.executable, "-m", "pytest", *plugin], cwd=tmp_path, capture_output=True, text=True)
-    assert "1 passed" in done.stdout, done.stdout + done.stderr
-
-
 def test_the_plugin_loads_nothing_of_the_exchange():
     code = "import sys, belfry.lab.pytest_plugin; print(*sorted(m for m in sys.modules if m.startswith('belfry')))"
     assert subprocess.check_output([sys.executable, "-c", code]) == b"belfry belfry.lab belfry.lab.pytest_plugin\n"

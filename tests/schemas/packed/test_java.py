@@ -4,6 +4,7 @@ import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,7 +14,7 @@ from msgspec.structs import asdict
 
 from belfry_schemas.packed.structs import pack_all
 from tests.schemas.packed.samples import HUGE_AMOUNTS, KINDS, SPELLED_PRICES, TIMES_KEPT_AS_TEXT, fields_of, samples
-from tests.support import ROOT, json_lines, tool
+from tests.support import ROOT, belfry, json_lines, tool
 
 SCHEMA = ROOT / "schemas/sbe/belfry.xml"
 MESSAGES = {each.get("name"): each for each in ElementTree.parse(SCHEMA).findall("{*}message")}
@@ -29,15 +30,25 @@ def output(*command, stdin=b""):
 
 
 @pytest.fixture(scope="module")
-def read_by_java(tmp_path_factory):
+def run_java(tmp_path_factory):
     java, jars = tool("java"), tool("sbe-tool")
     folder, script = tmp_path_factory.mktemp("java"), ROOT / "scripts/sbe.py"
     path = f"{folder}:{jars}/*"
     output(sys.executable, script, folder)
-    sources = [*folder.rglob("*.java"), Path(__file__).with_name("Dump.java")]
+    sources = [*folder.rglob("*.java"), Path(__file__).with_name("Dump.java"), ROOT / "docs/examples/Trades.java"]
     output(java.with_name("javac"), *[f"-J{each}" for each in QUICK], "-proc:none", "-cp", path, "-d", folder, *sources)
+    return partial(output, java, *QUICK, "-cp", path)
+
+
+@pytest.fixture(scope="module")
+def read_by_java(run_java):
     packed = pack_all([each for kind in KINDS for each in samples(kind)])
-    return json_lines(output(java, *QUICK, "-cp", path, "Dump", SCHEMA, stdin=packed))
+    return json_lines(run_java("Dump", SCHEMA, stdin=packed))
+
+
+def test_the_manuals_example_prints_a_trade(run_java):
+    events = belfry("run", ROOT / "docs/examples/orders.jsonl", "--output", "sbe").stdout
+    assert run_java("Trades", stdin=events) == b"AAAA buys 100 ZVZZT from BBBB at 10.020000\n"
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
