@@ -15,6 +15,8 @@ RUN python3 -m venv /opt/belfry \
 FROM ${BASE_IMAGE}
 COPY --from=builder /opt/belfry /opt/belfry
 ENV PATH=/opt/belfry/bin:${PATH} PYTHONDONTWRITEBYTECODE=1 HOME=/
+# A volume that is mounted here takes this owner.
+RUN install -d -o 10001 -g 10001 -m 700 /var/lib/belfry/archive
 USER 10001:10001
 EXPOSE 8080 8081 9001 9002 9003 9004 9100
 ENTRYPOINT ["belfry"]

@@ -1,5 +1,11 @@
 # `make compose` writes random secrets to deploy/.env, and then runs this. It is for trying Belfry: one broker does
 # not sync its writes. Ports are published on loopback only.
+#
+#   8080 HTTP   9001 FIX        9004 BOE           8082 the console
+#   8081 HTTP   9002 Bats One   9003 PITCH         9005 TOP   9006 ASCII PITCH   9007 the Auction Feed
+#
+# FIX and BOE ports are made with `belfry admin set-port`. For two shards of market data, the second on 18081, 19002
+# and so on, add BELFRY_SHARDS=2 and COMPOSE_PROFILES=shards to deploy/.env.
 name: belfry
 
 x-belfry: &belfry
@@ -7,8 +13,11 @@ x-belfry: &belfry
   read_only: true
   cap_drop: [ALL]
   restart: unless-stopped
+  # A service ends by itself within 50 seconds.
   stop_grace_period: 60s
   depends_on: [kafka]
+  # Marketdata writes the archive. Any service reads it, if it needs a record that has been trimmed from Kafka.
+  volumes: ["archive:/var/lib/belfry/archive"]
   healthcheck:
     test: [CMD, python3, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:9100/readyz')"]
     interval: 5s
@@ -16,6 +25,19 @@ x-belfry: &belfry
 
 x-exchange: &exchange
   BELFRY_KAFKA: kafka:9092
+  BELFRY_ARCHIVE__LOCATION: /var/lib/belfry/archive
+
+x-market: &market
+  <<: *exchange
+  BELFRY_POSTGRES: postgresql://belfry:${POSTGRES_PASSWORD}@postgres/belfry
+  BELFRY_MARKETDATA__TOP__BZX: "9005"
+  BELFRY_MARKETDATA__ASCII_PITCH__BZX: "9006"
+  BELFRY_MARKETDATA__AUCTION_FEED__BZX: "9007"
+  # Multicast cannot be published, so a feed handler runs in a container on this network.
+  BELFRY_MARKETDATA__PITCH__BZX__GROUP: 239.192.0.1
+  BELFRY_MARKETDATA__PITCH__BZX__GAP_GROUP: 239.192.0.2
+  BELFRY_MARKETDATA__MULTICAST_INTERFACE: 0.0.0.0
+  BELFRY_MARKETDATA__MULTICAST_TTL: "1"
 
 services:
   kafka:
@@ -73,11 +95,35 @@ services:
 
   marketdata:
     <<: *belfry
-    command: [marketdata, --host, 0.0.0.0, --health-port, "9100"]
+    command: [marketdata, --host, 0.0.0.0, --health-port, "9100", --count, "${BELFRY_SHARDS:-1}"]
+    environment:
+      <<: *market
+      BELFRY_MARKETDATA__PUBLIC_HOST: marketdata
+    ports:
+      - 127.0.0.1:8081:8081
+      - 127.0.0.1:9002-9003:9002-9003
+      - 127.0.0.1:9005-9007:9005-9007
+
+  marketdata-1:
+    <<: *belfry
+    profiles: [shards]
+    command: [marketdata, --host, 0.0.0.0, --health-port, "9100", --count, "${BELFRY_SHARDS:-1}", --index, "1"]
+    environment:
+      <<: *market
+      BELFRY_MARKETDATA__PUBLIC_HOST: marketdata-1
+    ports:
+      - 127.0.0.1:18081:8081
+      - 127.0.0.1:19002-19003:9002-9003
+      - 127.0.0.1:19005-19007:9005-9007
+
+  console:
+    <<: *belfry
+    command: [console, --host, 0.0.0.0, --health-port, "9100", --http-port, "8082", --url, "http://sequencer:8080"]
     environment:
       <<: *exchange
-      BELFRY_POSTGRES: postgresql://belfry:${POSTGRES_PASSWORD}@postgres/belfry
-    ports: ["127.0.0.1:8081:8081", "127.0.0.1:9002:9002", "127.0.0.1:9003:9003"]
+      BELFRY_OPERATOR_TOKEN: ${BELFRY_OPERATOR_TOKEN:?run make compose}
+    tmpfs: [/tmp]
+    ports: ["127.0.0.1:8082:8082"]
 
   demo:
     <<: *belfry
@@ -85,9 +131,11 @@ services:
     environment:
       BELFRY_TOKEN: ${BELFRY_OPERATOR_TOKEN:?run make compose}
       BELFRY_AWAY_PASSWORD: ${BELFRY_AWAY_PASSWORD:?run make compose}
+    volumes: []
     healthcheck:
       disable: true
 
 volumes:
+  archive: {}
   kafka: {}
   postgres: {}

@@ -1,15 +1,18 @@
 """`make check-deploy`: what can be known of the image, the chart and the monitoring without running them."""
 
 import json
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import kubernetes_validate
 import pytest
 import yaml
 
+from belfry.admin.upkeep import check_config
 from belfry.cli.app import app
 from belfry_runtime import metrics
 from belfry_runtime.config_file import load_config
@@ -101,10 +104,15 @@ def test_bad_values_are_named(values, named):
     assert named in done.stderr
 
 
-def test_compose_has_flags_that_belfry_takes():
-    services = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]
+def test_compose_has_flags_and_settings_that_belfry_takes():
+    services = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text().replace("${BELFRY_SHARDS:-1}", "2"))[
+        "services"
+    ]
     ours = {name: each["command"] for name, each in services.items() if "command" in each}
-    assert [app.parse_args(words, exit_on_error=False)[0].__name__ for words in ours.values()] == list(ours)
+    for name, words in ours.items():
+        assert app.parse_args(words, exit_on_error=False)[0].__name__ == name.removesuffix("-1")
+        with patch.dict(os.environ, services[name]["environment"]):
+            check_config(None)
     assert all(port.startswith("127.0.0.1:") for each in services.values() for port in each.get("ports", ()))
 
 
