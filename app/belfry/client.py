@@ -20,7 +20,8 @@ from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.queries import Fill, OpenOrder
 from belfry_schemas.traffic import decode_events
 
-_TRY_AGAIN = 4503
+# A sequencer that is failing, as an old one does in an upgrade, or that is not ready. Another may do better.
+_TRY_AGAIN = (4500, 4503)
 
 
 class _Streamed(msgspec.Struct):
@@ -89,6 +90,7 @@ class Client:
         while loop.time() - heard <= self._patience_s:
             query = f"?{urlencode({'cursor': self.cursor})}" if self.cursor else ""
             address = f"ws{self._url.removeprefix('http')}/v1/stream{query}"
+            served_from = None
             with suppress(OSError, InvalidHandshake):
                 async with connect(address, additional_headers=headers, ssl=tls, proxy=None, max_size=None) as socket:
                     try:
@@ -96,11 +98,13 @@ class Client:
                             message = _streamed(await socket.recv())
                             for event in message.events:
                                 yield event
-                            self.cursor = message.cursor
+                            self.cursor, served_from = message.cursor, served_from or loop.time()
                     except ConnectionClosed as closed:
                         code = closed.rcvd.code if closed.rcvd else 0
-                        if closed.rcvd and code >= 4000 and code != _TRY_AGAIN:
+                        if closed.rcvd and code >= 4000 and code not in _TRY_AGAIN:
                             raise Refused(code - 4000, closed.rcvd.reason) from None
-                        heard = heard if code == _TRY_AGAIN else loop.time()
+                        # Patience is spent only while it is not being served.
+                        served_s = loop.time() - served_from if served_from else 0
+                        heard = heard + served_s if code in _TRY_AGAIN else loop.time()
             await asyncio.sleep(0.2)
         raise Fatal(f"the exchange did not answer for {self._patience_s:.0f} s")
