@@ -9,7 +9,7 @@ WORKDIR /source
 COPY . .
 # An image that quietly ran the engine interpreted would be several times slower.
 RUN python3 -m venv /opt/belfry \
-    && /opt/belfry/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/belfry/bin/pip install --no-cache-dir --constraint constraints.txt ".[s3]" \
     && case "$(/opt/belfry/bin/belfry --version)" in *"(compiled)") ;; *) exit 1 ;; esac
 
 FROM ${BASE_IMAGE}

@@ -43,4 +43,5 @@ spec:
     type: simple
     acls:
       - resource: {type: topic, name: belfry., patternType: prefix}
-        operations: [Create, Describe, Read, Write]
+        # Only the archive needs Delete, to trim the topics.
+        operations: [Create, Delete, Describe, DescribeConfigs, Read, Write]

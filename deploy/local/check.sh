@@ -28,7 +28,8 @@ inside=(nsenter "--net=/run/netns/$namespace")
 
 deploy/local/images.sh "$("$bin/python" scripts/kafka.py --fetch-only)"
 requirements='import tomllib; it = tomllib.load(open("pyproject.toml", "rb"))
-print(*it["project"]["dependencies"], *it["build-system"]["requires"], sep="\n")'
+project = it["project"]
+print(*project["dependencies"], *project["optional-dependencies"]["s3"], *it["build-system"]["requires"], sep="\n")'
 "$bin/python" -c "$requirements" > "$work/requirements.txt"
 "$bin/pip" download --quiet --constraint constraints.txt --dest deploy/wheelhouse -r "$work/requirements.txt"
 "${inside[@]}" podman build --quiet --network=none --tag localhost/belfry:latest --build-arg OFFLINE=1 \

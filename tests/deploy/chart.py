@@ -18,3 +18,12 @@ def render(values=None):
     done = helm("template", "venue", values=values)
     assert done.returncode == 0, done.stderr
     return {(each["kind"], each["metadata"]["name"]): each for each in yaml.safe_load_all(done.stdout) if each}
+
+
+def config_map(manifests):
+    [found] = [each for (kind, name), each in manifests.items() if kind == "ConfigMap" and "-config-" in name]
+    return found
+
+
+def is_hook(manifest):
+    return "helm.sh/hook" in manifest["metadata"].get("annotations", {})

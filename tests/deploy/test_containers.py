@@ -14,7 +14,7 @@ import httpx
 import pytest
 import yaml
 
-from tests.deploy.chart import render
+from tests.deploy.chart import config_map, is_hook, render
 from tests.servers import KAFKA_IMAGE, KAFKA_SETTINGS, POSTGRES_IMAGE, answers
 from tests.support import CLOCK, ROOT, eventually, order, query
 
@@ -43,7 +43,7 @@ def trades(dsn):
 def pods_of(manifests):
     """What Kubernetes' controllers would make, since podman has no StatefulSet or Job. Each with its Service's name."""
     for (kind, name), manifest in manifests.items():
-        template = manifest.get("spec", {}).get("template")
+        template = not is_hook(manifest) and manifest.get("spec", {}).get("template")
         for ordinal in range(manifest["spec"].get("replicas", 1)) if template else ():
             metadata = template["metadata"] | {"name": f"{name}-{ordinal}"}
             yield kind, name, {"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": template["spec"]}
@@ -83,7 +83,7 @@ def test_the_chart_takes_an_order_through_to_postgres(tmp_path):
             pod["spec"]["hostAliases"] = aliases
             # It would publish each on the host, where they clash.
             pod["spec"]["containers"][0].pop("ports", None)
-            file.write_text(yaml.safe_dump_all([manifests["ConfigMap", "venue-config"], pod]))
+            file.write_text(yaml.safe_dump_all([config_map(manifests), pod]))
             podman("kube", "play", f"--network={name}", f"--ip={addresses[pod_name]}", file)
             stack.callback(podman, "pod", "rm", "--force", "--time=0", pod_name)
 

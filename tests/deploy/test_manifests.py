@@ -16,7 +16,7 @@ from belfry.admin.upkeep import check_config
 from belfry.cli.app import app
 from belfry_runtime import metrics
 from belfry_runtime.config_file import load_config
-from tests.deploy.chart import CHART, helm, render
+from tests.deploy.chart import CHART, config_map, helm, is_hook, render
 from tests.support import ROOT
 
 pytestmark = pytest.mark.timeout(900)
@@ -25,9 +25,16 @@ EVERYTHING = {
     "antiAffinity": "required",
     "exchange": {"partitions": 12, "clock": "2016-06-01T10:00:00"},
     "matcher": {"shards": 3, "standbys": 2},
-    "marketdata": {"shards": 2},
+    "marketdata": {"shards": 2, "ports": {"top": 9010}, "hostNetwork": True, "podAnnotations": {"networks": "feeds"}},
+    "sequencer": {
+        "serviceType": "LoadBalancer",
+        "externalTrafficPolicy": "Local",
+        "env": [{"name": "BELFRY_EXCHANGE__SEED", "value": "7"}],
+    },
+    "console": {"replicas": 1},
+    "archive": {"secret": "store", "claim": "archive"},
     "router": {"env": [{"name": "NYSE", "valueFrom": {"secretKeyRef": {"name": "centers", "key": "nyse"}}}]},
-    "networkPolicy": {"egress": [{"ports": [{"port": 9093}, {"port": 5432}]}]},
+    "networkPolicy": {"clients": [{"ipBlock": {"cidr": "192.0.2.0/24"}}], "egress": [{"ports": [{"port": 9093}]}]},
     "monitoring": {"prometheusOperator": True, "dashboard": True, "labels": {"release": "prometheus"}},
 }
 LEAST = {"kafka": {"tls": False, "caSecret": "", "username": ""}, "networkPolicy": {"enabled": False}, "config": ""}
@@ -51,9 +58,10 @@ def test_the_chart_lints_and_fits_the_kubernetes_schemas(values):
 @every_shape
 def test_each_pod_has_flags_and_settings_that_belfry_takes(values, monkeypatch, tmp_path):
     manifests = render(values)
-    (tmp_path / "belfry.toml").write_text(manifests["ConfigMap", "venue-config"]["data"]["belfry.toml"])
-    pods = [each["spec"]["template"]["spec"] for each in manifests.values() if "template" in each.get("spec", {})]
-    assert len(pods) == (6 if values is EVERYTHING else 5)
+    (tmp_path / "belfry.toml").write_text(config_map(manifests)["data"]["belfry.toml"])
+    workloads = [each for each in manifests.values() if "template" in each.get("spec", {}) and not is_hook(each)]
+    pods = [each["spec"]["template"]["spec"] for each in workloads]
+    assert len(pods) == (7 if values is EVERYTHING else 5)
     for [container] in [pod["containers"] for pod in pods]:
         assert app.parse_args(container["args"], exit_on_error=False)[0].__name__ == container["name"]
         with monkeypatch.context() as patch:
@@ -88,6 +96,45 @@ def test_each_marketdata_shard_has_a_service_that_reaches_only_its_own_pods():
     assert ("Service", "venue-marketdata") in render().keys() - manifests.keys()
 
 
+def pod_of(manifests, kind, name):
+    return manifests[kind, f"venue-{name}"]["spec"]["template"]["spec"]
+
+
+def variables_of(pod):
+    return {each["name"]: each.get("value") for each in pod["containers"][0]["env"]}
+
+
+def test_a_new_configuration_is_checked_first_and_changes_no_config_map():
+    old, new = render(EVERYTHING), render(EVERYTHING | {"config": "[members.CCCC]"})
+    assert config_map(old)["immutable"]
+    assert config_map(old)["metadata"]["name"] != config_map(new)["metadata"]["name"]
+    assert (
+        pod_of(new, "StatefulSet", "matcher")["volumes"][0]["configMap"]["name"] in config_map(new)["metadata"]["name"]
+    )
+    check = pod_of(new, "Job", "check")
+    assert "pre-upgrade" in new["Job", "venue-check"]["metadata"]["annotations"]["helm.sh/hook"]
+    assert new["ConfigMap", check["volumes"][0]["configMap"]["name"]]["data"] == config_map(new)["data"]
+    assert {"NYSE", "BELFRY_EXCHANGE__SEED", "BELFRY_TLS__KEY"} <= variables_of(check).keys()
+    # Or it would not know a roll-back's file for the sequencers' earlier one.
+    assert variables_of(pod_of(new, "Job", "setup-1"))["BELFRY_EXCHANGE__SEED"] == "7"
+
+
+def test_belfrys_own_pods_reach_each_other_whoever_the_clients_are():
+    ours = [
+        {"podSelector": {"matchLabels": {"app.kubernetes.io/name": "belfry", "app.kubernetes.io/instance": "venue"}}}
+    ]
+    policies = [each["spec"] for (kind, _), each in render(EVERYTHING).items() if kind == "NetworkPolicy"]
+    assert [{"from": ours} in each["ingress"] and {"to": ours} in each["egress"] for each in policies] == [True] * 5
+
+
+def test_a_channels_port_is_in_the_service_the_policy_and_the_table():
+    manifests = render(EVERYTHING)
+    assert 9010 in [each["port"] for each in manifests["Service", "venue-marketdata-1"]["spec"]["ports"]]
+    assert {"port": 9010} in manifests["NetworkPolicy", "venue-marketdata"]["spec"]["ingress"][-1]["ports"]
+    host = variables_of(pod_of(manifests, "Deployment", "marketdata-1"))["BELFRY_MARKETDATA__PUBLIC_HOST"]
+    assert host.startswith("venue-marketdata-1.")
+
+
 @pytest.mark.parametrize(
     ("values", "named"),
     [
@@ -96,6 +143,7 @@ def test_each_marketdata_shard_has_a_service_that_reaches_only_its_own_pods():
         ({"matcher": {"standby": 1}}, "standby"),
         ({"matcher": {"shards": 5}}, "matcher.shards"),
         ({"marketdata": {"shards": 5}}, "marketdata.shards"),
+        ({"marketdata": {"ports": {"top": 9003}}}, "top"),
     ],
 )
 def test_bad_values_are_named(values, named):

@@ -1,12 +1,14 @@
 {{- $ports := include "belfry.ports" . | fromYaml }}
-{{- $sequencer := include "belfry.name" (dict "root" . "name" "sequencer") }}
-{{- $url := printf "--url=%s://%s:8080" (ternary "http" "https" (empty .Values.tlsSecret)) $sequencer }}
+{{- $url := printf "--url=%s" (include "belfry.sequencerUrl" .) }}
 {{- $shards := int .Values.marketdata.shards }}
 {{- if gt $shards (int .Values.exchange.partitions) }}
 {{- fail "marketdata.shards cannot be more than exchange.partitions" }}
 {{- end }}
 {{- $all := list (dict "name" "sequencer" "args" (append (include "belfry.clockArgs" . | fromYamlArray) "--boe-port=9004")) }}
 {{- $all = append $all (dict "name" "router" "args" (list $url)) }}
+{{- if .Values.console.replicas }}
+{{- $all = append $all (dict "name" "console" "args" (list $url "--http-port=8082")) }}
+{{- end }}
 {{- if eq $shards 1 }}
 {{- $all = append $all (dict "name" "marketdata" "args" list) }}
 {{- else }}
@@ -18,7 +20,8 @@
 {{- end }}
 {{- range $each := $all }}
 {{- $name := $each.name }}
-{{- $it := set (set $each "root" $) "ports" (get $ports $name | default dict) }}
+{{- $own := get $.Values $name }}
+{{- $it := merge (dict "root" $ "ports" (get $ports $name | default dict) "args" (prepend $each.args $name)) $each }}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -26,7 +29,7 @@ metadata:
   {{- include "belfry.metadata" $it | nindent 2 }}
 spec:
   # Replicas settle among themselves, through the log, which holds a session, routes, or writes Postgres.
-  replicas: {{ (get $.Values $name).replicas }}
+  replicas: {{ $own.replicas }}
   strategy:
     rollingUpdate:
       {{- if eq $.Values.antiAffinity "required" }}
@@ -46,12 +49,15 @@ kind: Service
 metadata:
   {{- include "belfry.metadata" $it | nindent 2 }}
 spec:
-  type: {{ (get $.Values $name).serviceType }}
+  type: {{ $own.serviceType }}
+  {{- if and $own.externalTrafficPolicy (ne $own.serviceType "ClusterIP") }}
+  externalTrafficPolicy: {{ $own.externalTrafficPolicy }}
+  {{- end }}
   selector:
     {{- include "belfry.selector" $it | nindent 4 }}
   ports:
     {{- range $port, $number := . }}
-    - {name: {{ $port }}, port: {{ $number }}, targetPort: {{ $port }}}
+    - {name: {{ quote $port }}, port: {{ $number }}, targetPort: {{ quote $port }}}
     {{- end }}
 {{- end }}
 {{- end }}

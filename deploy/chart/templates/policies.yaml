@@ -1,6 +1,7 @@
 {{- $ports := include "belfry.ports" . | fromYaml }}
 {{- $policy := .Values.networkPolicy }}
-{{- range $name := list "matcher" "sequencer" "router" "marketdata" }}
+{{- $ours := list (dict "podSelector" (dict "matchLabels" (include "belfry.selector" (dict "root" .) | fromYaml))) }}
+{{- range $name := concat (list "matcher" "sequencer" "router" "marketdata") (ternary list (list "console") (empty .Values.console.replicas)) }}
 {{- $it := dict "root" $ "name" $name }}
 ---
 apiVersion: policy/v1
@@ -24,6 +25,7 @@ spec:
       {{- include "belfry.selector" $it | nindent 6 }}
   policyTypes: [Ingress{{ if $policy.egress }}, Egress{{ end }}]
   ingress:
+    - from: {{ toJson $ours }}
     - from: {{ toJson $policy.monitoring }}
       ports: [{port: 9100}]
     {{- with get $ports $name }}
@@ -33,23 +35,10 @@ spec:
         - port: {{ . }}
         {{- end }}
     {{- end }}
-    {{- if eq $name "sequencer" }}
-    - from:
-        - podSelector:
-            matchLabels:
-              {{- include "belfry.selector" (dict "root" $ "name" "router") | nindent 14 }}
-      ports: [{port: 8080}]
-    {{- end }}
   {{- with $policy.egress }}
   egress:
     - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
-    {{- if eq $name "router" }}
-    - to:
-        - podSelector:
-            matchLabels:
-              {{- include "belfry.selector" (dict "root" $ "name" "sequencer") | nindent 14 }}
-      ports: [{port: 8080}]
-    {{- end }}
+    - to: {{ toJson $ours }}
     {{- toYaml . | nindent 4 }}
   {{- end }}
 {{- end }}

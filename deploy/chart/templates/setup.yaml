@@ -1,4 +1,4 @@
-{{/* Not a hook: the services wait for the exchange by themselves, and a hook could not use the ConfigMap. */}}
+{{/* This one migrates Postgres. It is not a hook, so that an upgrade can go ahead while Postgres is down. */}}
 {{- $it := dict "root" . "name" "setup" "suffix" (printf "-%d" .Release.Revision) }}
 apiVersion: batch/v1
 kind: Job
@@ -7,4 +7,4 @@ metadata:
 spec:
   backoffLimit: 10
   template:
-    {{- include "belfry.pod" (set $it "args" (include "belfry.clockArgs" . | fromYamlArray)) | nindent 4 }}
+    {{- include "belfry.pod" (set $it "args" (prepend (include "belfry.clockArgs" . | fromYamlArray) "setup")) | nindent 4 }}
