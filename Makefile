@@ -24,7 +24,7 @@ QUICK_TESTS := $(addprefix tests/services/matcher/engine/test_,scenarios.py deta
 	tests/schemas/test_schemas.py tests/services/sequencer/ports/test_codec.py
 
 .PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos docs schemas bench clean
-.PHONY: check-deploy check-containers compose
+.PHONY: check-deploy check-containers check-cluster compose
 
 demo: .venv/installed
 	@echo "Starting an exchange with simulated traders. A link to its console will follow."
@@ -77,6 +77,11 @@ check-deploy: .venv/test-tools
 check-containers: .venv/test-tools
 	scripts/helm.sh
 	deploy/local/check.sh
+
+# A KUBECONFIG that is only in the environment may be somebody's everyday cluster, so it is not used.
+check-cluster: .venv/test-tools
+	@$(INTERPRETED) $(BIN)/python -m tests.cluster $(ONLY) $(if $(RELEASE_IMAGE),--release-image $(RELEASE_IMAGE)) \
+		$(if $(IMAGE),--image $(IMAGE)) $(if $(filter command,$(origin KUBECONFIG)),--kubeconfig "$(KUBECONFIG)")
 
 compose: deploy/.env
 	docker compose --file deploy/compose.yaml up --build
