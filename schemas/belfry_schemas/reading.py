@@ -5,7 +5,7 @@ the same command or names the field that it could not understand.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from decimal import Decimal
@@ -134,7 +134,9 @@ def _fields_of(kind: type[BaseCommand]) -> dict[str, inspect.Field]:
     return _field_types[kind]
 
 
-def _choose(name: str, value: object, choices: Iterable[Any]) -> Any:
+def _choose(name: str, value: object, choices: Collection[Any]) -> Any:
+    if type(value) is str and value in choices:
+        return value
     by_spelling = {field_name(str(choice)): choice for choice in choices}
     spelling = field_name(str(value))
     if spelling not in by_spelling:

@@ -1,6 +1,9 @@
 """What must hold after every command, whatever the flow."""
 
 from collections import Counter
+from heapq import nlargest
+from itertools import product
+from math import inf
 
 from belfry_marketdata.books import Books
 from belfry_matcher.engine.core import Engine
@@ -221,11 +224,13 @@ class Auditor:
             special = terms.post_only or terms.partial_post_only or terms.min_qty or terms.passive
             return order.state == RESTING and not special and not (self.restricted and order.marking == Marking.SHORT)
 
-        bids, asks = ([order for order in side.orders() if order.state == RESTING] for side in book.sides)
-        for bid in filter(is_free, bids):
-            for ask in filter(is_free, asks):
+        def free_prices(side):
+            """Each free order's ranked price, with the best price that any other order on its side shows."""
+            resting = [order for order in side.orders() if order.state == RESTING]
+            best, second = nlargest(2, [*(order.shown for order in resting), -inf, -inf])
+            return {(order.ranked, second if order.shown == best else best) for order in resting if is_free(order)}
+
+        if book.listing.overlap() <= 0:
+            for (bid, other_bid), (ask, other_ask) in product(*map(free_prices, book.sides)):
                 # 11.13(a)(4)(C) lets them rest, locked, behind an order that is displayed at that price.
-                ahead = [each for each in bids if each is not bid and each.shown >= -ask.ranked]
-                ahead += [each for each in asks if each is not ask and each.shown >= -bid.ranked]
-                calm = book.listing.overlap() <= 0
-                assert bid.ranked + ask.ranked < 0 or ahead or not calm, "orders left that could trade"
+                assert bid + ask < 0 or other_bid >= -ask or other_ask >= -bid, "orders left that could trade"
