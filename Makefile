@@ -52,8 +52,8 @@ test: build/sdist/made
 	$(PYTEST) --numprocesses 3 $(addprefix --ignore ,$(UNCOMPILED_TESTS))
 
 test-uncompiled: .venv/test-tools
-	@nice $(MAKE) --jobs 1 MAKEFLAGS= tools lint
-	@$(INTERPRETED) nice $(PYTEST) --numprocesses 2 $(UNCOMPILED_TESTS)
+	@nice -n 3 $(MAKE) --jobs 1 MAKEFLAGS= tools lint
+	@$(INTERPRETED) nice -n 3 $(PYTEST) --numprocesses 2 $(UNCOMPILED_TESTS)
 
 tools: .venv/test-tools
 	@$(BIN)/python scripts/tools.py

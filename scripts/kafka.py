@@ -48,6 +48,8 @@ def main() -> None:
         "listeners": f"PLAINTEXT://127.0.0.1:{args.port},CONTROLLER://{controller}",
         "log.dirs": args.data.resolve() / "log",
         "auto.create.topics.enable": "false",
+        # Otherwise an idle broker writes and syncs a record twice a second.
+        "metadata.max.idle.interval.ms": 0,
         "offsets.topic.replication.factor": 1,
     } | dict(each.split("=", 1) for each in args.set)
     properties = args.data / "server.properties"

@@ -21,6 +21,8 @@ ROOT, SHARED = tools.ROOT, tools.SHARED
 BELFRY = str(Path(sys.executable).with_name("belfry"))
 PORT_FLAGS = ("--http-port", "--fix-port", "--feed-port", "--pitch-port")
 CLOCK = "2016-06-01T10:00:00"
+# No test runs Java for long enough to repay its optimising compiler.
+LIGHT_JAVA = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -Xms256m"}
 # Below those that the kernel hands out, and apart for each worker, so that none is taken before its server starts.
 _FIRST_PORT = 20_000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 _PORTS = iter(range(_FIRST_PORT, _FIRST_PORT + 500))
@@ -43,10 +45,12 @@ def free_port():
 
 def eventually(look, explain=lambda: ""):
     """The first true result of `look`. The limit only keeps a failure from hanging."""
-    give_up = time.monotonic() + 120
+    began = time.monotonic()
     while not (result := look()):
-        assert time.monotonic() < give_up, f"it never happened\n{explain()}"
-        time.sleep(0.05)
+        waited_s = time.monotonic() - began
+        assert waited_s < 120, f"it never happened\n{explain()}"
+        # Looking takes a core from whatever is awaited, so a long wait looks less often.
+        time.sleep(min(0.5, 0.02 + waited_s / 20))
     return result
 
 

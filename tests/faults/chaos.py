@@ -17,11 +17,13 @@ import time
 from collections import defaultdict
 from contextlib import AsyncExitStack, suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from secrets import token_hex
 
 import httpx
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
 
 from belfry_marketdata.database import connect
 from belfry_marketdata.embedded import EmbeddedPostgres
@@ -35,7 +37,7 @@ from tests.faults.checker import Evidence, judge
 from tests.faults.hosts import Hosts, make_hosts
 from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrader, in_turn
 from tests.services.marketdata.handlers import PitchBook, Subscriber, block, pitch_login
-from tests.support import BELFRY, CLOCK, ROOT, Process
+from tests.support import BELFRY, CLOCK, LIGHT_JAVA, ROOT, Process
 
 SERVICES = ("sequencer", "matcher", "router", "marketdata")
 # Side b's "marketdata" is the first of two shards, and this is the second.
@@ -64,14 +66,24 @@ LEAST_FAULT_S = 4
 PATIENCE_S = 150
 
 
-async def until(look, what):
-    async with asyncio.timeout(PATIENCE_S) as limit:
-        try:
-            while not await look():  # noqa: ASYNC110
-                await asyncio.sleep(0.2)
-        finally:
-            if limit.expired():
-                print(f"gave up waiting for {what}", file=sys.stderr)
+class Patience:
+    """It runs out more slowly while more wants to run than there are cores, since all that it waits for is slower."""
+
+    def __init__(self):
+        self.left_s, self.last_s = PATIENCE_S, time.monotonic()
+
+    def is_left(self):
+        passed_s, self.last_s = time.monotonic() - self.last_s, time.monotonic()
+        self.left_s -= passed_s / max(1, os.getloadavg()[0] / len(os.sched_getaffinity(0)))
+        return self.left_s > 0
+
+
+async def until_none(awaited):
+    """`awaited` names what has yet to happen."""
+    patience = Patience()
+    while names := await awaited():
+        assert patience.is_left(), f"gave up waiting for {', '.join(names)}"
+        await asyncio.sleep(0.5)
 
 
 async def relay(port, reader, writer):
@@ -95,7 +107,7 @@ class Chaos:
         self.chance = random.Random()
         self.processes = {}
         self.kafka = ",".join(f"{hosts.address(broker)}:9092" for broker in BROKERS)
-        self.http = httpx.AsyncClient(timeout=1.5, trust_env=False)
+        self.http = httpx.AsyncClient(timeout=15, trust_env=False)
         self.secrets = {name: token_hex(16) for name in ("BELFRY_OPERATOR_TOKEN", "BELFRY_ROUTER_TOKEN", "NYSE")}
         self.operator = self.secrets["BELFRY_OPERATOR_TOKEN"]
         self.tasks = []
@@ -116,7 +128,7 @@ class Chaos:
 
     async def start(self):
         address, hub = self.hosts.address, self.hosts.address("hub")
-        os.environ |= self.secrets | {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"}
+        os.environ |= self.secrets | LIGHT_JAVA
         voters = ",".join(f"{number}@{address(broker)}:9093" for number, broker in enumerate(BROKERS, 1))
         for number, broker in enumerate(BROKERS, 1):
             listeners = f"PLAINTEXT://{address(broker)}:9092,CONTROLLER://{address(broker)}:9093"
@@ -132,11 +144,12 @@ class Chaos:
             (9101, self.center.connect),
         ]:
             self.spawn(serve_tcp(handle, self.stack.enter_context(listen(hub, port, "")), None))
-        for broker in BROKERS:
-            started = partial(
-                self.processes[broker].wait_until, lambda b=broker: "Kafka Server started" in self.processes[b].said()
-            )
-            await asyncio.to_thread(started)
+
+        async def starting():
+            self.check_alive()
+            return [each for each in BROKERS if "Kafka Server started" not in self.processes[each].said()]
+
+        await until_none(starting)
         (self.folder / "belfry.toml").write_text(
             f'[exchange]\npartitions = 2\n[snapshots]\nevery_s = 15\n[router.centers.NYSE]\naddress = "{hub}:9101"\n'
             'password_variable = "NYSE"\n'
@@ -163,10 +176,12 @@ class Chaos:
 
     async def submit(self, token, session, number, commands):
         headers = {"Belfry-Session": session, "Belfry-Number": str(number), "Accept": "application/x-ndjson"}
-        sides = in_turn(self.chance, "ab")
+        sides, attempts = in_turn(self.chance, "ab"), count()
         while True:
             with suppress(httpx.TransportError):
-                request = {"headers": headers, "content": encoder.encode(commands)}
+                # It soon tries the other side, and after that allows for one that is only slow.
+                timeout_s = min(15, 1.5 * (1 + next(attempts) // 2))
+                request = {"headers": headers, "content": encoder.encode(commands), "timeout": timeout_s}
                 response = await self.ask(next(sides), "POST", "/v1/commands", token, **request)
                 if response.status_code not in (401, 503):
                     return response.raise_for_status().content
@@ -181,15 +196,22 @@ class Chaos:
             await admin.close()
 
     async def await_health(self):
-        async def is_healthy():
-            self.check_alive()
+        async def is_ready(side, service):
             with suppress(httpx.TransportError):
-                urls = [f"http://{self.hosts.address(at)}:{HEALTH_PORTS[each]}" for at in "ab" for each in RUNNING[at]]
-                ready = [(await self.http.get(f"{url}/readyz")).is_success for url in urls]
-                topics = await self.partitions() if all(ready) else {}
-                return topics and all(len(each["isr"]) == 3 for topic in topics.values() for each in topic)
+                url = f"http://{self.hosts.address(side)}:{HEALTH_PORTS[service]}/readyz"
+                return (await self.http.get(url)).is_success
 
-        await until(is_healthy, "every service to be ready and all replicas in sync")
+        async def unhealthy():
+            self.check_alive()
+            if late := [f"{each}-{at}" for at in "ab" for each in RUNNING[at] if not await is_ready(at, each)]:
+                return late
+            with suppress(KafkaError, TimeoutError):
+                topics = await asyncio.wait_for(self.partitions(), 30)
+                if topics and all(len(each["isr"]) == 3 for topic in topics.values() for each in topic):
+                    return []
+            return ["all replicas to be in sync"]
+
+        await until_none(unhealthy)
 
     async def start_trading(self):
         async def admit(name, role="member"):
@@ -220,12 +242,12 @@ class Chaos:
         def firsts():
             return [min((heard for sent, heard in each.waits if sent > since), default=0) for each in self.traders]
 
-        async def is_trading():
+        async def idle():
             for task in self.tasks:
                 task.done() and task.result()
-            return all(firsts())
+            return [f"{each.member} to trade" for each, first in zip(self.traders, firsts(), strict=True) if not first]
 
-        await until(is_trading, "trading")
+        await until_none(idle)
         return max(firsts()) - since
 
     def in_charge(self, service):
@@ -247,7 +269,7 @@ class Chaos:
                 process.popen.terminate()
             gaps.append(await self.await_trading(since + 0.05))
             for process in stopping:
-                assert await asyncio.to_thread(process.popen.wait, 60) == 0, process.said()[-3000:]
+                assert await asyncio.to_thread(process.popen.wait, PATIENCE_S) == 0, process.said()[-3000:]
                 process.start()
             await self.await_health()
         return max(gaps)
@@ -308,14 +330,14 @@ class Chaos:
             trader.trading = False
         log = await open_log(self.kafka, None, "belfry")
         self.stack.push_async_callback(log.close)
-        give_up = time.monotonic() + PATIENCE_S
+        patience = Patience()
         while True:
             await asyncio.sleep(2)
             self.check_alive()
             try:
                 return await asyncio.to_thread(judge, await self.evidence(log))
             except (AssertionError, OSError):
-                if time.monotonic() > give_up:
+                if not patience.is_left():
                     raise
 
 

@@ -23,6 +23,8 @@ from tests.services.sequencer.ports.peers import units
 SYMBOLS = ("AAPL", "IBM", "SPY", "GE")
 VENUES = ("BZX", "EDGX")
 LENIENT = replace(DICTIONARY, values={}, lenient=True)
+# A member that never waited would bury an exchange on busy cores under a backlog that only grows.
+MAX_UNANSWERED = 100
 
 
 def in_turn(chance, addresses):
@@ -127,7 +129,7 @@ class FixTrader(Trader):
             await self.pause()
             if not self.trading:
                 return
-            if self.link is None or not self.session.logged_on:
+            if self.link is None or not self.session.logged_on or len(self.unanswered) >= MAX_UNANSWERED:
                 continue
             command = self.next_command("BZX")
             common = [(55, command.symbol), (60, timestamp(real_time_ms()))]
@@ -151,6 +153,7 @@ class BoeTrader(Trader):
         self.login = {"SessionSubID": "0001", "Username": member, "Password": password}
         self.addresses, self.writer, self.units = addresses, None, {}
         self.reports, self.sent, self.sent_at = [], [], {}
+        self.unanswered = set()
 
     @property
     def done(self):
@@ -194,16 +197,18 @@ class BoeTrader(Trader):
                 self.units[message["unit"]] = message["sequence"]
             report = {11: message["ClOrdID"], 150: self.KINDS.get(message["type"], "8"), 58: message.get("Text", "")}
             self.reports.append(report | ({32: message["LastShares"]} if "LastShares" in message else {}))
+            self.unanswered.discard(report[11])
             if report[150] == "0":
                 self.waits.append((self.sent_at[report[11]], asyncio.get_running_loop().time()))
 
     async def trade(self):
         while self.trading:
-            if self.writer is not None:
+            if self.writer is not None and len(self.unanswered) < MAX_UNANSWERED:
                 command = self.next_command("BZX")
                 layout, values = messages.CANCEL_ORDER, {"OrigClOrdID": command.id}
                 if not isinstance(command, Cancel):
                     self.sent_at[command.id] = asyncio.get_running_loop().time()
+                    self.unanswered.add(command.id)
                     layout, values = messages.NEW_ORDER, {"ClOrdID": command.id, "Symbol": command.symbol}
                     values |= {"Side": "1" if command.side == "buy" else "2", "OrderQty": command.qty, "Capacity": "A"}
                     values |= {"Price": round(float(command.price) * 10_000), "TimeInForce": "03"[command.tif == "ioc"]}

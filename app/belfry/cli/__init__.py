@@ -1,6 +1,7 @@
 """The `belfry` command: its subcommands, their flags, and how it ends."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,9 @@ def main() -> None:
     if os.getpid() == 1:
         # A container's first process never gets a signal that it has no handler for, and the imports take a while.
         signal.signal(signal.SIGTERM, lambda *_: os._exit(128 + signal.SIGTERM))
+
+    # Importing makes no garbage, and looking for some took a third of a service's start. A service then sets its own.
+    gc.set_threshold(100_000)
 
     from cyclopts import CycloptsError
 

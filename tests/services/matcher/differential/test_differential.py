@@ -18,6 +18,7 @@ from tests.services.matcher.differential.flows import flow_for
 from tests.services.matcher.differential.flows.awkward import LATER
 from tests.services.matcher.differential.flows.orders import STRATEGIES
 from tests.services.matcher.differential.oracle import oracle
+from tests.support import require
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +37,7 @@ def need_the_release():
     try:
         release.source()
     except release.ReleaseMissing as error:
-        pytest.skip(f"only the recorded digests can be checked, since {error}")
+        require(False, f"only the recorded digests can be checked, since {error}")
 
 
 @pytest.mark.parametrize("seed", recorded.SEEDS)

@@ -1,3 +1,4 @@
+import random
 from decimal import Decimal
 
 from hypothesis import given, settings
@@ -9,22 +10,29 @@ from belfry_schemas.reading import read_fields
 from belfry_schemas.times import DEFAULT_START_NS
 from tests.services.matcher.engine.naive import NaiveExchange
 
-prices = st.integers(994, 1006).map(lambda cents: f"{cents / 100:.2f}")
-ids = st.sampled_from("abcdefgh")
+PRICES = [f"{cents / 100:.2f}" for cents in range(994, 1007)]
+IDS = "abcdefgh"
 
 
 def commands(venues, sizes, **order_fields):
-    owner = {"member": st.sampled_from(["AAAA", "BBBB"]), "id": ids, "venue": st.sampled_from(venues)}
-    terms = {"side": st.sampled_from(["buy", "buy", "sell", "short"]), "qty": sizes, "price": prices}
-    tif = st.sampled_from(["day", "day", "day", "day", "ioc", "fok"])
-    order = st.fixed_dictionaries({"type": st.just("order"), "tif": tif} | owner | terms | order_fields)
-    cancel = st.fixed_dictionaries({"type": st.just("cancel")} | owner)
-    changes = {"new_id": ids, "qty": sizes, "price": prices}
-    return [order, order, order, cancel, st.fixed_dictionaries({"type": st.just("replace")} | owner, optional=changes)]
+    """Kinds of command, each as the choices for the fields that it always has, and for those that it may have."""
+    owner = {"member": ["AAAA", "BBBB"], "id": IDS, "venue": venues}
+    terms = {"side": ["buy", "buy", "sell", "short"], "qty": sizes, "price": PRICES}
+    order = {"type": ["order"], "tif": ["day", "day", "day", "day", "ioc", "fok"]} | owner | terms | order_fields
+    changes = {"new_id": IDS, "qty": sizes, "price": PRICES}
+    return [*[(order, {})] * 3, ({"type": ["cancel"]} | owner, {}), ({"type": ["replace"]} | owner, changes)]
 
 
 def flows(kinds):
-    return st.lists(st.sampled_from(kinds).flatmap(lambda kind: kind), min_size=30, max_size=90)
+    """Hypothesis draws one seed for each command. Drawing each field took far longer than the two books did."""
+
+    def command(seed):
+        chance = random.Random(seed)
+        always, sometimes = chance.choice(kinds)
+        fields = always | {name: choices for name, choices in sometimes.items() if chance.random() < 0.5}
+        return {name: chance.choice(choices) for name, choices in fields.items()}
+
+    return st.lists(st.integers(0, 2**24).map(command), min_size=30, max_size=90)
 
 
 def summary(event):
@@ -51,18 +59,16 @@ def compare(resumptions, flow, venues):
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
-@given(flows(commands(["BZX"], st.integers(0, 400))))
+@given(flows(commands(["BZX"], [*range(401), *[0, 1, 99, 100] * 20])))
 def test_one_venue(resumptions, flow):
     compare(resumptions, flow, ["BZX"])
 
 
 VENUES = ["BZX", "BYX", "EDGA", "EDGX"]
-quote = st.fixed_dictionaries(
-    {"type": st.just("away_quote"), "center": st.sampled_from(["NYSE", "ARCA"]), "bid": prices, "ask": prices}
-)
+QUOTE = {"type": ["away_quote"], "center": ["NYSE", "ARCA"], "bid": PRICES, "ask": PRICES}, {}
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
-@given(flows([*commands(VENUES, st.sampled_from([100, 200, 500]), slide=st.just("cancel")), quote]))
+@given(flows([*commands(VENUES, [100, 200, 500], slide=["cancel"]), QUOTE]))
 def test_four_venues_and_away_quotes(resumptions, flow):
     compare(resumptions, flow, VENUES)
