@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Coroutine
 from contextlib import nullcontext, suppress
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import structlog
 import uvloop
@@ -62,6 +62,24 @@ def _keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
+class _Sweeper:
+    """Full collections are so rare in a service that expired series, which are cycles, would stay for good."""
+
+    def __init__(self) -> None:
+        self.is_wanted = False
+        self._day = ""
+
+    def note(self, day: str) -> None:
+        """One a day, as the day begins, when the books are empty and it has least to walk."""
+        if day > self._day:
+            if self._day and self.is_wanted:
+                gc.collect()
+            self._day = day
+
+
+SWEEPER: Final = _Sweeper()
+
+
 def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Result | None:
     """Run to the end. For a service, which runs `until_stopped`, Ctrl-C and SIGTERM are the normal end."""
 
@@ -80,6 +98,7 @@ def run(main: Coroutine[Any, Any, Result], until_stopped: bool = False) -> Resul
     # commands and events make no cycles, so those are kept rare.
     gc.freeze()
     gc.set_threshold(3000, 3, 30_000)
+    SWEEPER.is_wanted = until_stopped
     # The embedded log's thread would otherwise wait 5 ms for the interpreter at each step of a commit.
     sys.setswitchinterval(0.0005)
     _keep_freed_memory()

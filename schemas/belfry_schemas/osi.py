@@ -32,6 +32,12 @@ def parse_osi(symbol: str) -> Series | None:
     return Series(found[1], expiry, found[5] == "C", int(found[6]) * (ONE_DOLLAR // 1000))
 
 
+def expired_before(symbol: str, day: str) -> bool:
+    """`day` is an ISO date. A stock never expires."""
+    series = parse_osi(symbol)
+    return series is not None and series.expiry.isoformat() < day
+
+
 def canonical(symbol: str) -> str:
     """In upper case, and for an option with its root padded to six characters."""
     symbol = symbol.strip().upper()

@@ -422,6 +422,8 @@ class StoredProgress(Struct):
     digest: int = 0
     sessions: dict[str, dict[str, tuple[int, list[int]]]] = {}
     numbered: dict[str, int] = {}
+    # By the number of a day since 1970, its last answer. This tells how long a session has been idle.
+    days: dict[int, int] = {}
 
 
 class Snapshot(Struct):

@@ -12,7 +12,7 @@ from belfry_runtime.accounts.fills import Fills
 from belfry_runtime.accounts.tickets import Ticket, Tickets
 from belfry_schemas.packed.wire import NO_WORD, packed_text
 
-# How many finished orders are remembered.
+# How many finished orders are remembered, unless they are weeks old.
 HISTORY: Final = 20_000
 # Only the operator makes ports, but any order may give an `origin` that looks like one.
 MAX_DOORS: Final = 2000
@@ -55,6 +55,15 @@ class Account:
             if len(self.finished) > HISTORY + HISTORY // 10:
                 for order_id in list(islice(self.finished, len(self.finished) - HISTORY)):
                     del self.finished[order_id]
+
+    def begin_day(self, now_ns: i64, kept_from_ns: i64) -> None:
+        self.fills.forget_before(kept_from_ns)
+        for order_id in list(self.finished):
+            if self.finished[order_id].entered_at() >= kept_from_ns:
+                break
+            del self.finished[order_id]
+        for door in self.doors.values():
+            door.keep_to(now_ns)
 
     def door(self, name: str) -> Door:
         """From the first time that this is asked, the session's reports are kept."""

@@ -1,5 +1,6 @@
 """Keeps one partition's accounts up from its packed events."""
 
+from datetime import timedelta
 from typing import Final, final
 
 from librt.strings import read_i64_le
@@ -44,6 +45,8 @@ from belfry_schemas.packed.wire import (
     time_at,
 )
 from belfry_schemas.packed.words import Venue
+from belfry_schemas.retention import KEPT_DAYS
+from belfry_schemas.times import eastern_date, eastern_ns
 
 _FOLLOWED: Final = (EventTemplate.POSTED, EventTemplate.REPRICED, EventTemplate.PENDING, EventTemplate.ROUTE)
 _FILLS: Final = (EventTemplate.TRADE, EventTemplate.TRADE_BREAK, EventTemplate.TRADE_ADJUSTED)
@@ -71,6 +74,7 @@ class Blotter:
         self._least_ahead: i64 = LARGEST if __file__.endswith(".py") else _WORTH_LOOKING_AHEAD
         self._tables_ahead: Final = vec[Tickets | None]([None] * _AHEAD)
         self._ids_ahead: Final = vec[i64]([0] * _AHEAD)
+        self._day_ends_ns: i64 = 0
         # The event in hand.
         self._data = b""
         self._n: i64 = 0
@@ -94,6 +98,8 @@ class Blotter:
     def apply(self, n: i64, events: bytes, session: str = "") -> None:
         self._data, self._n, self._place, self._end = events, n, 0, 0
         self._session, self._from_fix = session, "/fix/" in session
+        if events and time_at(events, 0) >= self._day_ends_ns:
+            self._begin_day(time_at(events, 0))
         warmed_to: i64 = 0
         while self._end < len(events) and (self._for_everyone or len(self.accounts) > 0):
             if self._end >= warmed_to and len(events) - self._end > self._least_ahead:
@@ -111,6 +117,13 @@ class Blotter:
             elif template == EventTemplate.QUOTE_RESULTS:
                 self._begin_quotes()
             self._place += 2
+
+    def _begin_day(self, now_ns: i64) -> None:
+        today = eastern_date(now_ns)
+        self._day_ends_ns = eastern_ns(today + timedelta(days=1), 0, 0)
+        kept_from_ns = eastern_ns(today - timedelta(days=KEPT_DAYS), 0, 0)
+        for account in self.accounts.values():
+            account.begin_day(now_ns, kept_from_ns)
 
     def _look_ahead(self, events: bytes, start: i64) -> i64:
         """Fetch the next few events' orders from memory together, and not in turn. Returns where those events end."""

@@ -9,14 +9,25 @@ from mypy_extensions import i64, u8
 from belfry_runtime.accounts.tickets import Ticket
 from belfry_schemas.packed.event_readers import RouteFillReader, TradeReader
 from belfry_schemas.packed.spans import copy_bytes
-from belfry_schemas.packed.wire import ABSENT, NO_TEXT, NO_WORD, packed_text, seq_at, text_at, text_end, write_optional
+from belfry_schemas.packed.wire import (
+    ABSENT,
+    LARGEST,
+    NO_TEXT,
+    NO_WORD,
+    packed_text,
+    seq_at,
+    text_at,
+    text_end,
+    write_optional,
+)
 from belfry_schemas.packed.words import Marking
 
 BROKEN: Final = -1
-# At least this many are remembered.
+# At least this many are remembered, unless they are weeks old.
 MOST_FILLS: Final = 20_000
 _BLOCK_ROWS: Final = 500
 # A row is seven numbers, four words and then six texts, in the order of `Row`'s fields.
+_TIME_AT: Final = 16
 _WORDS_AT: Final = 56
 _TEXTS_AT: Final = 60
 _TEXTS: Final = 6
@@ -107,6 +118,19 @@ class Fills:
             self._last.truncate(0)
         self._last.write(block)
         self._rows = len(_starts(block))
+
+    def forget_before(self, at_ns: i64) -> None:
+        blocks = self.blocks()
+        while blocks and read_i64_le(blocks[0], _TIME_AT) < at_ns:
+            first = blocks[0]
+            kept = [start for start in _starts(first) if read_i64_le(first, start + _TIME_AT) >= at_ns]
+            blocks = [first[kept[0] :], *blocks[1:]] if kept else blocks[1:]
+        self._blocks, self._rows = blocks[:-1], 0
+        self._last.truncate(0)
+        if blocks:
+            self.add_block(blocks[-1])
+        oldest = int(read_i64_le(blocks[0], 0) if blocks else LARGEST)
+        self.corrections = {fill: price for fill, price in self.corrections.items() if fill[0] >= oldest}
 
     def newest_first(self) -> Iterator[Row]:
         for block in reversed(self.blocks()):

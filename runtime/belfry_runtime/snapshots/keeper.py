@@ -12,6 +12,7 @@ import structlog
 from belfry_runtime import metrics
 from belfry_runtime.errors import Fatal
 from belfry_runtime.log.interface import LogDamaged
+from belfry_runtime.service import SWEEPER
 from belfry_runtime.snapshots import forking
 from belfry_runtime.snapshots.image import UnknownState
 from belfry_runtime.snapshots.shelf import Manifest, Place, Shelf, pack
@@ -106,6 +107,7 @@ class Keeper:
         config = self._shelf.config
         self._log_bytes += log_bytes
         self._day = self._day or day
+        SWEEPER.note(day)
         due = (
             day > self._day
             or self._log_bytes >= max(config.every_mb * 1e6, _LOG_PER_SNAPSHOT * self._size)

@@ -3,6 +3,7 @@
 Only `shown_qty` and `shown_price` are ever read from an order's events, so nothing hidden can get out.
 """
 
+from datetime import date, timedelta
 from typing import Final, final
 
 from mypy_extensions import i64
@@ -14,7 +15,7 @@ from belfry_marketdata.unit import Shown, Unit
 from belfry_schemas import events as ev
 from belfry_schemas.feed_ids import NO_RESERVE, Disguise, next_mark
 from belfry_schemas.fields import OPTIONS_VENUES, PORT, STOCK_VENUES
-from belfry_schemas.osi import parse_osi
+from belfry_schemas.osi import expired_before, parse_osi
 from belfry_schemas.packed.event_readers import (
     AcceptedReader,
     AwaySaleReader,
@@ -31,7 +32,7 @@ from belfry_schemas.packed.structs import unpack
 from belfry_schemas.packed.wire import ABSENT, NO_WORD, message_end, template_at, text_size
 from belfry_schemas.packed.words import Capacity, Direction, Marking, Venue
 from belfry_schemas.prices import parse_price
-from belfry_schemas.times import time_of_day_ns, time_text
+from belfry_schemas.times import eastern_date, time_of_day_ns, time_text
 
 NEVER: Final = (1 << 62) - 1
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
@@ -60,6 +61,8 @@ class Books:
         # The hub gives it the exchange's own.
         self.disguise = Disguise("")
         self.symbols: dict[str, SymbolBook] = {}
+        # How many series have expired, so that no later one gets one of their names.
+        self._forgotten = 0
         self.orders: dict[int, Shown] = {}
         self.units = {venue: Unit(venue, partition + 1) for venue in (*STOCK_VENUES, *OPTIONS_VENUES)}
         # Both since they were last taken.
@@ -142,11 +145,23 @@ class Books:
         at = time_text(at_ns)
         self.day = at[:10]
         if not self.at.startswith(self.day):
+            self._forget_the_past(eastern_date(at_ns))
             for book in self.symbols.values():
                 book.volume = book.consolidated_volume = 0
                 book.sales, book.tapes = [], {}
                 self.changed[book.symbol] = book
         self.at, self.at_ns, self.time_ns = at, at_ns, time_of_day_ns(at)
+
+    def _forget_the_past(self, today: date) -> None:
+        """A series stays for one more day, in which a route that was away at midnight may yet come back."""
+        yesterday = (today - timedelta(days=1)).isoformat()
+        shown = {each.book.symbol for each in self.orders.values()}
+        expired = [symbol for symbol in self.symbols if expired_before(symbol, yesterday) and symbol not in shown]
+        for symbol in expired:
+            del self.symbols[symbol]
+        self._forgotten += len(expired)
+        for unit in self.units.values():
+            unit.forget(expired, self.day)
 
     def _tell(self, book: SymbolBook | None, event: ev.BaseEvent | None) -> None:
         self.news_count += 1
@@ -156,7 +171,8 @@ class Books:
         book = self.symbols.get(symbol)
         if book is None:
             is_option = parse_osi(symbol) is not None
-            name = _feed_symbol(self.partition, len(self.symbols)) if is_option else symbol if len(symbol) <= 8 else ""
+            number = len(self.symbols) + self._forgotten
+            name = _feed_symbol(self.partition, number) if is_option else symbol if len(symbol) <= 8 else ""
             book = self.symbols[symbol] = SymbolBook(symbol, is_option, name)
             book.hours = self.series_hours if is_option else self.stock_hours
         self.changed[symbol] = book

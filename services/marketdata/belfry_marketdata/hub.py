@@ -177,6 +177,8 @@ class Hub:
 
     def _begin(self, day: str) -> None:
         self.day = day
+        # Series have no rows to write, and with no Postgres nothing else would let go of them.
+        self.unwritten = [{name: book for name, book in each.items() if not book.is_option} for each in self.unwritten]
         for product in self.products.values():
             product.trades.clear()
             if self.daily_cycle:

@@ -12,6 +12,7 @@ from belfry_protocols import pitch
 from belfry_protocols.binary import COARSE, FINE, text, unwrapped
 from belfry_schemas.events import AuctionSummary, AuctionUpdate
 from belfry_schemas.prices import parse_price
+from belfry_schemas.retention import first_day_kept
 from belfry_schemas.times import SECOND
 
 # How far back a gap request can reach, and how far on Cboe's day.
@@ -53,6 +54,8 @@ class Unit:
         self.number = number
         self.next_sequence = 1
         self.history: list[bytes] = []
+        # The first number of each day that the history may still reach.
+        self._day_starts: dict[str, int] = {}
         # Since they were last taken, and their symbols. They are kept only if someone is listening.
         self.is_heard = False
         self.fresh: list[bytes] = []
@@ -79,6 +82,7 @@ class Unit:
         """The caller has published all of yesterday. Orders that last overnight are added again."""
         self.next_sequence, self.history, self.second, self.ended_at = 1, [], -1, 0
         self.reach, self.days, self.statuses = DAILY_HISTORY, self.days + 1, {}
+        self._day_starts = {}
         self._append("", pitch.UNIT_CLEAR.pack(0))
         self.set_time(0)
         for book in self.books.values():
@@ -86,6 +90,18 @@ class Unit:
                 self.status(book)
         for shown in self.orders.values():
             self._emit(shown.book, self.add_message(shown))
+
+    def forget(self, expired: list[str], today: str) -> None:
+        """As a day begins: series that have expired, and messages that are weeks old."""
+        for symbol in expired:
+            self.books.pop(symbol, None)
+            self.statuses.pop(symbol, None)
+        first, starts = first_day_kept(today), self._day_starts
+        starts[today] = self.next_sequence
+        if min(starts) < first:
+            self._day_starts = {day: start for day, start in starts.items() if day >= first}
+            kept = self.next_sequence - min(self._day_starts.values())
+            self.history = self.history[max(0, len(self.history) - kept) :]
 
     def end_day(self, time_ns: int) -> None:
         if not self.has_ended():

@@ -14,21 +14,25 @@ from belfry_matcher.snapshots import State
 from belfry_runtime import metrics
 from belfry_runtime.service import log_level
 from belfry_schemas.commands import command_type
-from belfry_schemas.editions import no_such_edition
+from belfry_schemas.editions import FIRST_EDITION, no_such_edition
 from belfry_schemas.envelopes import AccountRequest, Answer
+from belfry_schemas.fields import ROUTER_MEMBER
 from belfry_schemas.packed.catalogue import LAYOUTS
 from belfry_schemas.packed.structs import Unpacker, pack_all, unpack, unpack_all
 from belfry_schemas.packed.to_json import to_json
 from belfry_schemas.packed.wire import message_end, split_messages, template_at
 from belfry_schemas.reading import decode_list
 from belfry_schemas.records import NewerFormat
+from belfry_schemas.retention import KEPT_DAYS
 from belfry_schemas.snapshot import StoredProgress
+from belfry_schemas.times import HOUR
 from belfry_schemas.traffic import UNREADABLE, Batch, JsonAnswer, unpack_commands
 
 # How many sessions of each sender are remembered, so that one member cannot push out another's.
 SESSIONS_PER_SENDER: Final = 10_000
 _ACCOUNT_REQUEST: Final = LAYOUTS[AccountRequest].template
 _LATEST_NS: Final = 4_102_444_800 * 10**9
+_DAY_NS: Final = 24 * HOUR
 
 logger = structlog.get_logger()
 
@@ -43,19 +47,19 @@ class Partition:
         # By sender, then session: its latest number, and the answers to that request's parts. Oldest first.
         self.sessions: dict[str, dict[str, tuple[int, list[int]]]] = {}
         self.numbered: dict[str, int] = {}
+        self.days: dict[int, int] = {}
         # A replay has none: accounts decide nothing.
         self.registrar: Registrar | None = None
         self._tracing = log_level() <= logging.DEBUG
 
     def state(self) -> State:
-        progress = StoredProgress(self.next_offset, self.answered, self.digest, self.sessions, self.numbered)
+        progress = StoredProgress(self.next_offset, self.answered, self.digest, self.sessions, self.numbered, self.days)
         return State(self.engine, progress, bytes if self.registrar is None else self.registrar.freeze)
 
     def restore(self, state: State) -> None:
         self.engine = state.engine
-        self.next_offset, self.answered, self.digest, self.sessions, self.numbered = msgspec.structs.astuple(
-            state.progress
-        )
+        progress = msgspec.structs.astuple(state.progress)
+        self.next_offset, self.answered, self.digest, self.sessions, self.numbered, self.days = progress
 
     def apply(self, offset: int, data: bytes) -> list[tuple[Answer, bytes]]:
         self.next_offset = offset + 1
@@ -73,6 +77,11 @@ class Partition:
 
     def _answer(self, offset: int, at_ns: int, batch: Batch, packed: bool) -> tuple[Answer, bytes]:
         self.answered += 1
+        # Under the first edition, a batch that came again after any time was a repeat, and its replay must agree.
+        if self.engine.edition > FIRST_EDITION:
+            if (day := at_ns // _DAY_NS) not in self.days:
+                self._forget_idle_sessions(day)
+            self.days[day] = self.answered
         repeat_of = 0 if batch.numbers else self._earlier_answer(batch)
         payload = b""
         if not repeat_of:
@@ -140,6 +149,15 @@ class Partition:
         numbered = zip(split_messages(commands), batch.numbers, strict=False)
         self.numbered[batch.session] = max(seen, batch.numbers[-1])
         return b"".join([command for command, number in numbered if number > seen])
+
+    def _forget_idle_sessions(self, today: int) -> None:
+        """Never the last day's, since one request may move a simulated clock by weeks and then go on."""
+        last = max([self.days.pop(day) for day in sorted(self.days)[:-1] if day < today - KEPT_DAYS], default=0)
+        # A router that starts repeats its last decisions, however old they are.
+        for sender in [each for each in self.sessions if each != ROUTER_MEMBER]:
+            self.sessions[sender] = {name: each for name, each in self.sessions[sender].items() if each[1][-1] > last}
+            if not self.sessions[sender]:
+                del self.sessions[sender]
 
     def _earlier_answer(self, batch: Batch) -> int:
         """Zero for a new batch, which is then remembered. This is what makes a sender's retry safe."""

@@ -17,6 +17,7 @@ from belfry_schemas.commands import BustRouteFill, TakeErrorPosition
 from belfry_schemas.events import BaseEvent, Route
 from belfry_schemas.fields import ROUTER_MEMBER, SISTER_VENUES, Marking
 from belfry_schemas.prices import parse_price, price_text
+from belfry_schemas.retention import first_day_kept
 
 # How many finished routes are remembered, so that a repeated report is not taken for a new fill.
 REMEMBERED: Final = 200_000
@@ -56,7 +57,9 @@ class Desk:
         self.risk = Risk()
         self.open: dict[str, Routed] = {}
         self._finished: dict[str, Routed] = {}
-        self._news: dict[str, None] = {}
+        # Each with the first day that began after it was heard, once one has.
+        self._news: dict[str, str | None] = {}
+        self._day = ""
         self.obstacle = obstacle
 
     def apply(self, entry: Entry) -> None:
@@ -69,11 +72,14 @@ class Desk:
         route, id = entry.route, str(entry.route.route_id)
         credit, buying = self.risk.account(route), route.side == "buy"
         if isinstance(entry, Sent):
+            if route.at[:10] > self._day:
+                self._begin_day(route.at[:10])
             self.open[id] = Routed(route)
             self.risk.count(route)
             credit.open[buying] += notional(route, route.qty)
         elif isinstance(entry, Filled):
-            routed = self.open.get(id) or self._finished[id]
+            # The router that wrote this may have remembered the route for longer.
+            routed = self.open.get(id) or self._finished.get(id) or Routed(route)
             if id in self.open:
                 credit.open[buying] -= notional(route, max(0, min(entry.qty, route.qty - routed.filled)))
             credit.filled[buying] += notional(route, entry.qty, entry.price)
@@ -84,6 +90,12 @@ class Desk:
             _remember(self._finished, id, self.open.pop(id))
         elif isinstance(entry, Recalled):
             self.open[id].recalled = True
+
+    def _begin_day(self, day: str) -> None:
+        self._day, first = day, first_day_kept(day)
+        self._finished = {id: each for id, each in self._finished.items() if each.route.at >= first}
+        self._news = {news: since or day for news, since in self._news.items() if (since or day) >= first}
+        self.risk.forget_expired_series(day)
 
     def latest(self, most: int) -> list[tuple[Routed, bool]]:
         """Open routes and then finished ones, newest first, each with whether it is open."""
@@ -191,7 +203,7 @@ class Desk:
         return recalls
 
 
-def _remember(known: dict[str, Routed] | dict[str, None], key: str, value: Routed | None) -> None:
+def _remember(known: dict[str, Routed] | dict[str, str | None], key: str, value: Routed | None) -> None:
     known[key] = value  # type: ignore[assignment]
     if len(known) > REMEMBERED * 1.1:
         for oldest in list(known)[: len(known) - REMEMBERED]:

@@ -9,7 +9,7 @@ import msgspec
 from belfry_schemas.commands import RiskLimits
 from belfry_schemas.events import KillSwitchNotice, PriceTest, RiskLimitsCopy, RiskLimitsSet, Route, TradingStatus
 from belfry_schemas.fields import IDS_PER_PARTITION
-from belfry_schemas.osi import CONTRACT_SIZE, parse_osi
+from belfry_schemas.osi import CONTRACT_SIZE, expired_before, parse_osi
 from belfry_schemas.prices import CENT, ONE_DOLLAR, parse_price
 
 # A cheap security may always move this far, whatever the percentage.
@@ -83,6 +83,9 @@ class Risk:
             (self._price_tested.add if event.on else self._price_tested.discard)(event.symbol)
         else:
             (self._killed.add if event.on else self._killed.discard)(event.member)
+
+    def forget_expired_series(self, today: str) -> None:
+        self._halted = {each for each in self._halted if not expired_before(each, today)}
 
     def _change(self, table: dict[str | None, dict[str, Any]], command: RiskLimits) -> None:
         given = {name: value for name, value in msgspec.structs.asdict(command).items() if value is not None}

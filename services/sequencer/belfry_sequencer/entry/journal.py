@@ -20,6 +20,7 @@ from msgspec import Raw, Struct
 from belfry_protocols.fix.session import Stored
 from belfry_runtime.log.interface import SESSIONS, Log
 from belfry_schemas.records import FORMAT_VERSION, Versioned, decode_record, encoder
+from belfry_schemas.retention import first_day_kept
 from belfry_sequencer.entry.key import Key
 
 # A sequencer that holds a session and says nothing for this long is taken to be dead.
@@ -119,6 +120,8 @@ class State:
         self.stored: dict[int, Stored] = {}
         self.sent: deque[tuple[int, bytes]] = deque()
         self.sent_count = 0
+        # By day, how many of those came before that day's first logon.
+        self.sent_before: dict[str, int] = {}
         self.reported = reported
         # A BOE port's: the latest of each of its two kinds of record, and the day's messages.
         self.last_number = 0
@@ -131,7 +134,22 @@ class State:
     def restart(self, day: str) -> None:
         self.epoch, self.next_in, self.next_out, self.day = self.epoch + 1, 1, 1, day
         self.stored, self.sent, self.sent_count = {}, deque(), 0
+        self.sent_before = {}
         self.units, self.messages, self.message_bytes = {}, deque(), 0
+
+    def log_on(self, today: str) -> None:
+        """For a session that never starts its numbers again. Weeks ago it could ask for what came before that logon."""
+        self.sent_before.setdefault(today, self.sent_count)
+        first = first_day_kept(today)
+        old = max([self.sent_before.pop(day) for day in list(self.sent_before) if day < first], default=0)
+        while self.sent and self.sent[0][0] <= old:
+            old -= self._forget_oldest()
+
+    def _forget_oldest(self) -> int:
+        count = self.sent.popleft()[0]
+        self.sent_count, self.stored = self.sent_count - count, {}
+        self.sent_before = {day: before - count for day, before in self.sent_before.items()}
+        return count
 
     def advance(self, entry: Progress | Taken | Sent) -> None:
         if isinstance(entry, Taken):
@@ -156,7 +174,7 @@ class State:
             self.sent.append((count, sent))
             self.sent_count += count
             while self.sent_count - self.sent[0][0] >= RESEND_LIMIT:
-                self.sent_count, self.stored = self.sent_count - self.sent.popleft()[0], {}
+                self._forget_oldest()
 
     def resendable(self) -> dict[int, Stored]:
         return self.stored | {seq: message for _, sent in self.sent for seq, message in _decode_sent(sent)}
@@ -207,6 +225,8 @@ class Journal:
                 state.cancel_on_disconnect, state.spares = entry.cancel_on_disconnect, entry.spares
                 if entry.reset:
                     state.restart(entry.day)
+                if entry.day:
+                    state.log_on(entry.day[:10])
         elif (state := self.states[entry.key]).claim != entry.claim:
             return
         elif isinstance(entry, Release):
