@@ -23,7 +23,7 @@ UNCOMPILED_TESTS := tests/faults tests/deploy tests/runtime tests/scripts tests/
 QUICK_TESTS := $(addprefix tests/services/matcher/engine/test_,scenarios.py details.py editions.py fees.py partial.py) \
 	tests/schemas/test_schemas.py tests/services/sequencer/ports/test_codec.py
 
-.PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos docs schemas bench clean
+.PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos year docs schemas bench clean
 .PHONY: check-deploy check-containers check-cluster compose
 
 demo: .venv/installed
@@ -66,6 +66,9 @@ lint: .venv/test-tools
 
 simulate: .venv/test-tools .venv/compiled
 	$(BIN)/python -m tests.simulation --seeds $(or $(SEEDS),5000)
+
+year: .venv/test-tools .venv/compiled
+	$(BIN)/python -m tests.year
 
 chaos: .venv/test-tools .venv/compiled
 	$(BIN)/python -m tests.faults.chaos --rounds $(or $(ROUNDS),3)

@@ -1,4 +1,4 @@
-"""250 trading days: python -m tests.year. It exits 1 if anything is more than a fifth larger on the last than on day 25.
+"""250 trading days: python -m tests.year. It exits 1 if anything has grown by more than a fifth since day 25.
 
 The exchange is stopped or killed every five days, but not between days 25 and 225, where a leak has time to show.
 """

@@ -87,7 +87,7 @@ class Traders:
                 peer.send("D", f"11={id}|55=ZVZZT|54=2|38=100|40=2|44=10.50|59=1")
             while ids:
                 report = peer.receive()
-                assert report[35] in "08" and report.get(150) != "8", report
+                assert (report[35], report.get(150)) in [("0", None), ("8", "0"), ("8", "4")], report
                 ids.discard(report.get(11))
             self.fix_seq = peer.seq
 

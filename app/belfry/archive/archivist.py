@@ -153,7 +153,9 @@ class Archivist:
         snapshots = await newest_snapshots(self._shelf, self._checked)
         stale = due[: max(0, len(self._catalog.entries) - _IDLE_VOLUMES)]
         before = stale[-1].span(MANIFESTS, 0)[1] if stale else 0
-        if idle := {offset: manifest for offset, manifest in snapshots.values() if offset < before}:
+        idle = {offset: manifest for offset, manifest in snapshots.values() if offset < before}
+        # A full disk has no room for the copies, and needs whatever can be trimmed without them.
+        if idle and not self._log.is_full():
             for offset in sorted(idle):
                 await self._shelf.copy(idle[offset])
             snapshots = await newest_snapshots(self._shelf, self._checked)

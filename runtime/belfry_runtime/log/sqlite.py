@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncGenerator, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Final
 
@@ -81,8 +82,10 @@ class SqliteLog(Log):
         await self._change(tables.put_back, topic, partition, records)
 
     async def _change(self, change: Callable[..., object], *values: object) -> bool:
+        """It may draw on the reserve, since a trim must write before it frees anything."""
+        work = partial(self._room.making_room, self._writer, partial(change, self._writer, *values))
         try:
-            return bool(await asyncio.get_running_loop().run_in_executor(self._thread, change, self._writer, *values))
+            return bool(await asyncio.get_running_loop().run_in_executor(self._thread, work))
         except sqlite3.Error as error:
             raise LogUnavailable(f"the embedded log refused a write: {error}") from None
 
