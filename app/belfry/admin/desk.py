@@ -11,7 +11,7 @@ from typing import Any, Final, TypeVar, cast
 import httpx
 
 from belfry.admin.flags import Common
-from belfry.admin.terminal import Terminal, notice
+from belfry.admin.terminal import STAND_IN, Terminal, notice
 from belfry.cli.flags import Where
 from belfry.debugging.history import History, open_history
 from belfry.serving.data_folder import DataFolder
@@ -60,7 +60,7 @@ class Desk:
         self._url = None if flags.data else flags.url or os.environ.get("BELFRY_URL")
         # The default folder may be another exchange's than the one that is named.
         self._data = flags.data or (None if self._url or flags.kafka else _DEFAULT_DATA)
-        self.terminal = Terminal(flags.json, yes)
+        self.terminal = STAND_IN.get(Terminal(flags.json, yes))
 
     def has_log(self) -> bool:
         return bool(self._flags.kafka or self._data)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any, Final
 
 from belfry.debugging.printing import plain
@@ -17,7 +18,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _cell(name: str, value: object) -> str:
+def cell_text(name: str, value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
@@ -27,8 +28,12 @@ def _cell(name: str, value: object) -> str:
     return "-" if value is None else plain(value)
 
 
+def is_number(name: str, rows: Sequence[Row]) -> bool:
+    return name in _NUMBERS or any(type(row[name]) is int for row in rows)
+
+
 def notice(text: str) -> None:
-    print(f"belfry: {plain(text)}", file=sys.stderr)
+    STAND_IN.get(Terminal(json=False, yes=False)).notice(text)
 
 
 class Terminal:
@@ -42,9 +47,8 @@ class Terminal:
             return
         names, lines = columns.split() or list(rows[0]), [""] * (len(rows) + 1)
         for name in names:
-            cells = [name, *[_cell(name, row[name]) for row in rows]]
-            is_number = name in _NUMBERS or any(type(row[name]) is int for row in rows)
-            pad, width = str.rjust if is_number else str.ljust, max(map(len, cells))
+            cells = [name, *[cell_text(name, row[name]) for row in rows]]
+            pad, width = str.rjust if is_number(name, rows) else str.ljust, max(map(len, cells))
             lines = [f"{line}{pad(cell, width)}  " for line, cell in zip(lines, cells, strict=True)]
         print("\n".join(map(str.rstrip, lines)))
 
@@ -53,12 +57,15 @@ class Terminal:
             self.done("", row)
             return
         width = max(map(len, row))
-        lines = [f"{name.ljust(width)}  {_cell(name, value)}" for name, value in row.items()]
+        lines = [f"{name.ljust(width)}  {cell_text(name, value)}" for name, value in row.items()]
         print("\n".join([plain(heading), *lines] if heading else lines))
 
     def done(self, sentence: str, *results: object) -> None:
         """The sentence for a person, or the results for a program."""
         print(encoder.encode_lines(results).decode() if self._json else f"{plain(sentence)}\n", end="")
+
+    def notice(self, text: str) -> None:
+        print(f"belfry: {plain(text)}", file=sys.stderr)
 
     def confirm(self, what: Callable[[], str]) -> None:
         """`what` may have to look things up, which `--yes` does not wait for."""
@@ -70,3 +77,7 @@ class Terminal:
         print("Go ahead? [y/N] ", end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise Fatal("nothing was done")
+
+
+# The console sets this, to have a verb's output and its question go to a web page.
+STAND_IN: Final[ContextVar[Terminal]] = ContextVar("stand_in")

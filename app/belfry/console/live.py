@@ -6,6 +6,7 @@ from typing import Any, Final
 from msgspec.structs import asdict
 
 from belfry.console.ladder import live_ladder
+from belfry.console.queues import standing_of
 from belfry.console.sources import Source
 from belfry_matcher.engine.core import Engine
 from belfry_runtime.accounts import queries
@@ -37,11 +38,11 @@ class Live:
         books = [book for books in hub.partitions for book in islice(books.symbols.values(), share)]
         listed = [
             {"symbol": each.symbol, "last": price_text(each.last_price()) if each.sales else None}
-            | {"volume": each.volume, "status": each.status}
+            | {"status": each.status}
             for each in sorted(books, key=lambda book: (book.is_option, book.symbol))
         ]
-        ladder = live_ladder(hub.find(symbol), engine.system.find_listing(symbol))
-        return ladder | {"symbol": symbol, "symbols": listed, "at": time_text(now_ns), "now_ms": now_ns // 10**6}
+        ladder = live_ladder(book := hub.find(symbol), engine, symbol) | {"volume": book.volume if book else 0}
+        return ladder | {"symbol": symbol, "symbols": listed, "at": time_text(now_ns)}
 
     def member_view(self, member: str) -> dict[str, Any]:
         accounts = [each.get(packed_text(member)) or Account(member) for each in self._accounts()]
@@ -51,6 +52,10 @@ class Live:
         rows.sort(key=lambda row: row.at_ns, reverse=True)
         corrections = {fill: price for each in accounts for fill, price in each.fills.corrections.items()}
         orders = [_ticket(each) for each in tickets[:_ROWS]]
+        for each in orders:
+            listing = self.engine(each["symbol"]).system.find_listing(each["symbol"])
+            found = listing.find(member, each["id"]) if listing else []
+            each["standing"] = next((standing_of(order) for order in found if order.order_id == each["order_id"]), None)
         fills = [
             asdict(fill) | {"venue": fill.center, "seq": row.entered, "first_id": row.first_id}
             for row, fill in zip(rows, queries.fills(rows[:_ROWS], corrections), strict=False)
@@ -62,7 +67,9 @@ class Live:
 
     def operator_view(self, symbol: str, member: str) -> dict[str, Any]:
         services, seq = [each._asdict() for each in self._source.services()], self.engine(symbol).seq
-        members = sorted({account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)})
+        issued = [name for name, each in self._source.credentials.issued.items() if each.role == "member"]
+        active = [account.member for each in self._accounts() for account in islice(each.values(), _SYMBOLS)]
+        members = list(dict.fromkeys([*sorted(issued)[:_SYMBOLS], *sorted(active)]))
         return self.member_view(member) | self._routing(None) | {"services": services, "seq": seq, "members": members}
 
     def _routing(self, member: str | None) -> dict[str, Any]:

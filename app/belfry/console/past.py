@@ -1,6 +1,7 @@
-"""The market as it was at one command. A process of its own works that out, so that trading never waits for it."""
+"""The market as it was at one command. An aide works that out, by replaying the log."""
 
 import asyncio
+import os
 import sys
 from contextlib import suppress
 from typing import Any, Final
@@ -10,11 +11,11 @@ import msgspec
 from belfry.console.aides import Address, read_address, reply
 from belfry.console.ladder import past_ladder
 from belfry.console.tape import tape_of
-from belfry.debugging.explain import story_of
+from belfry.console.why import Why, tell
 from belfry.debugging.history import History, open_history
 from belfry.debugging.sentences import cause, phrase
 from belfry.debugging.stepper import Observer, Step
-from belfry.debugging.story import Line, Subject
+from belfry.debugging.story import Line
 from belfry.debugging.views import nbbo_of
 from belfry_matcher.engine.core import Engine
 from belfry_runtime import service
@@ -26,13 +27,11 @@ _REACH: Final = 5000
 _MOST_LINES: Final = 200
 
 
-class Question(msgspec.Struct):
+class Question(msgspec.Struct, tag=True):
     symbol: str
-    # Zero for where the subject's story ends.
     seq: int
     # The symbol's first command after `seq`, and not its last up to there.
     forward: bool
-    subject: Subject | None
 
 
 class _Finder(Observer):
@@ -46,9 +45,7 @@ class _Finder(Observer):
 
 
 async def answer(history: History, question: Question) -> dict[str, Any]:
-    symbol, seq, subject, finder = question.symbol, question.seq, question.subject, _Finder(question)
-    story = await story_of(history, subject) if subject and not seq else []
-    seq = story[-1].seq if story else seq
+    symbol, seq, finder = question.symbol, question.seq, _Finder(question)
     index = partition_of(symbol, history.partitions, history.roots)
     stepper = await history.resume(index, lambda each: each.seq < max(1, seq + question.forward))
     first, last = (seq + 1, seq + _REACH) if question.forward else (seq - _REACH, seq)
@@ -62,22 +59,22 @@ async def answer(history: History, question: Question) -> dict[str, Any]:
             prefix = "buy_" if hasattr(event, "buy_id") else ""
             who = " ".join(str(getattr(event, prefix + name)) for name in ("member", "id"))
             lines.append(Line(event.at, seq, f"{who} {words}.", getattr(event, "rule", ""), nbbo))
-    if subject and subject.seq <= seq and not story:
-        story = await story_of(history, subject, seq)
     place = {"partition": index, "offset": step and step.offset, "seq": seq, "at": engine.system.report.at}
-    market = past_ladder(engine.system.find_listing(symbol)) | {"tape": tape_of(engine, symbol)}
-    return place | market | {"lines": lines, "story": story[-_MOST_LINES:]}
+    market = past_ladder(engine, symbol) | {"tape": tape_of(engine, symbol)}
+    return place | market | {"lines": lines}
 
 
 async def _serve(address: Address) -> None:
     async with open_history(address.where()) as history:
         while line := await asyncio.to_thread(sys.stdin.buffer.readline):
             try:
-                reply(await answer(history, msgspec.json.decode(line, type=Question)))
+                asked = msgspec.json.decode(line, type=Question | Why)
+                reply(await (tell(history, asked) if isinstance(asked, Why) else answer(history, asked)))
             except Fatal as error:
                 reply({"detail": str(error)})
 
 
 if __name__ == "__main__":
+    os.nice(5)
     with suppress(KeyboardInterrupt):
         service.run(_serve(read_address()))

@@ -54,12 +54,12 @@ async def find(history: History, order: str, member: str | None, symbol: str | N
     return accepted[0]
 
 
-async def story_of(history: History, subject: Subject, last_seq: int | None = None) -> list[Line]:
+async def story_of(
+    history: History, subject: Subject, last_seq: int | None = None, teller: type[Narrator] = Narrator
+) -> list[Line]:
     # A trade may be broken or reinstated long after its order has ended.
     marks = [b'order_id":%d%c' % (subject.order_id, after) for after in b",}"] if subject.order_id else []
-    narrator = Narrator(
-        subject, max([each.seq for each in await _search(history, subject.partition, marks)], default=0)
-    )
+    narrator = teller(subject, max([each.seq for each in await _search(history, subject.partition, marks)], default=0))
     stepper = await history.resume(subject.partition, lambda each: each.seq < subject.seq)
     stepper.observer, stepper.first_seq, stepper.last_seq = narrator, subject.seq, last_seq or stepper.last_seq
     await history.run_to(stepper, None)

@@ -55,7 +55,20 @@ def test_the_console_follows_kafka_and_passes_orders_and_tasks_to_the_sequencer(
         assert eventually(lambda: view(**as_member).get("member")) == "BBBB"
         assert http.post("/v1/commands", json=orders, **as_member).status_code == 403
 
+        halt = {"verb": "halt", "values": {"symbol": "BRK/B"}}
+        assert "It has 1 open order" in http.post("/console/tasks", json=halt).json()["question"]
+        assert (
+            http.post("/console/tasks", json=halt | {"confirmed": True}).json()["parts"][0]["text"]
+            == "BRK/B is halted."
+        )
+        assert "halted" in http.post("/console/tasks", json={"verb": "instruments"}).json()["parts"][0]["rows"][0]
+        seen = eventually(lambda: (found := view())["halted"] and found)
+        assert http.get("/console/past", params={"symbol": "BRK/B", "seq": seen["seq"]}).json()["halted"]
+
         matcher.kill()
+        http.post("/v1/commands", json={"type": "kill_switch", "member": "AAAA", "on": True})
+        eventually(lambda: trouble("matcher") == "no matcher is answering for partitions 0")
+        assert view()["orders"] == seen["orders"] != []
         sequencer.kill()
         assert "cannot reach the sequencer" in http.post("/v1/commands", json=orders).json()["detail"]
         eventually(lambda: "cannot reach" in trouble("sequencer"))
