@@ -153,9 +153,8 @@ def test_bad_values_are_named(values, named):
 
 
 def test_compose_has_flags_and_settings_that_belfry_takes():
-    services = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text().replace("${BELFRY_SHARDS:-1}", "2"))[
-        "services"
-    ]
+    text = (ROOT / "deploy/compose.yaml").read_text().replace("${BELFRY_SHARDS:-1}", "2")
+    services = yaml.safe_load(text)["services"]
     ours = {name: each["command"] for name, each in services.items() if "command" in each}
     for name, words in ours.items():
         assert app.parse_args(words, exit_on_error=False)[0].__name__ == name.removesuffix("-1")

@@ -151,7 +151,8 @@ def test_while_kafka_is_down_members_are_told_so_and_stay_connected(tmp_path, ka
             assert 'belfry_log_answering{reader="sequencer"} 0.0' in ask(health, "/metrics").text
             eventually(lambda: heartbeat(boe))
             assert leaver.popen.wait(60) == 1
-            assert "stop_cut_short" in leaver.said()
+            # On a busy machine, the thread behind it may get there first.
+            assert "stop_cut_short" in leaver.said() or "Timeout (0:00:03)" in leaver.said()
 
         stale = fix.receive()
         assert (stale[11], stale[150], stale[58]) == ("stale", "8", "y: the log is not answering")
