@@ -72,7 +72,8 @@ class DailyCycle:
             self._take_step(at_ns)
 
     def learn_deadline(self, due_ns: int) -> None:
-        while self.proof_ns < due_ns:
+        # An engine that has had no command yet has no deadline, which says nothing of the time.
+        while self.proof_ns < due_ns < NEVER:
             self._take_step(due_ns - 1)
 
     def _take_step(self, toward_ns: int) -> None:

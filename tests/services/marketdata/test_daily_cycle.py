@@ -100,6 +100,14 @@ async def test_a_day_and_a_weekend(site):
     )
 
 
+async def test_an_answer_from_before_the_first_command_does_not_start_a_day(site):
+    probe = pack_commands(parse_time("2016-06-03T04:00:00", 0), [Batch("probe", 1, b"")])
+    [answers] = pack_answers(site.partition.apply(await site.log.append(COMMANDS, 1, probe), probe))
+    await site.log.append(EVENTS, 1, answers)
+    await site.send("03T05:00:00", LIST)
+    assert await site.told() == "1 unit_clear, 2 0:00, 3 5:00, 4 trading_status S"
+
+
 async def test_a_venue_that_never_closes_goes_on_to_midnight(site):
     await site.send("01T20:00:00", {"type": "venue", "venue": "BZX", "around_the_clock": True})
     await site.send("01T21:00:00", order("b", "buy", 100, "10.00"), {"type": "halt", "symbol": "OTHER"})
