@@ -31,6 +31,8 @@ SETTINGS = {
     "html_use_index": False,
     "myst_heading_anchors": 4,
     "default_role": "code",
+    # It would turn the two hyphens of a flag into a dash.
+    "smartquotes": False,
     "suppress_warnings": ["misc.highlighting_failure"],
     "autodoc_member_order": "bysource",
     "python_use_unqualified_type_names": True,

@@ -23,6 +23,7 @@ from tests.docs.pages import blocks_in
 from tests.support import BELFRY, PORT_FLAGS, Process
 
 _DONE = "\x1edone"
+_DURATION = r"\d+\.\d+s\b( \(\d:\d\d:\d\d\))?"
 # A running exchange keeps real time, and gives a `seq` to each tick of its clock.
 _VARYING = r'\d\d:\d\d:\d\d(\.\d+)?|127\.0\.0\.1:\d+|seq(": ?| )\d+'
 
@@ -42,7 +43,7 @@ def commands_in(block):
 class Reader:
     def __init__(self, folder, **variables):
         self._folder, self._log, self._exchange = folder, folder / "up.log", None
-        self._varying = r"\d+\.\d+s\b"
+        self._varying = _DURATION
         path = f"{Path(BELFRY).parent}:{os.environ['PATH']}"
         environment = os.environ | {"PATH": path, "COLUMNS": "100", "NO_PROXY": "127.0.0.1"} | variables
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}

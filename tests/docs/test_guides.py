@@ -11,7 +11,7 @@ import pytest
 from belfry.lab.market_file import load_scenario
 from tests.docs.pages import PAGES, README, blocks_in, name_of
 from tests.docs.reader import Reader, agrees
-from tests.support import ROOT, belfry
+from tests.support import ROOT, belfry, require
 
 GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
 ENGINE_GUIDE = ROOT / "docs/guides/engine.md"
@@ -20,6 +20,7 @@ EXAMPLES = ROOT / "docs/examples"
 
 @pytest.mark.parametrize("page", [README, *(each for each in GUIDES if each != ENGINE_GUIDE)], ids=name_of)
 def test_a_page_prints_what_it_shows(page, tmp_path):
+    require("$ curl" not in page.read_text() or shutil.which("curl"), "this guide needs curl")
     shutil.copytree(EXAMPLES, tmp_path / "docs/examples")
     only_our_plugin = "--disable-plugin-autoload -p belfry.lab.pytest_plugin"
     with Reader(tmp_path, PYTEST_ADDOPTS=only_our_plugin) as reader:
