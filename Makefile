@@ -9,6 +9,8 @@ FOLDERS := app protocols runtime schemas $(wildcard services/*)
 PACKAGES := $(notdir $(wildcard app/belfry $(addsuffix /belfry_*,$(FOLDERS))))
 SOURCES := $(shell find $(FOLDERS) compiling docs/examples -type f -not -name '*.pyc' -not -path '*.egg-info/*')
 SETTINGS := pyproject.toml setup.py MANIFEST.in constraints.txt
+# It would hide the install that is under test.
+unexport PYTHONPATH
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # Python makes the bytecode of the few modules that are ever imported, which is far quicker than pip making it all.
 PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
@@ -20,11 +22,12 @@ PYTEST := $(BIN)/pytest -q --dist loadfile --no-loadscope-reorder --durations 10
 
 # These spend their time in Kafka, Java, Helm or the tests' own code, so they run from the source while it compiles.
 UNCOMPILED_TESTS := tests/faults tests/deploy tests/runtime tests/scripts tests/schemas/packed/test_java.py
+COMPILED_TESTS := tests
 QUICK_TESTS := $(addprefix tests/services/matcher/engine/test_,scenarios.py details.py editions.py fees.py partial.py) \
 	tests/schemas/test_schemas.py tests/services/sequencer/ports/test_codec.py
 
-.PHONY: demo compiled wheel quick test test-uncompiled tools lint simulate chaos year docs schemas bench clean
-.PHONY: check-deploy check-containers check-cluster compose
+.PHONY: demo compiled wheel quick test tools lint simulate chaos year docs schemas bench clean
+.PHONY: test-compiled test-uncompiled check-deploy check-containers check-cluster compose
 
 demo: .venv/installed
 	@echo "Starting an exchange with simulated traders. A link to its console will follow."
@@ -47,12 +50,15 @@ quick: .venv/test-tools
 
 # Compiling can use only one core, so all that does not need it is done on the other.
 test: build/sdist/made
-	@$(MAKE) --jobs 2 $(WHEEL) test-uncompiled
-	@$(MAKE) .venv/compiled
-	$(PYTEST) --numprocesses 3 $(addprefix --ignore ,$(UNCOMPILED_TESTS))
+	@$(MAKE) --jobs 2 --keep-going $(WHEEL) test-uncompiled; first=$$?; \
+		test -e $(WHEEL) && $(MAKE) test-compiled || exit; \
+		[ $$first = 0 ] || { echo "The lint, the tools or the tests that ran while it compiled failed: see above."; exit 1; }
 
-test-uncompiled: .venv/test-tools
-	@nice -n 3 $(MAKE) --jobs 1 MAKEFLAGS= tools lint
+test-compiled: .venv/test-tools .venv/compiled
+	$(PYTEST) --numprocesses 3 $(addprefix --ignore ,$(UNCOMPILED_TESTS)) $(COMPILED_TESTS)
+
+test-uncompiled: tools
+	@$(MAKE) lint
 	@$(INTERPRETED) nice -n 3 $(PYTEST) --numprocesses 2 $(UNCOMPILED_TESTS)
 
 tools: .venv/test-tools
