@@ -31,7 +31,8 @@ QUICK_TESTS := $(addprefix tests/services/matcher/engine/test_,scenarios.py deta
 
 demo: .venv/installed
 	@echo "Starting an exchange with simulated traders. A link to its console will follow."
-	@$(BIN)/belfry up --demo --data belfry-data/demo --http-port 0 --fix-port 0 --feed-port 0 --pitch-port 0
+	@BELFRY_LOG_LEVEL=$${BELFRY_LOG_LEVEL:-warning} $(BIN)/belfry up --demo --data belfry-data/demo \
+		--http-port 0 --fix-port 0 --feed-port 0 --pitch-port 0
 
 compiled: .venv/compiled
 
