@@ -166,7 +166,9 @@ def _tidy(name: str, value: object, wanted: inspect.Type) -> object:
     if isinstance(value, list | dict):
         return value
     if isinstance(wanted, inspect.LiteralType):
-        return _choose(name, value, wanted.values)
+        # A data frame writes 2 as 2.0 in a column that has an empty cell.
+        whole = re.fullmatch(r"([0-9]+)\.0+", str(value).strip())
+        return _choose(name, whole[1] if whole else value, wanted.values)
     if isinstance(wanted, inspect.BoolType):
         return _FLAGS[_choose(name, value, _FLAGS)]
     if isinstance(wanted, inspect.IntType):

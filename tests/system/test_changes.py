@@ -43,6 +43,7 @@ def test_a_suspension_stops_routing_while_partition_0_is_stalled_and_every_chang
         stalled.popen.send_signal(signal.SIGSTOP)
         suspended = admin(door, "set-limits", "--member", "AAAA", "--suspended", "yes", "--note", "drill", "--yes")
         assert (suspended.returncode, b"still to apply this" in suspended.stderr) == (0, True)
+        assert json_lines(admin(door, "limits", "--member", "AAAA", "--json").stdout)[0]["suspended"]
         door.post(order("there", "sell", 100, "10", symbol=SYMBOLS[1], member="BBBB", venue="BYX"))
         assert "route" in types(door.post(order("a", "buy", 100, "10", symbol=SYMBOLS[1], handling="route")))
         router.wait_until(lambda: "the member is suspended" in router.said())

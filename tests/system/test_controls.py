@@ -30,6 +30,7 @@ def test_a_control_takes_effect_where_it_can_and_says_where(tmp_path):
             {"type": "risk_limits", "member": "BBBB", "suspended": True},
             {"type": "index_value", "value": "2000", "prev_close": "2000"},
             {"type": "systems_issue", "reason": "a test"},
+            {"type": "self_help", "center": "NYSE"},
         ):
             assert door.request("POST", "/v1/commands", json=control).headers["Belfry-Pending"] == "0"
         stalled.popen.send_signal(signal.SIGCONT)
@@ -85,7 +86,7 @@ def test_a_large_configuration_is_recorded_in_pieces():
 def test_a_file_is_compared_tried_whole_and_applied(tmp_path):
     with Separate(tmp_path, "[venues.BZX]\nremove_fee = 0.001\n") as site:
         site.matcher()
-        door = site.sequencer().ready()
+        door = site.sequencer("--around-the-clock").ready()
         where = "--url", door.endpoints["http"], "--token", door.token("operator")
         changed, bad = tmp_path / "changed.toml", tmp_path / "bad.toml"
         changed.write_text(site.config.read_text().replace("0.001", "0.002"))
@@ -95,7 +96,9 @@ def test_a_file_is_compared_tried_whole_and_applied(tmp_path):
         assert b"a routing table is one of" in refused.stderr
         change = b'venue BZX remove_fee: "0.001" -> "0.002"\n'
         for verb in ("diff", "apply"):
-            assert belfry("config", verb, changed, *where).stdout.startswith(change)
+            assert belfry("config", verb, changed, *where).stdout.startswith(
+                change + (b"Diff" if verb == "diff" else b"Changes applied: 1")
+            )
         assert b"from the last file: 0" in belfry("config", "diff", changed, *where).stdout
         events = door.post([order("a", "buy", 1000, "10"), order("b", "sell", 1000, "10")])
         assert [float(each["sell_fee"]) for each in events if each["type"] == "trade"] == [2.0]

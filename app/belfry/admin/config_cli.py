@@ -8,7 +8,9 @@ from belfry.cli.flags import ConfigFile, Reach
 from belfry.cli.menu import OPERATING, Section
 from belfry_runtime.errors import BadInput
 
-AsStarted = Annotated[bool, Parameter(help="Give this if the exchange was started with it.")]
+AsStarted = Annotated[
+    bool, Parameter(help="Read the file as with this flag. A sequencer that has the flag does so unasked.")
+]
 
 config_app = App(name="config", help="Check a configuration file, or apply it to a running exchange.")
 OPERATING.command("belfry config check belfry.toml")(config_app)

@@ -71,6 +71,19 @@ async def members(history: History) -> list[Row]:
     return rows
 
 
+async def stranger(history: History, name: str) -> str:
+    """`refused` if a closed list of members lacks the name, `unseen` if an open one has no trace of it, or empty."""
+    is_closed = False
+    async for engine in _engines(history):
+        system = engine.system
+        if name in system.members or any(name in listing.participants for listing in system.listings.values()):
+            return ""
+        is_closed = not system.admit_on_first_use
+    if name == ROUTER_MEMBER:
+        return ""
+    return "refused" if is_closed else "" if name in await credentials(history) else "unseen"
+
+
 async def is_admitted(history: History, member: str) -> bool:
     async for engine in _engines(history):
         return member in engine.system.members
@@ -113,16 +126,25 @@ async def reviews(history: History) -> list[Row]:
 
 
 async def limits(history: History, member: str | None) -> Row:
-    """As the router works them out, from the changes that partition 0 records."""
-    risk, log = Risk(), history.log
+    """As the router works them out, from partition 0's changes, with those that its matcher has still to answer."""
+    risk, log, answered = Risk(), history.log, 0
+
+    def note(payload: bytes) -> None:
+        # Its rule is in the event as text, which saves decoding nearly all the others.
+        for event in decode_events(payload) if b"11.13(e)" in payload else ():
+            if isinstance(event, RiskLimitsSet):
+                risk.note(event)
+
     if await log.start(EVENTS, 0):
         notice("the log's oldest events have expired, so a limit that was last set before them is not shown")
+    offset = 0
     async with aclosing(history.stored(0, None, await log.end(EVENTS, 0))) as answers:
-        async for answered in answers:
-            # Its rule is in the event as text, which saves decoding nearly all the others.
-            for event in decode_events(answered.payload) if b"11.13(e)" in answered.payload else ():
-                if isinstance(event, RiskLimitsSet):
-                    risk.note(event)
+        async for answer, payload, _ in answers:
+            answered, offset = answer.n, answer.offset
+            note(payload)
+    if offset + 1 < await log.end(COMMANDS, 0):
+        async for answer, payload in history.answers(await history.reach(0, offset), None):
+            note(payload if answer.n > answered else b"")
     found: dict[str, Any] = asdict(risk.limits(member or ""))
     return {"member": member} | found | {"restricted": sorted(found["restricted"])}
 

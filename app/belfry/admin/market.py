@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Final
 
@@ -12,14 +13,17 @@ from belfry.admin.terminal import counted, notice
 from belfry.importers import read_commands
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import refusal
+from belfry_runtime.log.interface import LogDamaged, LogUnavailable
 from belfry_schemas.commands import BaseCommand, ErrorAccountQuery, Instrument, command_type
-from belfry_schemas.events import BaseEvent, Cancelled, ErrorAccount, Rejected, TradingStatus
+from belfry_schemas.events import BaseEvent, Cancelled, ErrorAccount, Rejected, SettingChanged, TradingStatus
 from belfry_schemas.osi import canonical, parse_osi
 
 _PER_REQUEST: Final = 5000
 _MOST_TOLD: Final = 20
 # The engine takes any ASCII, and nothing is ever delisted, so stray markup must not get that far.
 _SYMBOL: Final = re.compile(r"[$^.]?[A-Z0-9][A-Z0-9 ./_+=^#*~$%!@&:-]*")
+# A stock opens on the prices of the center that has exactly this name.
+_MARKET: Final = re.compile(r"[A-Za-z0-9]+([ _.-][A-Za-z0-9]+)*")
 
 
 def status(desk: Desk) -> None:
@@ -48,6 +52,10 @@ def add_instruments(desk: Desk, file: str, encoding: str | None) -> None:
                 raise BadInput(f"{file}: {block.where(place)}: an instrument is listed at once, so it takes no `at`")
             if not _SYMBOL.fullmatch(canonical(each.symbol)):
                 raise BadInput(f"{file}: {block.where(place)}: {each.symbol!r} is not a symbol, such as BRK/B")
+            if canonical(each.symbol) in ("TOTAL", "TOTALS", "GRAND TOTAL"):
+                raise BadInput(f"{file}: {block.where(place)}: this looks like a row of totals; take it out")
+            if each.listing is not None and not _MARKET.fullmatch(each.listing):
+                raise BadInput(f"{file}: {block.where(place)}: {each.listing!r} is not a market, such as NYSE")
             if first := places.get(canonical(each.symbol)):
                 raise BadInput(f"{file}: {block.where(place)}: {each.symbol!r} is on {first} too")
             places[canonical(each.symbol)] = block.where(place)
@@ -94,7 +102,10 @@ def halt(desk: Desk, symbol: str) -> None:
             f"It has {_orders(desk.glance_at_orders(symbol=symbol))}"
         )
     )
-    _tell_status(desk, symbol, desk.do(wanted))
+    events = desk.do(wanted)
+    _tell_status(desk, symbol, events)
+    if any(isinstance(each, SettingChanged) and each.is_new() for each in events):
+        notice(f"check the spelling: {symbol} was not listed until now")
 
 
 def resume(desk: Desk, symbol: str, at_once: bool) -> None:
@@ -126,6 +137,19 @@ def _cancelled(events: Sequence[BaseEvent], reason: str) -> str:
     return counted(sum(isinstance(each, Cancelled) and each.reason == reason for each in events), "order")
 
 
+def _check_spelling(desk: Desk, member: str | None) -> None:
+    """Afterwards, since reading the log takes time that an emergency does not have."""
+    verdict = ""
+    # The control has taken effect, and a log that is out of reach must not make it look otherwise.
+    with suppress(BadInput, Fatal, LogUnavailable, LogDamaged):
+        if member and desk.has_log():
+            verdict = desk.read(lambda history: ledger.stranger(history, member))
+    if verdict == "refused":
+        raise Fatal(f"there is no member named {member}, so nobody is affected; `belfry admin members` lists them")
+    if verdict:
+        notice(f"check the spelling: {member} is not admitted, has no credentials, and has entered no order today")
+
+
 def kill(desk: Desk, member: str) -> None:
     wanted = command("kill_switch", member=member, on=True)
     desk.terminal.confirm(
@@ -136,6 +160,7 @@ def kill(desk: Desk, member: str) -> None:
     )
     events = desk.do(wanted)
     desk.terminal.done(f"{member} is stopped: {_cancelled(events, 'kill switch')} cancelled.", *events)
+    _check_spelling(desk, member)
 
 
 def restore(desk: Desk, member: str) -> None:
@@ -159,6 +184,7 @@ def cancel(desk: Desk, member: str, symbol: str | None) -> None:
     )
     events = desk.do(wanted)
     desk.terminal.done(f"Cancelled {_cancelled(events, 'mass cancel')} of {member}'s.", *events)
+    _check_spelling(desk, member)
 
 
 def set_limits(desk: Desk, member: str | None, changes: LimitChanges) -> None:
@@ -171,3 +197,4 @@ def set_limits(desk: Desk, member: str | None, changes: LimitChanges) -> None:
     wanted, whom = command("risk_limits", member=member, **given), member or "every member with none of its own"
     desk.terminal.confirm(lambda: f"set {told} for {whom}. A cut recalls orders that are at other markets")
     desk.terminal.done(f"Set {told} for {whom}.", *desk.do(wanted))
+    _check_spelling(desk, member)

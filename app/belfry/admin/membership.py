@@ -29,6 +29,9 @@ def issue(desk: Desk, name: str, feed: bool) -> None:
     before = desk.read(ledger.credentials).get(name) if desk.has_log() else None
     # A rotation must not turn a feed into a member that can trade.
     role = "feed" if feed or (before and before.role == "feed") else "member"
+    is_new = role == "member" and before is None and desk.has_log()
+    if is_new and desk.read(lambda history: ledger.stranger(history, name)) == "refused":
+        raise BadInput(f"there is no member named {name}; admit it first with `belfry admin admit {name}`")
     if not desk.has_log() or (before and before.token_digest):
         ending = "at once, and log out its FIX sessions"
         desk.terminal.confirm(lambda: f"give {name} new credentials as a {role}, end its old ones {ending}")

@@ -138,7 +138,7 @@ class SequencerService:
         exchange.around_the_clock |= self._flags.around_the_clock
         registry = Registry(log, self.charter, credentials, ports)
         config = self._site.config
-        file = File(config.commands(), config.digest(), full_name(path), is_sole)
+        file = File(config.commands(), config.digest(), full_name(path), is_sole, self._flags.around_the_clock)
         self.sequencer = Sequencer(log, registry, file, config.access, rehearse)
         self.service = Service(self.sequencer, self.shelf)
 

@@ -28,7 +28,7 @@ async def set_configuration(
         commands = read_json_list(await body_of(request))
         if stray := [kind for each in commands if (kind := command_type(each)) not in FILED]:
             raise BadCommand(f"`{stray[0]}` is no part of a configuration")
-        file = File(commands, digest, path)
+        file = File(sequencer.proposer.own.with_its_flags(commands), digest, path)
         by = author_of(request).name + (f", with {file.author()}" if path else "")
         return await sequencer.proposer.propose(file, by[:200], dry_run)
     except (BadCommand, BadInput) as error:

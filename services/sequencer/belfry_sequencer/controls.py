@@ -19,6 +19,8 @@ _CONTROLS: Final = (
     commands.IndexValue,
     commands.SystemsIssue,
     commands.Halt,
+    commands.SelfHelp,
+    commands.RiskTrip,
 )
 _LOOK_S: Final = 0.2
 

@@ -29,6 +29,20 @@ class File:
     path: str = ""
     # Whether its process is the whole exchange, and so is never an older one.
     is_sole: bool = False
+    # Whether its process has the flag --around-the-clock.
+    is_always_open: bool = False
+
+    def with_its_flags(self, commands: list[BaseCommand]) -> list[BaseCommand]:
+        """Another file's commands as this process would read them, so that applying it does not close the market."""
+        open_venues = [
+            each.venue for each in self.commands if isinstance(each, VenueSettings) and each.around_the_clock
+        ]
+        return [
+            replace(each, around_the_clock=True)
+            if self.is_always_open and isinstance(each, VenueSettings) and each.venue in open_venues
+            else each
+            for each in commands
+        ]
 
     def author(self) -> str:
         return f"the file {self.path[-150:]}" if self.path else "the default configuration"

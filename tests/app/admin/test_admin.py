@@ -91,7 +91,26 @@ def test_instruments_come_from_a_spreadsheet_and_are_halted_and_resumed(admin, t
     assert "line 3: this is `halt`" in admin("add-instruments", file, "-y", exits=2)
     file.write_text("symbol,tier\nEARLY,1\n```\n")
     assert "line 3: '```' is not a symbol" in admin("add-instruments", file, "-y", exits=2)
+    file.write_text("symbol,listing,tier\nEARLY,NYSE,1.0\nLATE,NASDAQ.,2.0\n")
+    assert "line 3: 'NASDAQ.' is not a market" in admin("add-instruments", file, "-y", exits=2)
+    file.write_text("symbol,prev_close\nEARLY,1.00\nTotal,1.00\n")
+    assert "line 3: this looks like a row of totals" in admin("add-instruments", file, "-y", exits=2)
     assert "EARLY" not in admin("instruments")
+
+
+def test_a_mistyped_name_is_not_confirmed_in_silence(exchange, admin):
+    assert "check the spelling: TYPO was not listed" in admin("halt", "TYPO", "-y")
+    assert "check the spelling: TYPO is not admitted" in admin("kill", "TYPO", "-y")
+    admin("restore", "TYPO", "-y")
+    exchange.post({"type": "settings", "admit_on_first_use": False, "partial": True})
+    try:
+        assert "there is no such member" in admin("kill", "TYPO", "-y", exits=1)
+        assert "no member named TYPO" in admin("cancel", "TYPO", "-y", exits=1)
+        assert "no member named TYPO" in admin("set-limits", "--member", "TYPO", "--suspended", "yes", "-y", exits=1)
+        assert "admit it first" in admin("issue", "TYPO", exits=2)
+    finally:
+        exchange.post({"type": "settings", "admit_on_first_use": True, "partial": True})
+    assert [row["after"] for row in admin("changes", "kill_switch typo", "--json")] == ["true", "false"]
 
 
 def test_limits_change_only_where_given(admin):
