@@ -80,6 +80,7 @@ def document() -> Json:
                     _parameter("Belfry-Session", "header", "With Belfry-Number, makes a retry safe"),
                     _parameter("Belfry-Number", "header", "Higher for each request of a session", "integer"),
                     _parameter("Belfry-Events", "header", "`all` for the types of event that came after 0.1.0"),
+                    _parameter("Belfry-User", "header", "Who is sending it. Changes of settings are then confirmed"),
                 ],
             )
         },
