@@ -83,7 +83,5 @@ async def serve_console(
             logging_config=None,
         )
         own_url = f"{'https' if tls else 'http'}://{address_of(listener)}"
-        if site.folder:
-            site.folder.publish({"console": own_url})
         print(f"The console is at {own_url}.", file=sys.stderr, flush=True)
         await health.run(run_in_stages(serve_http(app, listener, tls), replica.run()), console=replica)
