@@ -83,7 +83,7 @@ def chromium(home: Path, scratch: Path) -> None:
     (home / "bin").mkdir(parents=True)
     launcher = home / "bin/chromium"
     if _is_debian():
-        wanted = ["--reinstall", "--no-install-recommends", "chromium", "fonts-dejavu-core"]
+        wanted = ["--reinstall", "--no-install-recommends", "chromium", "chromium-common", "fonts-dejavu-core"]
         _run("apt-get", *_own_apt(scratch), "install", "--download-only", *wanted)
         _unpack(scratch, home)
         (home / "fonts.conf").write_text(FONTS)
