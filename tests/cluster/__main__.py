@@ -17,11 +17,12 @@ from pathlib import Path
 from secrets import token_hex
 
 from tests.cluster import images, servers
+from tests.cluster.judging import faults_of
 from tests.cluster.kube import Namespace
 from tests.cluster.node import import_images, one_node
 from tests.cluster.programs import Programs
 from tests.cluster.running import ROOT, Failed, expect, run, say
-from tests.cluster.steps import STEPS, Scene, first_trade, judge
+from tests.cluster.steps import STEPS, Scene, first_trade
 from tests.cluster.venue import CHART, Venue, members
 
 WAITERS = ("http", "fix", "boe", "stream", "feed")
@@ -114,7 +115,10 @@ def take(scene, name):
     waits = [f"{report['waits'].get(each, 0):7.1f}" for each in WAITERS]
     row = f"{name:<18} {' '.join(waits)} {time.monotonic() - began:7.0f} {os.getloadavg()[0]:7.1f} {report['trades']:7}"
     say(f"  waits: {', '.join(f'{who} {wait.strip()}' for who, wait in zip(WAITERS, waits, strict=True))}")
-    judge(scene, name, changes, report)
+    say(f"  {'; '.join([f'{count} {what}' for what, count in sorted(report['counts'].items())] + scene.notes)}")
+    scene.notes.clear()
+    faults = faults_of(scene, name, changes, report)
+    expect(not faults, "\n".join(faults))
     return row
 
 

@@ -57,6 +57,8 @@ def manifests(kafka_image, postgres_image):
     scripts["kafka.properties"] += GUARDED
     database = "CREATE DATABASE belfry OWNER belfry\n"
     scripts["postgres.sh"] = scripts["postgres.sh"].replace(database, database + database.replace("belfry", "venue", 1))
+    # The first process of a container cannot be paused.
+    scripts["postgres.sh"] = scripts["postgres.sh"].replace("exec postgres", "postgres")
     found["Service", KAFKA]["spec"]["ports"].append({"name": "tls", "port": 9093})
     broker["volumes"].append({"name": "tls", "secret": {"secretName": "broker"}})
     [kafka], [postgres] = broker["containers"], found["Pod", "belfry-market"]["spec"]["containers"]

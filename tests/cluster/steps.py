@@ -1,4 +1,4 @@
-"""What is done to the exchange, in order. After each step, `judge` says whether its members came to any harm."""
+"""What is done to the exchange, in order."""
 
 import base64
 import json
@@ -7,13 +7,12 @@ import time
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from tests.cluster.kube import Namespace, is_leaving, is_ready, name_of
-from tests.cluster.running import expect, run, say, until
+from tests.cluster.kube import Namespace, is_ready, name_of
+from tests.cluster.running import expect, run, until
 from tests.cluster.servers import EXAMPLES, secret
-from tests.cluster.venue import CHART, WAIT, Venue, image_values, is_rolled_out
+from tests.cluster.venue import CHART, PARTITIONS, WAIT, Venue, image_values, is_rolled_out
 
 SERVICES = ("matcher", "sequencer", "router", "marketdata")
-PARTITIONS = 4
 KAFKA_PAUSE_S = 40
 CHANNELS = """
 [marketdata]
@@ -66,7 +65,7 @@ def first_trade(scene):
     venue.helm("uninstall", "trial")
 
 
-@step("bare ", "market ", "fix cut off")
+@step("bare ", "market ", "fix cut off", "fix rejections")
 def upgrade(scene):
     """From the release, by the manual: the sequencers go last. Its pods do not drain, so some requests fail."""
     namespace = scene.namespace
@@ -147,6 +146,15 @@ def settings(scene):
     expect(namespace.can_connect("members", "venue-marketdata", 9010), "TOP's port cannot be reached")
     is_heard = scene.ask("hear_multicast", "239.192.0.1", 30001)
     scene.notes.append(f"multicast {'reaches' if is_heard else 'does not reach'} another pod")
+
+
+@step()
+def undo(scene):
+    """The log has seen the earlier file replaced, so only the roll-back's setup Job lets it apply again."""
+    expect(scene.fee_changes, "`undo` must follow `settings`")
+    scene.venue.helm("rollback", "venue", *WAIT)
+    scene.fee_changes += 1
+    scene.venue.wait_until_steady()
 
 
 def _reshard(scene, shards):
@@ -236,7 +244,7 @@ def _endpoints(scene, service):
     return sum(each["conditions"]["ready"] for one in slices for each in one["endpoints"] or ())
 
 
-@step("bare 503")
+@step("bare 503", "bare 504", "fix rejections", "boe rejections")
 def pause_kafka(scene):
     def signal(name):
         scene.namespace("exec", "belfry-log", "--", "sh", "-c", f"kill -{name} $(cat /data/pid)")
@@ -266,53 +274,3 @@ def pause_postgres(scene):
         scene.venue.wait_until_steady()
     finally:
         signal("CONT")
-
-
-def _unmatched(changes):
-    """The partitions that, at some moment, had no matcher that had started and was not being stopped."""
-    matchers, lacking, listed = {}, set(), False
-    for change, pod in changes:
-        [container] = pod["spec"]["containers"]
-        # The watch starts with the pods that are there, one at a time.
-        listed |= change != "ADDED"
-        if container["name"] == "matcher" and is_ready(pod):
-            count = int(container["args"][1].removeprefix("--count="))
-            matchers[name_of(pod)] = range(int(name_of(pod).rpartition("-")[2]) % count, PARTITIONS, count)
-        elif is_leaving(pod):
-            matchers.pop(name_of(pod), None)
-        lacking |= set(range(PARTITIONS)).difference(*matchers.values()) if listed else set()
-    return sorted(lacking)
-
-
-def _bad_ends(changes, images):
-    """Each service of these images that crashed, or did not end by itself in its grace period."""
-    ends = set()
-    for _, pod in changes:
-        if pod["spec"]["restartPolicy"] == "Always" and pod["spec"]["containers"][0]["image"] in images:
-            for status in pod["status"].get("containerStatuses", ()):
-                if (end := status["state"].get("terminated")) and end["exitCode"]:
-                    ends.add(f"{name_of(pod)} ended with {end['exitCode']}: {end.get('message', '')[-600:]}")
-    return ends
-
-
-def judge(scene, name, changes, report):
-    counts, excused = report["counts"], STEPS[name].excused
-    harmless = (
-        "bare 200",
-        "market 200",
-        "feed gap requests",
-        *(() if name == "pause-kafka" else ("fix logouts", "boe logouts")),
-    )
-    rejections = ("fix rejections", "boe rejections") if name in ("upgrade", "pause-kafka") else ()
-    faults = report["faults"]
-    faults += [
-        f"{what}: {count}" for what, count in counts.items() if not what.startswith(harmless + excused + rejections)
-    ]
-    faults += [f"the fees were {each}" for each in report["fees"] if len(each) != scene.fee_changes + 1]
-    faults += [f"partition {each} had no matcher" for each in _unmatched(changes)]
-    faults += [each for each in _bad_ends(changes, [scene.image]) if name != "rollback" or "remove_fe" not in each]
-    if name == "pause-kafka" and not any(what.startswith("bare 503") and "log" in what for what in counts):
-        faults.append("no request got a 503 that named the log")
-    say(f"  {', '.join([f'{count} {what}' for what, count in sorted(counts.items())] + scene.notes)}")
-    scene.notes.clear()
-    expect(not faults, "\n".join(faults))

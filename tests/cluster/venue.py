@@ -13,6 +13,7 @@ from tests.cluster.servers import EXAMPLES, rights
 
 CHART = ROOT / "deploy/chart"
 WAIT = ["--wait", "--wait-for-jobs", f"--timeout={PATIENCE_S}s"]
+PARTITIONS = 4
 SMALL = {"resources": {"requests": {"cpu": "50m", "memory": "128Mi"}}}
 CONFIG = """[exchange]
 name = "venue"
