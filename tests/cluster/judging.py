@@ -5,6 +5,8 @@ from tests.cluster.steps import STEPS
 from tests.cluster.venue import PARTITIONS
 
 HARMLESS = ("bare 200", "market 200", "feed gap requests", "fix logouts", "boe logouts")
+# The second is from a SIGTERM that comes as a container is starting.
+CLEAN_ENDS = (0, 143)
 
 
 def _unmatched(changes):
@@ -29,7 +31,7 @@ def _bad_ends(changes, image):
     for _, pod in changes:
         if pod["spec"]["restartPolicy"] == "Always" and pod["spec"]["containers"][0]["image"] == image:
             for status in pod["status"].get("containerStatuses", ()):
-                if (end := status["state"].get("terminated")) and end["exitCode"]:
+                if (end := status["state"].get("terminated")) and end["exitCode"] not in CLEAN_ENDS:
                     ends.add(f"{name_of(pod)} ended with {end['exitCode']}: {end.get('message', '')[-600:]}")
     return ends
 
@@ -42,6 +44,6 @@ def faults_of(scene, name, changes, report):
     faults += [each for each in _bad_ends(changes, scene.image) if name != "rollback" or "remove_fe" not in each]
     if name == "pause-kafka":
         faults += [f"a session did not stay up: {what}" for what in counts if what.endswith("logouts")]
-        if not any(what.startswith("bare 503") and "Kafka" in what for what in counts):
-            faults.append("no request got a 503 that named Kafka")
+        if not any(what.startswith("bare 503") and "the log" in what for what in counts):
+            faults.append("no request got a 503 that named the log")
     return faults
