@@ -38,6 +38,7 @@ from tests.faults.traders import VENUES, BoeTrader, Center, FixTrader, HttpTrade
 from tests.services.marketdata.handlers import PitchBook
 from tests.simulation.fakes import FakeLog, Network, Postgres, Weather
 from tests.simulation.settings import Rollout
+from tests.simulation.storage import Storage
 from tests.simulation.world import World, current
 
 PARTITIONS = 2
@@ -93,7 +94,7 @@ class Simulation:
     async def marketdata(self, process):
         hub = process.core = Hub(PARTITIONS, SHARDS[process.name], self.charter.id)
         hub.pitch_listeners.add(self.hear_pitch)
-        writer = projection.Projection(self.log, self.charter, hub, "")
+        writer = process.writer = projection.Projection(self.log, self.charter, hub, "")
         await run_together(Follower(hub, self.shelf()).run(), writer.run())
 
     def hear_pitch(self, unit, first, messages):
@@ -238,6 +239,10 @@ class Simulation:
         return evidence
 
 
+class Archiving(Storage, Simulation):
+    """Every fourth seed."""
+
+
 async def serve_everyone(sequencer, traders):
     await sequencer.started.wait()
     for name in [*[trader.member for trader in traders], ROUTER.name]:
@@ -267,7 +272,7 @@ async def no_schema(connection):
 def simulate(seed, said=None):
     """Returns what happened, with a digest of the whole log. `said` is a list for the services' log lines."""
     world = World(seed)
-    simulation, tally = Simulation(world), Counter()
+    simulation, tally = (Archiving if seed % 4 == 3 else Simulation)(world), Counter()
 
     def listen(_, level, line):
         tally[line["event"]] += 1
