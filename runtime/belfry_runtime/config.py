@@ -1,5 +1,6 @@
 """The settings. Whatever can change an outcome reaches the engine as commands."""
 
+from datetime import date
 from hashlib import sha256
 from ipaddress import IPv4Address
 from typing import Annotated, Any, Literal
@@ -208,6 +209,8 @@ class ArchiveConfig(Section):
     # Records stay in the log for this many days after the day on which they were archived.
     keep_days: Annotated[int, Meta(ge=0, le=36_500)] = 3
     trim: bool = True
+    # Volumes of earlier days have been deleted, and are not looked for.
+    first_day: date | None = None
     every_s: Annotated[int, Meta(ge=1, le=86_400)] = 60
     # Of an S3 store. Its keys come from the AWS SDK's usual places, and never from this file.
     endpoint: Annotated[str, Meta(pattern=r"^https?://[^@\s]+$")] | None = None

@@ -77,8 +77,8 @@ class Archivist:
                 async with asyncio.timeout(self._config.every_s * random.uniform(0.5, 1)):
                     await moved.wait()
 
-    async def archive(self, with_today: bool = False) -> Volume | None:
-        """If a day has closed since the last volume, write all that is new as the next."""
+    async def archive(self, with_today: bool = False, again: bool = False) -> Volume | None:
+        """If a day has closed since the last volume, write all that is new as the next; or `again`, all in the log."""
         await self._catalog.refresh()
         entries, today = self._catalog.entries, self.today()
         last = entries[-1] if entries else None
@@ -94,7 +94,8 @@ class Archivist:
                 raise LogDamaged(f"{stretch.topic} partition {stretch.partition} is shorter than its archive")
             if last and archived < stretch.first and stretch.topic != ACCOUNTS:
                 logger.warning("records_expired_unarchived", topic=stretch.topic, partition=stretch.partition)
-            stretch.first = min(stretch.end, max(stretch.first, archived))
+            if not again:
+                stretch.first = min(stretch.end, max(stretch.first, archived))
         about = (self._charter.id, self._charter.partitions, self.clock.now_ns(), self.clock.real_time.now_ns())
         number, previous = (last.number + 1, last.volume) if last else (1, None)
         name = f"{today if with_today else today - timedelta(1)}-{token_hex(4)}"
@@ -163,12 +164,13 @@ class Archivist:
 
     async def _check(self, part: Part, start: int, stop: int) -> None:
         """Raises unless the store has these records now. They may have been archived days ago."""
-        for entry in self._catalog.entries if part[0] != ACCOUNTS else ():
-            first, end = entry.span(*part)
-            if first <= start < min(end, stop):
+        try:
+            while start < stop and part[0] != ACCOUNTS:
+                if (entry := self._catalog.holding(part, start)) is None:
+                    raise LogDamaged(f"the archive lacks offset {start} of {part[0]} partition {part[1]}")
                 volume = await self._catalog.open(entry)
                 for segment in volume.segments(part, start, stop):
                     await volume.read(part, segment)
-                start = end
-        if start < stop and part[0] != ACCOUNTS:
-            raise LogDamaged(f"the archive lacks offset {start} of {part[0]} partition {part[1]}")
+                start = entry.span(*part)[1]
+        except LogDamaged as error:
+            raise LogDamaged(f"{error}. The log keeps these records, and `belfry archive --again` saves them") from None

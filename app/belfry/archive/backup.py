@@ -48,7 +48,9 @@ async def previous_of(volume: Volume) -> Volume | None:
     if (link := volume.index.previous) is None:
         return None
     if (found := await Volume.open(volume.store, link.name, link.sha256)) is None:
-        raise VolumeDamaged(volume.store, link.name, INDEX, "is missing")
+        raise VolumeDamaged(
+            volume.store, link.name, INDEX, "is missing. If old days were deleted, set `archive.first_day`"
+        )
     return found
 
 

@@ -14,13 +14,14 @@ def archive(
     where: Where | None = None,
     to: Annotated[str | None, Parameter(help="A folder or s3://BUCKET/PREFIX, in place of `archive.location`.")] = None,
     today: Annotated[bool, Parameter(help="Archive today so far, even if no day has closed.")] = False,
+    again: Annotated[bool, Parameter(help="Archive all that the log holds, as a volume has been lost.")] = False,
     keep_days: Annotated[int | None, Parameter(help="How long the log keeps what is archived. 3 by default.")] = None,
 ) -> None:
     """Archive the closed days, and trim the log behind them. It is safe while trading."""
     from belfry.archive import commands
     from belfry_runtime import service
 
-    service.run(commands.archive(where or Where(), to, today, keep_days))
+    service.run(commands.archive(where or Where(), to, today, again, keep_days))
 
 
 @OPERATING.command("belfry backup backups --data belfry-data")

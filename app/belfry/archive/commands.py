@@ -4,6 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from datetime import date
 from functools import partial
 
 from msgspec.structs import replace
@@ -47,7 +48,7 @@ def _size(volume: Volume) -> str:
     return f"{records:,} records, {raw_bytes / 1e6:,.1f} MB stored in {stored_bytes / 1e6:,.1f} MB"
 
 
-async def archive(where: Where, to: str | None, today: bool, keep_days: int | None) -> None:
+async def archive(where: Where, to: str | None, today: bool, again: bool, keep_days: int | None) -> None:
     if keep_days is not None and not 0 <= keep_days <= 36_500:
         raise BadInput("--keep-days must be from 0 to 36500")
     async with _open_exchange(where, read_only=False) as (site, charter):
@@ -56,13 +57,15 @@ async def archive(where: Where, to: str | None, today: bool, keep_days: int | No
         if config.location is None:
             raise BadInput("say where the archive is: --to FOLDER, --to s3://BUCKET/PREFIX, or `archive.location`")
         archivist = Archivist(site.log, charter, config)
-        await run_in_stages(_archive_once(archivist, config, today), archivist.clock.follow())
+        await run_in_stages(_archive_once(archivist, config, today or again, again), archivist.clock.follow())
 
 
-async def _archive_once(archivist: Archivist, config: ArchiveConfig, today: bool) -> None:
+async def _archive_once(archivist: Archivist, config: ArchiveConfig, today: bool, again: bool) -> None:
     await archivist.clock.catch_up()
-    if volume := await archivist.archive(today):
+    if volume := await archivist.archive(today, again):
         print(f"Archived up to {_when(volume)} in {volume.store.location}/{volume.link.name}: {_size(volume)}.")
+    elif today:
+        raise Fatal("another process archived the log at the same moment; try again")
     else:
         print("Every closed day is archived. To archive today so far, give --today.")
     if not config.trim:
@@ -124,26 +127,33 @@ async def restore(where: Where, place: str) -> None:
 async def _opened(store: Store, name: str) -> Volume:
     if (volume := await Volume.open(store, name)) is None:
         raise Fatal(f"it has no {INDEX}: it is still being written, was never finished, or has lost it")
-    await backups.previous_of(volume)
+    return volume
+
+
+async def _linked(store: Store, name: str, first_day: date | None) -> Volume:
+    volume = await _opened(store, name)
+    if volume.index.previous and not volume.index.previous.is_forgotten(first_day):
+        await backups.previous_of(volume)
     return volume
 
 
 async def verify(where: Where, place: str | None) -> None:
     if place is not None:
-        store, name = await _find(place, load_config(where.config).archive)
+        config = load_config(where.config).archive
+        store, name = await _find(place, config)
         names = [name] if name else await asyncio.to_thread(store.volumes)
         if not names:
             raise BadInput(f"{store.location} holds no backup or archive")
-        await _verify({each: partial(_opened, store, each) for each in names})
+        await _verify({each: partial(_linked, store, each, config.first_day) for each in names})
         return
     if not where.kafka and where.data is None:
         raise BadInput("name a backup or an archive, or give --data DIR or --kafka HOSTS to check that log's archive")
     async with _open_exchange(where) as (site, _):
         catalog = site.log.catalog
         await catalog.refresh()
-        if not catalog.entries:
+        if not catalog.kept():
             raise Fatal("nothing of this log has been archived")
-        await _verify({entry.volume.name: partial(catalog.open, entry) for entry in catalog.entries})
+        await _verify({entry.volume.name: partial(catalog.open, entry) for entry in catalog.kept()})
 
 
 async def _verify(volumes: dict[str, Callable[[], Awaitable[Volume]]]) -> None:

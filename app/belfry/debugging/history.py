@@ -112,7 +112,11 @@ class History:
     async def stored(self, index: int, n: int | None, end: int) -> AsyncGenerator[Answered]:
         """The published answers after number `n`, or all that have not expired, in the records before `end`."""
         first = await self.log.start(EVENTS, index)
-        start, span = await near_answer(self.log, index, n, first, end) if n else first, _FIRST_SPAN
+        start, span = first, _FIRST_SPAN
+        if n:
+            live = await self._recent.log.start(EVENTS, index)
+            start = await near_answer(self.log, index, n, live, end)
+            start = await near_answer(self.log, index, n, first, live) if start == live else start
         while True:
             start = max(first, start - span)
             try:
@@ -150,7 +154,9 @@ class History:
             at_ns = parse_time(read_time(time), await self._stamp(index, low, high - 1))
         except ValueError as error:
             raise BadInput(f"--from-time or --to-time: {error}") from None
-        first = low
+        first, live = low, await self._recent.log.start(COMMANDS, index)
+        if low < live < high and 0 < await self._stamp(index, live, live) <= at_ns + slack_ns:
+            first = low = live
         while low < high:
             middle = (low + high) // 2
             is_after = await self._stamp(index, first, middle) > at_ns + slack_ns

@@ -17,6 +17,7 @@ from belfry_runtime.errors import BadInput
 from belfry_runtime.gateway import refusal, trusting
 from belfry_runtime.listening import MAX_MESSAGE_BYTES, address_of, listen, serve_http, tls_context
 from belfry_runtime.service import run_in_stages
+from belfry_runtime.snapshots.shelf import Shelf
 from belfry_sequencer.access import OPERATOR, Credentials, Denied
 from belfry_sequencer.requests import ANSWER_TIMEOUT_S, AnyRequest, body_of
 
@@ -64,7 +65,7 @@ async def serve_console(
         health, patience = Health(site, host, health_port), httpx.Timeout(ANSWER_TIMEOUT_S + 5, connect=3)
         http = httpx.AsyncClient(timeout=patience, trust_env=False, verify=trusting(ca))
         relay = _Relay(await site.stack.enter_async_context(http), url, site.folder)
-        shelf = site.shelf(await await_charter(site.log))
+        shelf = Shelf(site.log.recent(), await await_charter(site.log), site.config.snapshots)
         replica = Replica(shelf, site.config.marketdata.has_daily_cycle(), credentials, relay.trouble)
 
         @post("/v1/commands")

@@ -49,13 +49,13 @@ class Catalog:
 
     def __init__(self, log: Log, config: ArchiveConfig) -> None:
         self.entries: list[Entry] = []
-        self._log = log
+        self._log, self._first_day = log, config.first_day
         self._configured = [locate(config.location, config)] if config.location else []
         self._next_offset, self._has_topic = 0, False
         self._refreshing = asyncio.Lock()
         self._stores: dict[Location, Store] = {}
         self._volumes: OrderedDict[Link, Volume] = OrderedDict()
-        self._segments: OrderedDict[tuple[Part, int], tuple[Records, int]] = OrderedDict()
+        self._segments: OrderedDict[tuple[Part, int, int], tuple[Records, int]] = OrderedDict()
         self._cached_bytes = 0
 
     def store(self, location: Location) -> Store:
@@ -79,9 +79,13 @@ class Catalog:
             await self.refresh()
         return self.entries[volume.index.number - 1].volume == volume.link
 
+    def kept(self) -> list[Entry]:
+        """Those whose volumes should still be there."""
+        return [each for each in self.entries if not each.volume.is_forgotten(self._first_day)]
+
     def reaches_back_to(self, topic: str, partition: int, start: int) -> int:
         """The offset from which the archive has every record up to `start`."""
-        for entry in reversed(self.entries):
+        for entry in reversed(self.kept()):
             first, end = entry.span(topic, partition)
             if first < start <= end:
                 start = first
@@ -96,27 +100,27 @@ class Catalog:
                     return volume
             except (StoreUnavailable, VolumeDamaged) as error:
                 troubles.append(error)
-        problem = "is missing. If the archive has been moved, set `archive.location`. If not, it has been lost"
+        problem = "is missing. Set `archive.location` if it has moved, or `archive.first_day` if old days were deleted"
         raise troubles[0] if troubles else VolumeDamaged(self.store(entry.location), entry.volume.name, INDEX, problem)
 
     async def records(self, topic: str, partition: int, offset: int) -> Records:
         """Some from `offset` on, or none if the archive does not have that."""
         part = topic, partition
-        if self._holding(part, offset) is None:
-            await self.refresh()
-        if (entry := self._holding(part, offset)) is None:
+        await self.refresh()
+        if (entry := self.holding(part, offset)) is None:
             return []
         volume = self._volumes.pop(entry.volume, None) or await self.open(entry)
         (segment,) = volume.segments(part, offset, offset + 1)
-        key = part, segment.first
+        key = part, segment.first, segment.count
         records = self._segments[key][0] if key in self._segments else await volume.read(part, segment)
         self._remember(volume, key, records, segment.raw_bytes + _RECORD_OVERHEAD_BYTES * segment.count)
         return records[offset - segment.first :]
 
-    def _holding(self, part: Part, offset: int) -> Entry | None:
-        return next((each for each in self.entries if offset in range(*each.span(*part))), None)
+    def holding(self, part: Part, offset: int) -> Entry | None:
+        """The latest, since records are archived again only when their first copy has been lost."""
+        return next((each for each in reversed(self.kept()) if offset in range(*each.span(*part))), None)
 
-    def _remember(self, volume: Volume, key: tuple[Part, int], records: Records, size: int) -> None:
+    def _remember(self, volume: Volume, key: tuple[Part, int, int], records: Records, size: int) -> None:
         self._volumes[volume.link] = volume
         if len(self._volumes) > _CACHED_VOLUMES:
             self._volumes.popitem(last=False)

@@ -61,7 +61,7 @@ def open_store(location: Location) -> Store:
     try:
         from belfry_runtime.archive.s3 import Bucket
     except ModuleNotFoundError:
-        raise BadInput(f"{location} needs the S3 library: pip install 'belfry[s3]'") from None
+        raise StoreUnavailable(f"{location} needs the S3 library: pip install 'belfry[s3]'") from None
     return Bucket(location)
 
 

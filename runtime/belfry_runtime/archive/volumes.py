@@ -9,6 +9,7 @@ import struct
 from bisect import bisect_right
 from collections.abc import AsyncIterator
 from contextlib import aclosing
+from datetime import date
 from hashlib import sha256
 from typing import Final, Literal, NamedTuple, Self
 
@@ -23,13 +24,14 @@ from belfry_schemas.records import Versioned, decode_record, encoder
 INDEX: Final = "index.json"
 # Before compression. Reading any record costs its whole segment.
 SEGMENT_BYTES: Final = 4_000_000
+_CURE: Final = "Put it back from another copy"
 _LEVEL: Final = 3
 _LENGTH: Final = struct.Struct("<I")
 
 
 class VolumeDamaged(LogDamaged):
     def __init__(self, store: Store, volume: str, name: str, problem: str) -> None:
-        super().__init__(f"{store.location}/{volume}/{name} {problem}. Put it back from another copy")
+        super().__init__(f"{store.location}/{volume}/{name} {problem}")
 
 
 class Segment(Struct):
@@ -56,6 +58,10 @@ class Stretch(Struct):
 class Link(Struct, frozen=True):
     name: str
     sha256: str
+
+    def is_forgotten(self, first_day: date | None) -> bool:
+        """A name starts with the volume's day."""
+        return first_day is not None and self.name < first_day.isoformat()
 
 
 class Index(Versioned):
@@ -96,9 +102,9 @@ class Volume:
         try:
             sealed = msgspec.json.decode(content, type=_Sealed)
         except (msgspec.DecodeError, UnicodeDecodeError):
-            raise VolumeDamaged(store, name, INDEX, "is not a volume's index") from None
+            raise VolumeDamaged(store, name, INDEX, f"is not a volume's index. {_CURE}") from None
         if sha256(sealed.index).hexdigest() != sealed.sha256 or expected_sha256 not in (None, sealed.sha256):
-            raise VolumeDamaged(store, name, INDEX, "fails its checksum")
+            raise VolumeDamaged(store, name, INDEX, f"fails its checksum. {_CURE}")
         return cls(store, Link(name, sealed.sha256), decode_record(bytes(sealed.index), Index))
 
     @classmethod
@@ -144,7 +150,7 @@ class Volume:
         name = _file_name(*part, segment.first)
         content = self.store.get(self.link.name, name)
         if content is None or sha256(content).hexdigest() != segment.sha256:
-            problem = "is missing" if content is None else "fails its checksum"
+            problem = f"is missing. {_CURE}" if content is None else f"fails its checksum. {_CURE}"
             raise VolumeDamaged(self.store, self.link.name, name, problem)
         records = _unpack(segment.first, content)
         if len(records) != segment.count:

@@ -13,7 +13,7 @@ from typing import Final
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import sqlite_tables as tables
 from belfry_runtime.log.doorbell import Doorbell, ring
-from belfry_runtime.log.interface import MAX_RECORD_BYTES, Log, LogDamaged, LogUnavailable, Part, Records, missing
+from belfry_runtime.log.interface import Log, LogDamaged, LogUnavailable, Part, Records, missing
 from belfry_runtime.log.reserve import Reserve
 from belfry_runtime.log.sqlite_checkpoints import Checkpoints
 from belfry_runtime.log.sqlite_room import Room
@@ -69,9 +69,9 @@ class SqliteLog(Log):
 
     async def trim(self, topic: str, partition: int, before: int) -> None:
         while await self._change(tables.trim_some, topic, partition, before) or await self._change(tables.shrink_some):
-            self._checkpoints.wrote(MAX_RECORD_BYTES)
+            await self._checkpoints.keep_up_with(tables.STEP_BYTES)
             await asyncio.sleep(_TRIM_PAUSE_S)
-        self._checkpoints.soon()
+        await self._checkpoints.finish()
 
     async def cut(self, parts: list[Part]) -> dict[Part, int]:
         return tables.cut(self._reader, parts)

@@ -4,6 +4,7 @@ SQLite's own checkpoint holds up the append that sets it off. And with two busy 
 other has written again, so the write-ahead file cannot start over, and every commit runs another.
 """
 
+import asyncio
 import sqlite3
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +18,8 @@ _EVERY_BYTES: Final = 12_000_000
 _RECORD_OVERHEAD_BYTES: Final = 40_000
 # SQLite's own is left as a backstop.
 _BACKSTOP_PAGES: Final = 16_000
+# A write-ahead file that a long reader has made larger than this is cut back.
+_KEPT_BYTES: Final = 64_000_000
 _RESTART_TRIES: Final = 50
 
 logger = structlog.get_logger()
@@ -25,6 +28,7 @@ logger = structlog.get_logger()
 class Checkpoints:
     def __init__(self, address: str, writer: sqlite3.Connection) -> None:
         writer.execute(f"PRAGMA wal_autocheckpoint = {_BACKSTOP_PAGES}")
+        writer.execute(f"PRAGMA journal_size_limit = {_KEPT_BYTES}")
         self._address = address
         self._thread = ThreadPoolExecutor(1, "checkpoint")
         self._running: Future[None] | None = None
@@ -35,9 +39,15 @@ class Checkpoints:
         if self._written_bytes >= _EVERY_BYTES and (self._running is None or self._running.done()):
             self._written_bytes, self._running = 0, self._thread.submit(self._run)
 
-    def soon(self) -> None:
+    async def keep_up_with(self, size: int) -> None:
+        """For a writer that can wait, and that would otherwise outrun them."""
+        self.wrote(size)
+        if self._running is not None:
+            await asyncio.shield(asyncio.wrap_future(self._running))
+
+    async def finish(self) -> None:
         """The main file is cut short only by a checkpoint."""
-        self.wrote(_EVERY_BYTES)
+        await self.keep_up_with(_EVERY_BYTES)
 
     def _run(self) -> None:
         try:

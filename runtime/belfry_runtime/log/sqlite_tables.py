@@ -26,10 +26,9 @@ _PARTITION: Final = "FROM records WHERE topic = ? AND part = ?"
 _READ_RECORDS: Final = 256
 _READ_BYTES: Final = 1_000_000
 _LOCK_PATIENCE_S: Final = 10
-# Appends wait while one step of a trim holds the lock.
-_TRIM_RECORDS: Final = 2000
-_TRIM_BYTES: Final = 2_000_000
-_SHRINK_PAGES: Final = 64
+# Appends wait while one step of a trim holds the lock. Each record that it deletes may be on a page of its own.
+_STEP_PAGES: Final = 64
+STEP_BYTES: Final = _STEP_PAGES * 16384
 
 
 class Row(NamedTuple):
@@ -128,8 +127,8 @@ def trim_some(writer: sqlite3.Connection, topic: str, partition: int, before: in
         # The last record is all that says where a partition ends.
         before, last, size = min(before, end(writer, topic, partition) - 1), -1, 0
         query = f"SELECT pos, length(record) {_PARTITION} AND pos < ? ORDER BY pos LIMIT ?"
-        for at, length in writer.execute(query, (topic, partition, before, _TRIM_RECORDS)).fetchall():
-            if size < _TRIM_BYTES:
+        for at, length in writer.execute(query, (topic, partition, before, _STEP_PAGES)).fetchall():
+            if size < STEP_BYTES:
                 last, size = at, size + length
         writer.execute(f"DELETE {_PARTITION} AND pos <= ?", (topic, partition, last))
     return last >= 0
@@ -141,7 +140,7 @@ def shrink_some(writer: sqlite3.Connection) -> bool:
         write(writer, "BEGIN IMMEDIATE")
         free = writer.execute("PRAGMA freelist_count").fetchone()[0]
         # Python steps a statement that has no columns only once, and each step frees one page.
-        for _ in range(min(free, _SHRINK_PAGES)):
+        for _ in range(min(free, _STEP_PAGES)):
             writer.execute("PRAGMA incremental_vacuum(1)").close()
         return bool(writer.execute("PRAGMA freelist_count").fetchone()[0] < free)
 

@@ -11,7 +11,7 @@ from belfry_runtime.charter import found_exchange, read_charter
 from belfry_runtime.clock import GuardedClock
 from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
-from belfry_runtime.log.interface import MAX_RECORD_BYTES, LogDamaged
+from belfry_runtime.log.interface import MAX_RECORD_BYTES, LogDamaged, RecordMissing
 from belfry_schemas.times import HOUR
 
 
@@ -111,3 +111,43 @@ async def test_sending_time_holds_steady_even_if_the_clocks_have_never_agreed(lo
     await clock.check()
     monkeypatch.setattr(time, "time_ns", lambda: real_ns() + 8 * HOUR)
     assert abs(clock.steady_ms() * 10**6 - real_ns()) < HOUR
+
+
+async def test_a_trim_moves_one_partition_s_start_and_never_its_end(log):
+    for number in range(5):
+        await log.append("topic", 0, b"%d" % number)
+    await log.append("topic", 1, b"other")
+    await log.trim("topic", 0, 2)
+    assert await everything(log, start=await log.start("topic", 0)) == [(2, b"2"), (3, b"3"), (4, b"4")]
+    with pytest.raises(RecordMissing):
+        await log.record("topic", 0, 1)
+    await log.trim("topic", 0, 99)
+    await log.trim("topic", 0, 1)
+    assert (await log.start("topic", 0), await log.append("topic", 0, b"5")) == (4, 5)
+    assert await everything(log, 1) == [(0, b"other")]
+
+
+async def test_records_go_back_at_their_own_offsets(log):
+    first = 90_000
+    records = list(enumerate([b"", b"a", b"b" * MAX_RECORD_BYTES, b"c" * 400_000, b"d" * 400_000, b"e"], first))
+    await log.fill("topic", 0, first, records[:5])
+    await log.fill("topic", 0, first + 5, records[5:])
+    assert (await log.start("topic", 0), await everything(log, start=first)) == (first, records)
+    assert await log.append("topic", 0, b"next") == first + len(records)
+
+
+async def test_a_cut_has_all_that_came_before_it_and_no_effect_without_its_cause(log, connect):
+    writer, written = await connect(), asyncio.Queue()
+
+    async def in_turns():
+        while True:
+            await writer.append("topic", 0, b"caused by the other's last")
+            written.put_nowait(await writer.append("topic", 1, b"caused by that") + 1)
+
+    writing = asyncio.create_task(in_turns())
+    for parts in ([("topic", 0), ("topic", 1)], [("topic", 1), ("topic", 0)]) * 2:
+        acknowledged = max([await written.get(), *[written.get_nowait() for _ in range(written.qsize())]])
+        ends = await log.cut(parts)
+        assert acknowledged <= ends["topic", 1] <= ends["topic", 0] <= ends["topic", 1] + 1
+    writing.cancel()
+    await asyncio.wait([writing])
