@@ -24,7 +24,7 @@ from tests.simulation.world import current
 
 CONFIG = ArchiveConfig(location="s3://simulated", keep_days=0)
 ARCHIVISTS = ("archivist-a", "archivist-b")
-OUTSIDERS = {"FIXA", "FIXB", "HTTP", "BOEA", "nyse"}
+OUTSIDERS = {"FIXA", "FIXB", "HTTP", "BOEA", "nyse", "operator"}
 HISTORY = ("commands", "events", "routes", "sessions")
 
 
@@ -128,7 +128,7 @@ class Storage:
             return
         for each in ARCHIVISTS:
             self.start(each)
-        copying = self.world.start("operator", self.take_a_copy).task
+        copying = self.world.start("copier", self.take_a_copy).task
         await asyncio.gather(super().plague(name), *map(self.plague_archivist, ARCHIVISTS), copying)
         while self.plagues > 1:  # noqa: ASYNC110
             await asyncio.sleep(0.5)
@@ -163,7 +163,7 @@ class Storage:
         return volume
 
     def on_cut(self):
-        if current.get().name == "operator":
+        if current.get().name == "copier":
             self.era, self.pitch_at_the_cut = self.era + 1, deepcopy(self.pitch)
             self.weather.cut_off |= OUTSIDERS
             for process in self.world.processes:
@@ -177,6 +177,10 @@ class Storage:
             if current.get().name not in OUTSIDERS or (era == self.era and era % 2 == 0):
                 return answer
 
+    async def upgrade(self, name, wait):
+        """A file that was rolled out and replaced after the cut would be lost with the rest."""
+        await (self.kill if self.era % 2 else super().upgrade)(name, wait)
+
     async def lose_the_disk(self, volume):
         await asyncio.sleep(1)
         self.check_alive()
@@ -185,6 +189,7 @@ class Storage:
         del self.running["ghost"]
         self.faults[f"restore_from_{volume.index.kind}"] += 1
         self.log, self.pitch = None, self.pitch_at_the_cut
+        self.rollout.log = self.disk
         await backup.restore(await backup.chain_to(volume), self.disk)
         # For the checker, which wants every record.
         for (topic, index), start in list(self.disk.starts.items()):
@@ -192,7 +197,7 @@ class Storage:
                 self.disk.topics[topic][index][:start] = await self.read_whole(topic, index, start)
         for name in self.running:
             self.start(name)
-        self.world.start("operator", self.rebuild_postgres_if_it_is_refused)
+        self.world.start("copier", self.rebuild_postgres_if_it_is_refused)
 
     async def rebuild_postgres_if_it_is_refused(self, process):
         names = [name for name in self.running if name.startswith("marketdata")]

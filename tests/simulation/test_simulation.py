@@ -25,7 +25,7 @@ def test_nothing_is_lost_or_doubled(first):
     seen = sum((run[0] + run[1] for run in runs), Counter())
     # The runs are only worth something if they reach the rare paths.
     rare = ["snapshot_restored", "snapshot_passed_over", "router_superseded", "session_orphaned", "RouteFill"]
-    rare += ["upgrade", "configuration_superseded"]
+    rare += ["upgrade", "configuration_superseded", "log_trimmed", "postgres_rebuilt"]
     assert all(seen[each] for each in [*rare, "clocks_disagree", "matcher_standing_by", "log_append_retried"])
 
 

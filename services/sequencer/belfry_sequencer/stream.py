@@ -11,6 +11,7 @@ from litestar.exceptions import WebSocketDisconnect
 from msgspec import Raw
 
 from belfry_runtime.answers import Position
+from belfry_runtime.archive.stores import StoreUnavailable
 from belfry_runtime.gateway import SBE
 from belfry_runtime.listening import PATIENCE_S
 from belfry_runtime.log.interface import LogDamaged
@@ -171,6 +172,8 @@ async def _serve(stream: _Stream) -> None:
             subscription.positions, subscription.digests = [at for at, _ in places], [each for _, each in places]
             await stream.send_events(b"", subscription)
             await run_together(stream.take_requests(), stream.watch_token(), stream.follow(subscription))
+    except StoreUnavailable:
+        raise Denied(503, "the events after this cursor are in the archive, which is out of reach") from None
     except LogDamaged:
         raise Denied(400, NOT_OURS) from None
     finally:
