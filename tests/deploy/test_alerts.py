@@ -33,6 +33,7 @@ CASES = {
     "BelfryLagging": one("belfry_lag_seconds", ON, "11+0x30"),
     "BelfryClockSkew": one("belfry_clock_skew_seconds", ON, "-3+0x30"),
     "BelfrySnapshotTrouble": one('belfry_snapshots_total{outcome="failed"}', OFF, "0+0x25 1+0x5"),
+    "BelfryArchiveBehind": one("belfry_archive_failures_total", OFF, RISING),
     "BelfryCenterDown": one("belfry_center_up", ON, OFF),
     "BelfryCreditNearlyUsed": one("belfry_credit_used_ratio", OFF, ON),
     "BelfryPostgresBehind": one("belfry_postgres_lag_answers", ON, RISING),

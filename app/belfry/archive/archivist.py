@@ -134,8 +134,9 @@ class Archivist:
                 records += before - span.start
             if before < span.stop:
                 held[part] = need.service
-                oldest = next(entry for entry in due if entry.span(*part)[1] > before)
-                behind_days = max(behind_days, (last_day - oldest.day).days)
+                # A service that has had nothing to do since its snapshot holds a little, but no more each day.
+                days = {entry.span(*part)[1] for entry in due if entry.span(*part)[1] > before}
+                behind_days = max(behind_days, len(days) - 1)
         metrics.ARCHIVE_BEHIND.labels("trim").set(behind_days)
         if records:
             logger.info("log_trimmed", records=records, held_by=sorted(set(held.values())))

@@ -92,6 +92,13 @@ groups:
         annotations:
           summary: "{{ $labels.pod }} had a {{ $labels.outcome }} snapshot."
           runbook: "docs/operations.md#alerts"
+      - alert: BelfryArchiveBehind
+        expr: increase(belfry_archive_failures_total[15m]) > 2 or belfry_archive_behind_days > 3
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pod }} cannot archive or trim the log, which is growing."
+          runbook: "docs/operations.md#alerts"
       - alert: BelfryCenterDown
         expr: belfry_center_up == 0
         for: 2m
