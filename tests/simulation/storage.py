@@ -105,7 +105,7 @@ class Storage:
                     await archivist.archive(with_today=True)
                 except StoreUnavailable:
                     self.done["archive_failed"] += 1
-                await archivist.trim()
+                self.done["log_trimmed"] += (await archivist.trim()).records > 0
                 if not self.plagues:
                     await asyncio.Future()
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from belfry.archive.archivist import Archivist
+from belfry.archive.archivist import Archivist, Trimmed
 from belfry_marketdata import lineage
 from belfry_runtime.archive import volumes
 from belfry_runtime.log.interface import LogDamaged
@@ -12,6 +12,7 @@ from tests.simulation.exchange import simulate
 def a_trim_runs_ahead_of_the_archive(patch):
     async def trim(self):
         await self._log.trim("routes", 0, await self._log.end("routes", 0))
+        return Trimmed(1, {})
 
     patch(Archivist, "trim", trim)
 

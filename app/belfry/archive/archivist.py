@@ -66,9 +66,7 @@ class Archivist:
         while True:
             moved.clear()
             try:
-                await self.archive()
-                if self._config.trim:
-                    await self.trim()
+                await self._round()
             except Exception as error:
                 metrics.ARCHIVE_FAILURES.inc()
                 logger.error("archive_failed", error=str(error), exc_info=not isinstance(error, Fatal))
@@ -76,6 +74,12 @@ class Archivist:
                 # Unevenly, so that two replicas seldom start on the same day together.
                 async with asyncio.timeout(self._config.every_s * random.uniform(0.5, 1)):
                     await moved.wait()
+
+    async def _round(self) -> None:
+        if volume := await self.archive():
+            logger.info("log_archived", volume=volume.link.name, **volume.size()._asdict())
+        if self._config.trim and (trimmed := await self.trim()).records:
+            logger.info("log_trimmed", records=trimmed.records, held_by=sorted(set(trimmed.held.values())))
 
     async def archive(self, with_today: bool = False, again: bool = False) -> Volume | None:
         """If a day has closed since the last volume, write all that is new as the next; or `again`, all in the log."""
@@ -106,7 +110,6 @@ class Archivist:
         if not stands:
             await asyncio.to_thread(self._store.discard, name)
             return None
-        logger.info("log_archived", volume=name, **volume.size()._asdict())
         return volume
 
     async def _first_day(self) -> date | None:
@@ -138,8 +141,6 @@ class Archivist:
                 days = {entry.span(*part)[1] for entry in due if entry.span(*part)[1] > before}
                 behind_days = max(behind_days, len(days) - 1)
         metrics.ARCHIVE_BEHIND.labels("trim").set(behind_days)
-        if records:
-            logger.info("log_trimmed", records=records, held_by=sorted(set(held.values())))
         return Trimmed(records, held)
 
     async def _trimmable(self, entry: Entry) -> dict[Part, range]:

@@ -8,6 +8,7 @@ from datetime import date
 from functools import partial
 
 from msgspec.structs import replace
+from rich.filesize import decimal
 
 from belfry.archive import backup as backups
 from belfry.archive.archivist import Archivist
@@ -45,7 +46,7 @@ def _when(volume: Volume) -> str:
 
 def _size(volume: Volume) -> str:
     records, raw_bytes, stored_bytes = volume.size()
-    return f"{records:,} records, {raw_bytes / 1e6:,.1f} MB stored in {stored_bytes / 1e6:,.1f} MB"
+    return f"{records:,} records, {decimal(raw_bytes)} packed into {decimal(stored_bytes)}"
 
 
 async def archive(where: Where, to: str | None, today: bool, again: bool, keep_days: int | None) -> None:
@@ -86,7 +87,7 @@ async def backup(where: Where, to: str) -> None:
         print(f"Backed up to {_when(volume)} in {volume.store.location}/{volume.link.name}: {_size(volume)}.")
         await site.log.catalog.refresh()
         if entries := site.log.catalog.entries:
-            print(f"Days that have been trimmed are only in the archive, {entries[-1].location}.")
+            print(f"What has been trimmed is only in the archive, {entries[-1].location}.")
 
 
 async def _find(place: str, config: ArchiveConfig) -> tuple[Store, str | None]:
