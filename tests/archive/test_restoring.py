@@ -1,6 +1,9 @@
 """Backups, and new logs made from them and from an archive, in folders and in an S3 store."""
 
+import gzip
 import shutil
+import sqlite3
+from contextlib import closing
 
 import boto3
 import pytest
@@ -13,6 +16,7 @@ from belfry_runtime.archive.stores import StoreUnavailable
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
 from tests.archive.test_trimming import flip
+from tests.support import ROOT
 
 
 async def test_two_histories_share_an_archive_and_each_reads_its_own(venue, venue_in, tmp_path):
@@ -62,6 +66,19 @@ async def test_a_restore_overwrites_nothing_and_leaves_nothing_of_a_damaged_back
     assert [each.name for each in new.iterdir()] == ["exchange.lock"]
     with pytest.raises(Fatal, match="1 of 1"):
         await commands.verify(Where(), str(backups))
+
+
+async def test_a_log_of_the_first_release_comes_back_record_for_record(tmp_path):
+    def records(folder):
+        with closing(sqlite3.connect(folder / "log.sqlite")) as log:
+            return log.execute("SELECT topic, part, pos, record FROM records ORDER BY 1, 2, 3").fetchall()
+
+    (old := tmp_path / "old").mkdir()
+    (old / "log.sqlite").write_bytes(gzip.decompress((ROOT / "tests/stored/release-0.1.0/log.sqlite.gz").read_bytes()))
+    await commands.backup(Where(old), str(tmp_path / "backups"))
+    await commands.archive(Where(old), str(tmp_path / "archive"), True, False, 1)
+    await commands.restore(Where(tmp_path / "new"), str(tmp_path / "backups"))
+    assert records(tmp_path / "new") == [each for each in records(old) if each[0] != "archives"] != []
 
 
 async def test_a_lost_volume_is_missed_by_the_next(venue, capsys):

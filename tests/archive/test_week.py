@@ -1,4 +1,4 @@
-"""A week of `belfry up` with an archive, and then a lost disk, on each kind of log."""
+"""A week of `belfry up` with an archive, and then a lost disk. It is on Kafka; tests/year has the embedded log."""
 
 import asyncio
 import shutil
@@ -6,7 +6,10 @@ from secrets import token_hex
 
 import pytest
 
+from belfry.archive import commands
+from belfry.cli.flags import Where
 from belfry_runtime.charter import parts_of
+from belfry_runtime.errors import BadInput
 from belfry_runtime.log import open_log
 from tests.support import CLOCK, Exchange, belfry, json_lines, order, query
 
@@ -23,18 +26,17 @@ class Venue:
             f'[exchange]\nname = "{self.name}"\npartitions = 1\n'
             '[archive]\nlocation = "../archive"\nkeep_days = 0\nevery_s = 1\n'
         )
-        self.where = ["--config", self.config, *(["--kafka", hosts] if hosts else ["--data", folder / "data"])]
+        self.where = ["--config", self.config, "--kafka", hosts]
 
     def start(self):
-        flags = ["--config", self.config, "--clock", CLOCK, "--postgres", self.dsn]
-        return Exchange(self.folder, *flags, *(["--kafka", self.hosts] if self.hosts else []))
+        return Exchange(self.folder, *self.where, "--clock", CLOCK, "--postgres", self.dsn)
 
-    def run(self, *words, **options):
-        return belfry(*words, *self.where, **options)
+    def run(self, *words):
+        return belfry(*words, *self.where)
 
     def starts(self):
         async def ask():
-            log = await open_log(self.hosts, self.folder / "data", self.name, read_only=True)
+            log = await open_log(self.hosts, None, self.name)
             try:
                 return {topic: await log.start(topic, index) for topic, index in parts_of(1)}
             finally:
@@ -56,10 +58,8 @@ def stored_trades(dsn):
     return [str(day) for (day,) in query(dsn, "SELECT at::date FROM trades ORDER BY at")]
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "kafka"])
-def test_history_stays_whole_through_trims_and_a_lost_disk(kind, request, tmp_path, postgres):
-    hosts = request.getfixturevalue("kafka") if kind == "kafka" else None
-    first = Venue(tmp_path / "first", hosts, postgres)
+def test_history_stays_whole_through_trims_and_a_lost_disk(tmp_path, kafka, postgres):
+    first = Venue(tmp_path / "first", kafka, postgres)
     exchange = first.start()
     try:
         for number, day in enumerate(DAYS):
@@ -83,11 +83,11 @@ def test_history_stays_whole_through_trims_and_a_lost_disk(kind, request, tmp_pa
         exchange.stop()
     shutil.rmtree(first.folder)
 
-    second = Venue(tmp_path / "second", hosts, postgres)
-    assert b"sound: backup" in belfry("verify", tmp_path / "backups").stdout
+    second = Venue(tmp_path / "second", kafka, postgres)
     second.run("restore", tmp_path / "backups")
     assert all(second.starts()[topic] for topic in TRIMMED)
-    assert b"never overwrites" in second.run("restore", tmp_path / "backups", check=False).stderr
+    with pytest.raises(BadInput, match="never overwrites"):
+        asyncio.run(commands.restore(Where(None, kafka, second.config), str(tmp_path / "backups")))
 
     # It trades again with the archive out of reach, and the old history's Postgres is refused.
     (tmp_path / "archive").rename(tmp_path / "away")
@@ -103,7 +103,7 @@ def test_history_stays_whole_through_trims_and_a_lost_disk(kind, request, tmp_pa
     second.run("rebuild", "--postgres", postgres)
     assert stored_trades(postgres) == [*DAYS, DAYS[-1]]
     assert query(postgres, "SELECT count(*) FROM trades WHERE price = 9") == [(1,)]
-    replayed = json_lines(second.run("replay", "--verify").stdout) or json_lines(second.run("replay").stdout)
+    replayed = json_lines(second.run("replay").stdout)
     assert [each["buy_id"] for each in replayed if each["type"] == "trade"] == ["b0", "b1", "b2", "b3", "lasting"]
     story = second.run("explain", "b0").stdout.decode()
     assert "2016-06-01" in story

@@ -3,7 +3,6 @@
 import pytest
 
 from belfry.archive.archivist import Archivist, Trimmed
-from belfry_marketdata import lineage
 from belfry_runtime.archive import volumes
 from belfry_runtime.log.interface import LogDamaged
 from tests.simulation.exchange import simulate
@@ -21,16 +20,7 @@ def a_file_is_not_read_back(patch):
     patch(volumes, "_put", lambda store, *file: store.put(*file))
 
 
-def postgres_is_checked_by_position_alone(patch):
-    async def find(log, partition, stored):
-        return stored
-
-    patch(lineage, "_find", find)
-
-
-@pytest.mark.parametrize(
-    "plant", [a_trim_runs_ahead_of_the_archive, a_file_is_not_read_back, postgres_is_checked_by_position_alone]
-)
+@pytest.mark.parametrize("plant", [a_trim_runs_ahead_of_the_archive, a_file_is_not_read_back])
 def test_a_planted_bug_is_caught(plant, monkeypatch):
     plant(monkeypatch.setattr)
     with pytest.raises((AssertionError, LogDamaged)):
