@@ -92,12 +92,13 @@ class Archivist:
             return None
         await self._log.ensure(ARCHIVES, 1)
         stretches = await cut_of(self._log, self._charter.partitions)
+        gaps = set()
         for stretch in stretches:
             archived = last.span(stretch.topic, stretch.partition)[1] if last else 0
             if archived > stretch.end and stretch.topic != ACCOUNTS:
                 raise LogDamaged(f"{stretch.topic} partition {stretch.partition} is shorter than its archive")
             if last and archived < stretch.first and stretch.topic != ACCOUNTS:
-                logger.warning("records_expired_unarchived", topic=stretch.topic, partition=stretch.partition)
+                gaps.add(stretch.topic)
             if not again:
                 stretch.first = min(stretch.end, max(stretch.first, archived))
         about = (self._charter.id, self._charter.partitions, self.clock.now_ns(), self.clock.real_time.now_ns())
@@ -110,6 +111,9 @@ class Archivist:
         if not stands:
             await asyncio.to_thread(self._store.discard, name)
             return None
+        # Only now is it known that they did not go to another process's volume.
+        if gaps:
+            logger.error("records_expired_unarchived", topics=sorted(gaps), cure="take `retention.ms` off the topics")
         return volume
 
     async def _first_day(self) -> date | None:
