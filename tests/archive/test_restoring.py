@@ -139,7 +139,7 @@ async def test_it_all_works_in_an_s3_store(venue, venue_in, s3, capsys):
     await commands.backup(venue.where, "s3://belfry/backups")
     (restored := venue_in("second")).configure(location=None, endpoint=s3)
     await commands.restore(restored.where, "s3://belfry/backups")
-    assert ((await restored.starts())[EVENTS], await restored.history()) == (3, [10, 11, 20, 21])
+    assert ((await restored.starts())[EVENTS], await restored.history()) == (4, [10, 11, 20, 21])
     assert b"not-in-the-log" not in (restored.where.data / "log.sqlite").read_bytes()
     await commands.verify(restored.where, "s3://belfry/old days")
     key = client.list_objects_v2(Bucket="belfry", Prefix="old days/")["Contents"][0]["Key"]

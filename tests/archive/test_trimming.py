@@ -58,7 +58,8 @@ async def test_without_trim_it_only_archives(venue):
 async def test_the_services_start_without_the_archive_and_the_tools_need_no_settings(venue, monkeypatch):
     monkeypatch.setattr(volumes, "SEGMENT_BYTES", 100)
     await venue.days(1, 2)
-    assert (await venue.starts())[EVENTS] == 3
+    # Each day has two answers and the matcher's farewell, and the last answer stays.
+    assert (await venue.starts())[EVENTS] == 4
     away = venue.archive_folder.rename(venue.folder / "away")
     await venue.trade(3, 30)
     with pytest.raises(LogDamaged, match=r"index.json is missing. Set `archive.location` if it has moved"):
