@@ -33,12 +33,19 @@ async def cut_of(live: Log, partitions: int) -> list[Stretch]:
 
 async def _has_its_causes(live: Log, index: int, starts: dict[Part, int], ends: dict[Part, int]) -> bool:
     events, routes = (EVENTS, index), (ROUTES, index)
-    if ends[events] > starts[events]:
-        record = await live.record(*events, ends[events] - 1)
-        with suppress(*UNREADABLE):
-            if any(answer.offset >= ends[COMMANDS, index] for answer, _ in unpack_answers(record)):
-                return False
+    if await _last_answered(live, index, range(starts[events], ends[events])) >= ends[COMMANDS, index]:
+        return False
     if ends[routes] > starts[routes]:
         position = decode_record(await live.record(*routes, ends[routes] - 1), JournalRecord).position
         return position.last_record() < ends[events]
     return True
+
+
+async def _last_answered(live: Log, index: int, offsets: range) -> int:
+    """The last command record that these events answer, or -1. A matcher's farewell answers none."""
+    for offset in reversed(offsets):
+        record = await live.record(EVENTS, index, offset)
+        with suppress(*UNREADABLE):
+            if pieces := unpack_answers(record):
+                return pieces[-1][0].offset
+    return -1
