@@ -18,6 +18,8 @@ logger = structlog.get_logger()
 JSON_LINES: Final = "application/x-ndjson"
 SBE: Final = "application/sbe"
 _TRY_AGAIN: Final = (429, 502, 503, 504)
+# A sequencer of release 0.1.0 answers 500 as it stops. One request may also cause it every time, so there is a limit.
+_MOST_FAILURES: Final = 10
 
 
 class Refused(Fatal):
@@ -66,7 +68,7 @@ class Gateway:
     async def request(self, method: str, path: str, headers: dict[str, str], body: bytes = b"") -> bytes:
         """Keep trying a request that is safe to repeat."""
         give_up = asyncio.get_running_loop().time() + self._patience_s
-        warned = False
+        warned, failures = False, 0
         while True:
             try:
                 url, token = self._locate()
@@ -74,7 +76,8 @@ class Gateway:
                 response = await self._http.request(method, url.rstrip("/") + path, content=body, headers=headers)
                 if response.is_success:
                     return response.content
-                if response.status_code not in _TRY_AGAIN:
+                failures += response.status_code == 500
+                if response.status_code not in (500, *_TRY_AGAIN) or failures == _MOST_FAILURES:
                     raise refusal(response)
                 problem = str(refusal(response))
             except (httpx.UnsupportedProtocol, httpx.InvalidURL, httpx.LocalProtocolError):

@@ -2,9 +2,10 @@ import asyncio
 import json
 from contextlib import aclosing
 
+import pytest
 from websockets.asyncio.server import serve
 
-from belfry import Client
+from belfry import BelfryError, Client
 
 
 async def test_a_stream_goes_on_from_its_cursor_when_a_sequencer_fails(monkeypatch):
@@ -32,3 +33,18 @@ async def test_a_stream_goes_on_from_its_cursor_when_a_sequencer_fails(monkeypat
             heard.set()
             assert [first.seq, (await anext(events)).seq] == [1, 2]
     assert paths == ["/v1/stream", "/v1/stream?cursor=1"]
+
+
+async def test_a_request_outlasts_a_failing_sequencer_but_not_one_that_it_always_fails():
+    statuses = [500, 200, *[500] * 10]
+
+    def answer(connection, _):
+        return connection.respond(statuses.pop(0), "[]")
+
+    async with serve(None, "127.0.0.1", 0, process_request=answer) as server:
+        url = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        async with Client(url, "token") as client:
+            assert await client.open_orders() == []
+            with pytest.raises(BelfryError, match="500"):
+                await client.open_orders()
+    assert statuses == []

@@ -64,6 +64,7 @@ class Namespace:
         """One that waits for `kubectl exec`."""
         container = {"name": name, "image": image, "command": ["sleep", "infinity"], "securityContext": CONFINED}
         container |= {"imagePullPolicy": "IfNotPresent", "workingDir": "/tmp"}
+        container |= {"resources": {"requests": {"cpu": "100m"}}}
         user = {"runAsNonRoot": True, "runAsUser": 10001, "seccompProfile": {"type": "RuntimeDefault"}}
         spec = {"containers": [container | more], "securityContext": user, "terminationGracePeriodSeconds": 1}
         self("delete", f"pod/{name}", "--ignore-not-found")
@@ -101,5 +102,7 @@ class Namespace:
         for pod in json.loads(self.attempt("get", "pods", "--output=json").stdout or "{}").get("items", ()):
             if not is_ready(pod) and pod["status"]["phase"] != "Succeeded":
                 lines += [f"== {name_of(pod)}", self.attempt("logs", name_of(pod), "--tail=15").stdout]
-        warnings = self.attempt("events", "--types=Warning").stdout.splitlines()
+        warnings = [
+            line for line in self.attempt("events", "--types=Warning").stdout.splitlines() if "probe" not in line
+        ]
         return "\n".join(lines + warnings[-15:])

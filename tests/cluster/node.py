@@ -15,7 +15,7 @@ from tests.cluster.running import ROOT, expect, until
 
 NAMESPACES = ["--net", "--mount", "--pid", "--uts", "--ipc", "--fork", "--kill-child", "--mount-proc"]
 # Pods in one cgroup would together get the share of one process, on a machine that is busy with other work.
-CPU_SHARES = 4096
+CPU_SHARES = 8192
 
 
 def _hierarchies():
