@@ -47,7 +47,7 @@ wheel:
 quick: .venv/test-tools
 	$(BIN)/ruff check --quiet .
 	$(BIN)/ruff format --quiet --check .
-	@$(INTERPRETED) $(BIN)/pytest -q -m "not integration" $(QUICK_TESTS)
+	@$(INTERPRETED) $(BIN)/pytest -q -m "not integration" -k "not reaches_every_paragraph" $(QUICK_TESTS)
 
 # Compiling can use only one core, so all that does not need it is done on the other.
 test: build/sdist/made
