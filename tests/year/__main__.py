@@ -13,6 +13,8 @@ from tests.year.year import Year, trading_days
 
 EARLY = 25
 MOST_GROWTH = 1.2
+# The list of archived volumes and the moves of the clock are never trimmed.
+LOG_MB_A_DAY = 0.002
 _STARTS = 3
 
 
@@ -67,8 +69,9 @@ def main():
     print(f"\n| | Day {EARLY} | Day {flags.days} |\n|---|---|---|")
     for name in early:
         print(f"| {name} | {early[name]:.2f} | {late[name]:.2f} |")
+        most = MOST_GROWTH * early[name] + (LOG_MB_A_DAY * (flags.days - EARLY) if name == "log, MB" else 0)
         # Other work on the machine can stretch the wait, but hardly the CPU time.
-        if late[name] > MOST_GROWTH * early[name] and "history" not in name and name != "start-up, s":
+        if late[name] > most and "history" not in name and name != "start-up, s":
             problems.append(f"this has grown: {name}")
     sys.exit("\n".join(problems) or None)
 

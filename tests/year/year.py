@@ -59,8 +59,8 @@ class Year:
         return time.monotonic() - begun, sum(psutil.Process(self.exchange.popen.pid).cpu_times()[:2])
 
     def stored(self):
-        """Bytes, while it is stopped. The archive is first brought up to date, as it soon would have been."""
-        belfry("archive", "--data", self.exchange.data, *self.config)
+        """Bytes, while it is stopped. The log is trimmed to one day, or a Monday's would be half a Thursday's."""
+        belfry("archive", "--data", self.exchange.data, "--keep-days", 0, *self.config)
         log = sum(each.stat().st_size for each in self.exchange.data.glob("log.sqlite*"))
         return {"log": log} | asyncio.run(self._snapshots())
 
