@@ -15,7 +15,7 @@ from belfry_matcher.engine.state.system import System
 from belfry_matcher.snapshots import freeze, thaw
 from belfry_runtime.errors import BadInput
 from belfry_schemas.commands import BaseCommand, Clock, Instrument, Member, RouteResult, Settings, VenueSettings
-from belfry_schemas.events import BaseEvent, Rejected, Trade
+from belfry_schemas.events import BaseEvent, Rejected, SettingChanged, Trade
 from belfry_schemas.packed.structs import unpack_all
 from belfry_schemas.reading import BadCommand, read_fields
 from belfry_schemas.records import encoder, partition_of
@@ -57,6 +57,11 @@ def _outcome(event: BaseEvent) -> bytes:
     return encoder.encode({k: v for k, v in fields.items() if not k.endswith(("order_id", "exec_id", "route_id"))})
 
 
+def _unconfirmed(events: list[BaseEvent]) -> list[BaseEvent]:
+    """That a setting differs is the question, and no part of the answer."""
+    return [event for event in events if not isinstance(event, SettingChanged)]
+
+
 class Comparison(Observer):
     def __init__(self, printer: Printer, without: list[str], without_seq: list[int]) -> None:
         self.differences = self.left_out = 0
@@ -92,7 +97,7 @@ class Comparison(Observer):
         return command
 
     def after(self, engine: Engine, step: Step) -> None:
-        was, now, self._caused = step.events, self._caused, []
+        was, now, self._caused = _unconfirmed(step.events), _unconfirmed(self._caused), []
         for side, events in enumerate((was, now)):
             self.volumes[side] += sum(event.qty for event in events if isinstance(event, Trade))
         if was == now or (outcomes := [list(map(_outcome, each)) for each in (was, now)])[0] == outcomes[1]:
