@@ -137,5 +137,6 @@ async def what_if(
         stepper.observer = comparison
         await history.run_to(stepper, stop)
     was, now = comparison.volumes
-    summary = f"{comparison.left_out:,} commands left out, {comparison.differences:,} with another outcome"
+    noun = "command" if comparison.left_out == 1 else "commands"
+    summary = f"{comparison.left_out:,} {noun} left out, {comparison.differences:,} with another outcome"
     print(f"{summary}; volume {was:,} became {now:,}", file=sys.stderr)
