@@ -88,6 +88,7 @@ class Filters:
     symbol: Annotated[str | None, Parameter(help="Only this symbol's events.")] = None
     member: Annotated[str | None, Parameter(help="Only this member's.")] = None
     order: Annotated[str | None, Parameter(help="Only this order's, by its id and through any replace.")] = None
+    settings: Annotated[bool, Parameter(help="Also the confirmations of changed settings.")] = False
 
 
 @Parameter(name="*")

@@ -11,14 +11,16 @@ from belfry.importers import exported
 from belfry_matcher.engine.core import Engine
 from belfry_matcher.snapshots import freeze
 from belfry_runtime.errors import BadInput
-from belfry_schemas.commands import BaseCommand
+from belfry_schemas.commands import BaseCommand, Clock, Signature
 from belfry_schemas.records import encoder
 from belfry_schemas.times import time_text
 
 
 class _Writer(Observer):
     def before(self, engine: Engine, command: BaseCommand, at_ns: int) -> BaseCommand:
-        sys.stdout.buffer.write(encoder.encode(replace(command, at=time_text(max(at_ns, engine.now_ns)))) + b"\n")
+        # Without signatures the file gives no confirmations, and `replay` shows none. A clock keeps the numbering.
+        written = Clock() if isinstance(command, Signature) else command
+        sys.stdout.buffer.write(encoder.encode(replace(written, at=time_text(max(at_ns, engine.now_ns)))) + b"\n")
         return command
 
 

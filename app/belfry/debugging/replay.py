@@ -3,6 +3,7 @@
 import sys
 from contextlib import aclosing, suppress
 from itertools import zip_longest
+from typing import Final
 
 from belfry.cli.flags import Filters, Range
 from belfry.debugging.history import History, offset_after
@@ -14,32 +15,37 @@ from belfry_matcher.engine.core import Engine
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.log.interface import COMMANDS, EVENTS
 from belfry_schemas.envelopes import Answer
-from belfry_schemas.events import BaseEvent, Correction, Replaced, Trade
+from belfry_schemas.events import BaseEvent, Correction, Replaced, RiskLimitsCopy, SettingChanged, Trade
 from belfry_schemas.osi import canonical
 from belfry_schemas.packed.wire import BadRecord, count_messages, is_packed
 from belfry_schemas.records import encoder
 from belfry_schemas.traffic import as_json, as_packed, decode_events
 from belfry_schemas.visibility import members_of
 
+# Programs that were written before there were confirmations expect no events from a change of settings.
+_OF_SETTINGS: Final = (b'"setting_changed"', b'"risk_limits_copy"')
+
 
 class Sieve:
     def __init__(self, filters: Filters) -> None:
         self._symbol = filters.symbol and canonical(filters.symbol)
-        self._member, self._id = filters.member, filters.order
+        self._member, self._id, self._with_settings = filters.member, filters.order, filters.settings
         # The orders that have had that id. A replace may give one another.
         self._order_ids: set[int | None] = set()
         self._words = [encoder.encode(each) for each in (self._symbol, self._member) if each]
 
     def lines(self, payload: bytes) -> bytes:
-        if not (self._words or self._id):
-            return payload
         payload = as_json(payload)
+        if not (self._words or self._id or any(word in payload for word in _OF_SETTINGS)):
+            return payload
         if not all(word in payload for word in self._words):
             return b""
         kept = zip(decode_events(payload), payload.splitlines(keepends=True), strict=True)
         return b"".join(line for event, line in kept if self.keeps(event))
 
     def keeps(self, event: BaseEvent) -> bool:
+        if isinstance(event, SettingChanged | RiskLimitsCopy) and not self._with_settings:
+            return False
         if self._symbol and getattr(event, "symbol", None) != self._symbol:
             return False
         if not self._id:

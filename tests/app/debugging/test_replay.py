@@ -146,3 +146,8 @@ def test_a_change_to_what_already_was_changes_nothing(data):
 def test_a_bad_request_is_named(data, words, message):
     done = belfry(*words, "--data", data, check=False)
     assert (done.returncode, message in done.stderr.decode()) == (2, True), done.stderr
+
+
+def test_changes_of_settings_are_replayed_only_on_request(data):
+    plain, asked = (json_lines(belfry("replay", "--data", data, *flags).stdout) for flags in ((), ("--settings",)))
+    assert plain == [each for each in asked if each["type"] not in ("setting_changed", "risk_limits_copy")] != asked
