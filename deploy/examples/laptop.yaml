@@ -1,5 +1,5 @@
 # For a small cluster, such as kind's or minikube's, with the Kafka and Postgres of laptop-servers.yaml. There is one of
-# each service, so a restart stops trading for some seconds. In all they ask for 0.3 cores and 0.8 GiB.
+# each service, so a restart stops trading for some seconds. In all they ask for 0.3 cores and 0.75 GiB.
 image:
   repository: localhost/belfry
 exchange:

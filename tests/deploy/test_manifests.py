@@ -144,6 +144,7 @@ def test_a_channels_port_is_in_the_service_the_policy_and_the_table():
         ({"matcher": {"shards": 5}}, "matcher.shards"),
         ({"marketdata": {"shards": 5}}, "marketdata.shards"),
         ({"marketdata": {"ports": {"top": 9003}}}, "top"),
+        ({"console": None, "shutdown": None}, "--reset-then-reuse-values"),
     ],
 )
 def test_bad_values_are_named(values, named):
