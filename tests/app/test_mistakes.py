@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from belfry.cli import main
+from belfry.serving.data_folder import DataFolder
 from belfry_schemas.reading import BadCommand, read_json_list
 from tests.support import ROOT, belfry, order
 
@@ -73,3 +74,12 @@ def test_a_tool_that_reads_the_log_names_the_usual_folder():
 def test_lines_posted_in_one_request_are_told_to_be_a_list():
     with pytest.raises(BadCommand, match="put several commands in a list"):
         read_json_list(f"{json.dumps(ORDER)}\n{json.dumps(ORDER)}".encode())
+
+
+def test_rebuild_does_not_take_an_embedded_postgres_for_the_one_in_use(tmp_path):
+    belfry("setup", "--data", tmp_path, "--postgres", "none")
+    with DataFolder(tmp_path).replica({"postgres": "file:dsn", "channels": []}):
+        refused = belfry("rebuild", "--data", tmp_path, check=False)
+    assert refused.returncode == 2
+    assert b"give the same --postgres" in refused.stderr
+    assert not (tmp_path / "postgres").exists()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from belfry import offline
 from belfry.cli.flags import Where
-from belfry.serving.services import clock_ns_of, open_site, start_postgres
+from belfry.serving.services import Site, clock_ns_of, open_site, start_postgres
 from belfry_marketdata.channels import check_addresses
 from belfry_marketdata.database import NO_POSTGRES, OUTAGES, connect, given_dsn
 from belfry_marketdata.logins import Logins
@@ -81,13 +81,24 @@ async def _reinstate(log: Log, file: str) -> bool:
     return filing.is_superseded(file) or filing.reinstated == file
 
 
-async def rebuild(where: Where, dsn: str | None) -> None:
+async def rebuild(where: Where, dsn: str | None) -> str:
     dsn = given_dsn(dsn)
     async with open_site(where, read_only=True) as site:
         charter = await read_charter(site.log)
         if charter is None:
             raise BadInput("there is no exchange in this log")
-        if dsn is None and site.folder and site.folder.is_locked("postgres"):
-            dsn = site.folder.endpoint("postgres")
-        dsn = dsn or (await start_postgres(site)).dsn
-        await MarketData(site.shelf(charter), site.config.marketdata, dsn, "").rebuild()
+        await MarketData(site.shelf(charter), site.config.marketdata, dsn or await _embedded(site), "").rebuild()
+    if dsn:
+        return "Rebuilt Postgres from the log."
+    return f"Rebuilt the embedded Postgres in {where.data}, and no other. `--postgres DSN` names another."
+
+
+async def _embedded(site: Site) -> str:
+    if site.folder and site.folder.is_locked("postgres"):
+        return site.folder.endpoint("postgres")
+    if site.folder and site.folder.has_marketdata():
+        raise BadInput(
+            f"the exchange running in {site.folder.path} does not use the embedded Postgres, so nothing was rebuilt; "
+            "give the same --postgres that it has"
+        )
+    return (await start_postgres(site)).dsn

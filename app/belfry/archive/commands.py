@@ -122,7 +122,8 @@ async def restore(where: Where, place: str) -> None:
         finally:
             await log.close()
     print(f"Restored exchange {last.index.exchange} as of {_when(last)} from {last.link.name}: {records:,} records.")
-    print("It has nothing that happened after that. Tell the members, and run `belfry rebuild` if you kept Postgres.")
+    print("It has nothing that happened after that. Tell the members.")
+    print("If you kept Postgres, `belfry rebuild --postgres DSN` replaces its rows, and with them the lost trades.")
 
 
 async def _opened(store: Store, name: str) -> Volume:

@@ -112,7 +112,7 @@ def rebuild(*, where: Where | None = None, postgres: Postgres = None) -> None:
     from belfry.admin import upkeep
     from belfry_runtime import service
 
-    service.run(upkeep.rebuild(where or Where(), postgres))
+    print(service.run(upkeep.rebuild(where or Where(), postgres)))
 
 
 @SERVICES.command("belfry console --data site --http-port 8082")

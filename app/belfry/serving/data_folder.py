@@ -45,6 +45,9 @@ class DataFolder:
         except Fatal:
             return True
 
+    def has_marketdata(self) -> bool:
+        return any(self.is_locked(lock.stem) for lock in self.path.glob("replica-*.lock"))
+
     def endpoint(self, name: str) -> str:
         found = _read(self.endpoints).get(name) if self.endpoints.exists() else None
         if found is None:

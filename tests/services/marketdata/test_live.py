@@ -216,6 +216,6 @@ def test_a_rebuild_equals_the_live_tables_after_both_were_killed(start, tmp_path
     live = tables()
     exchange.stop()
     assert len(live["trades"]) > 500
-    belfry("rebuild", "--data", exchange.data)
+    assert b"Rebuilt the embedded Postgres" in belfry("rebuild", "--data", exchange.data).stdout
     exchange.start()
     assert tables() == live
