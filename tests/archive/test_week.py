@@ -98,6 +98,9 @@ def test_history_stays_whole_through_trims_and_a_lost_disk(tmp_path, kafka, post
         exchange.wait_until(lambda: "another history" in exchange.said())
     finally:
         exchange.stop()
+    refused = belfry("rebuild", "--postgres", postgres, *second.where, check=False)
+    assert (refused.returncode, stored_trades(postgres)) == (1, [*DAYS, DAYS[-1]])
+    assert b"Postgres was not changed" in refused.stderr
     (tmp_path / "away").rename(tmp_path / "archive")
 
     second.run("rebuild", "--postgres", postgres)

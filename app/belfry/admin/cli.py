@@ -309,7 +309,7 @@ def reviews(*, common: Common | None = None) -> None:
     from belfry.admin import ledger
 
     desk = _desk(common)
-    desk.terminal.table(desk.read(ledger.reviews), "No trade is under review, and none has been ruled on today.")
+    desk.terminal.table(desk.read(ledger.reviews), "No trade is under review. A ruling is listed until the day ends.")
 
 
 @_RULINGS.command("belfry admin review ZVZZT 17 --member AAAA")

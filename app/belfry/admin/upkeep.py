@@ -17,7 +17,7 @@ from belfry_runtime.config_file import load_config, overrides
 from belfry_runtime.errors import BadInput, Fatal
 from belfry_runtime.gateway import trusting
 from belfry_runtime.listening import tls_context
-from belfry_runtime.log.interface import EXCHANGE, Log
+from belfry_runtime.log.interface import EVENTS, EXCHANGE, Log
 from belfry_runtime.log.kafka_security import client_options
 from belfry_runtime.secret_text import word_in
 from belfry_schemas.commands import Clock
@@ -87,10 +87,23 @@ async def rebuild(where: Where, dsn: str | None) -> str:
         charter = await read_charter(site.log)
         if charter is None:
             raise BadInput("there is no exchange in this log")
+        await _read_archived_events(site, charter.partitions)
         await MarketData(site.shelf(charter), site.config.marketdata, dsn or await _embedded(site), "").rebuild()
     if dsn:
         return "Rebuilt Postgres from the log."
     return f"Rebuilt the embedded Postgres in {where.data}, and no other. `--postgres DSN` names another."
+
+
+async def _read_archived_events(site: Site, partitions: int) -> None:
+    """Before Postgres is emptied, since its rows may be the last copy of a day whose file is damaged."""
+    log = site.log.whole()
+    try:
+        for partition in range(partitions):
+            first, live = await log.start(EVENTS, partition), await log.live.start(EVENTS, partition)
+            async for _ in log.read(EVENTS, partition, first, live):
+                pass
+    except Fatal as error:
+        raise Fatal(f"Postgres was not changed, because the archive cannot be read: {error}") from None
 
 
 async def _embedded(site: Site) -> str:
