@@ -23,6 +23,7 @@ from belfry_runtime.log.interface import (
     SNAPSHOTS,
     Log,
     LogDamaged,
+    LogUnavailable,
     Part,
 )
 from belfry_runtime.service import run_together
@@ -127,7 +128,7 @@ async def read_charter(log: Log) -> Charter | None:
     if not isinstance(charter, Charter) or charter.hash != (_RANGES if charter.units else _HASH):
         raise LogDamaged("the log does not start with a charter that this release can use")
     for topic in _PARTITIONED:
-        found = await log.partitions(topic)
+        found = await log.known_partitions(topic)
         if found != charter.partitions:
             raise LogDamaged(f"the exchange was created with {charter.partitions} partitions, but {topic} has {found}")
     return charter
@@ -178,7 +179,8 @@ async def found_exchange(
     if charter is None:
         count = partitions or await log.partitions(COMMANDS) or DEFAULT_PARTITIONS
         await create_topics(log, count)
-        count = min(count, await log.partitions(COMMANDS))
+        if not (count := min(count, await log.known_partitions(COMMANDS))):
+            raise LogUnavailable("the log has made the `commands` topic, but does not list it yet; try again")
         if units and count != len(units):
             raise BadInput(f"`exchange.units` makes {len(units)} partitions, but the log's topics have {count}")
         # Commands first: a rival that is founding it too writes its charter before any command.

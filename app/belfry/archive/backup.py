@@ -74,7 +74,7 @@ async def restore(chain: list[Volume], log: Log) -> int:
                 "Delete the exchange's topics, or choose another `exchange.name`"
             )
     await create_topics(log, last.index.partitions)
-    if (found := await log.partitions(COMMANDS)) != last.index.partitions:
+    if (found := await log.known_partitions(COMMANDS)) != last.index.partitions:
         raise BadInput(f"the topics have {found} partitions, but this exchange has {last.index.partitions}")
     # Commands go first and the charter last, so no service will start on a restore that was cut short.
     for part in sorted(last.stretches, key=lambda each: (each[0] == EXCHANGE, each[0] != COMMANDS)):

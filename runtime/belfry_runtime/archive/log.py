@@ -81,6 +81,9 @@ class ArchivedLog(Log):
     async def end(self, topic: str, partition: int) -> int:
         return await self.live.end(topic, partition)
 
+    async def known_partitions(self, topic: str) -> int:
+        return await self.live.known_partitions(topic)
+
     async def has_reached(self, topic: str, partition: int, end: int) -> bool:
         return await self.live.has_reached(topic, partition, end)
 

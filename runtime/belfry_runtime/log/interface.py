@@ -154,6 +154,10 @@ class Log(ABC):
         if not await self.partitions(topic):
             await self.create(topic, partitions)
 
+    async def known_partitions(self, topic: str) -> int:
+        """Of a topic that should be there. `partitions` may answer with old news, and take it for missing."""
+        return await self.partitions(topic)
+
     async def has_reached(self, topic: str, partition: int, end: int) -> bool:
         """`end` may answer with old news, so ask this before taking a short partition for a damaged one."""
         return await self.end(topic, partition) >= end

@@ -58,6 +58,8 @@ _SEND_DEADLINE_S: Final = 3.5
 _PATIENCE_S: Final = 30
 # A reader is answered at every poll, so a failure after this much silence is not just one broker's.
 _DOWN_AFTER_S: Final = 2.5
+# How long one broker may take to hear of a topic that another lists.
+_NEWS_S: Final = 5
 _POLL_MS: Final = 500
 # A broker that has lost its place in a damaged file says that there is more, and sends nothing. So, for a while, does
 # one that is fetching from remote storage.
@@ -153,11 +155,15 @@ class KafkaLog(Log):
         for name, code, *detail in response.topic_errors:
             if code not in (0, TopicAlreadyExistsError.errno):
                 raise LogUnavailable(f"Kafka would not create {name}: {for_code(code).__name__} {detail}")
-        for _ in range(10 * _PATIENCE_S):
-            if await self.partitions(topic):
-                return
+        if not await self.known_partitions(topic, _PATIENCE_S):
+            raise LogUnavailable(f"Kafka created {self._topic(topic)}, but does not list it")
+
+    async def known_partitions(self, topic: str, patience_s: int = _NEWS_S) -> int:
+        for _ in range(10 * patience_s):
+            if count := await self.partitions(topic):
+                return count
             await asyncio.sleep(0.1)
-        raise LogUnavailable(f"Kafka created {self._topic(topic)}, but does not list it")
+        return 0
 
     async def partitions(self, topic: str) -> int:
         # Asking for one topic by name would create it on a broker that allows that.

@@ -9,6 +9,7 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
+from belfry_runtime.charter import found_exchange
 from belfry_runtime.config import KafkaConfig
 from belfry_runtime.log import kafka as kafka_log
 from belfry_runtime.log import open_log
@@ -102,3 +103,17 @@ async def test_no_new_client_waits_out_a_paused_broker(kafka, monkeypatch):
             await log.append("topic", 0, b"%d" % offset)
             assert await log.record("topic", 0, offset) == b"%d" % offset
         await log.close()
+
+
+async def test_a_broker_that_has_not_heard_of_a_topic_does_not_found_an_empty_exchange(log, monkeypatch):
+    partitions, asked = log.partitions, []
+
+    async def every_other_is_behind(topic):
+        asked.append(topic)
+        return 0 if asked.count(topic) % 2 else await partitions(topic)
+
+    async def only_commands(topic):
+        return await (every_other_is_behind if topic == "commands" else partitions)(topic)
+
+    monkeypatch.setattr(log, "partitions", only_commands)
+    assert (await found_exchange(log, 2, None)).partitions == 2
