@@ -10,6 +10,7 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import ExitStack, closing
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -31,6 +32,7 @@ from belfry_schemas.commands import Clock
 from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.envelopes import Answer
 from belfry_schemas.events import Trade
+from belfry_schemas.osi import expired_before
 from belfry_schemas.packed.structs import pack, unpack_all
 from belfry_schemas.packed.wire import SIGNATURE, split_messages
 from belfry_schemas.records import partition_of
@@ -79,13 +81,22 @@ def released(kind, seed):
     return pickle.loads(subprocess.check_output(script, input=given, env=os.environ | release.environment()))
 
 
+def unexpired(image, today):
+    """The release's images named a series for ever. Today's drop it on the second day after it expires."""
+    yesterday = (date.fromisoformat(today) - timedelta(days=1)).isoformat()
+    gone = {each[2:8] for each in image if each[1] == 0x2E and expired_before(each[8:29].decode(), yesterday)}
+    return [each for each in image if {0x2E: each[2:8], 0x31: each[6:12]}.get(each[1]) not in gone]
+
+
 @each_flow
 def test_one_process_publishes_the_releases_bytes(flow):
     hub = Hub(PARTITIONS)
     heard = listen(hub)
     for partition, events in answers_to(*flow):
         hub.apply(partition, events)
-    assert (heard, images(hub), hub.one.image(True)) == released(*flow)
+    sent, spins, one = released(*flow)
+    spins = {key: (last, unexpired(image, hub.partitions[key[1] - 1].day)) for key, (last, image) in spins.items()}
+    assert (heard, images(hub), hub.one.image(True)) == (sent, spins, one)
 
 
 @each_flow
