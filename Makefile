@@ -13,6 +13,8 @@ SETTINGS := pyproject.toml setup.py MANIFEST.in constraints.txt
 unexport PYTHONPATH
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # Python makes the bytecode of the few modules that are ever imported, which is far quicker than pip making it all.
+# So it must be allowed to keep it, or every process that a test starts would make it all again.
+unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 WHEEL := build/wheel/compile-$(BELFRY_COMPILE)
 space := $() $()
