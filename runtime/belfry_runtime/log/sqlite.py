@@ -17,6 +17,7 @@ from belfry_runtime.log.interface import Log, LogDamaged, LogUnavailable, Part, 
 from belfry_runtime.log.reserve import Reserve
 from belfry_runtime.log.sqlite_checkpoints import Checkpoints
 from belfry_runtime.log.sqlite_room import Room
+from belfry_runtime.log.sqlite_rows import Placed, Row
 
 # SQLite limits the values in one statement.
 _GROUP_RECORDS: Final = 128
@@ -49,7 +50,6 @@ class SqliteLog(Log):
             if not read_only:
                 tables.prepare(self._writer)
             self._checkpoints = Checkpoints(address, self._writer)
-            self._has_crcs = tables.version_of(self._reader) == tables.VERSION
         except (sqlite3.Error, OSError) as error:
             raise LogDamaged(f"cannot open the log {path}: {error}") from None
         self._thread = ThreadPoolExecutor(1, "log")
@@ -115,23 +115,23 @@ class SqliteLog(Log):
         while self._waiting:
             group, self._waiting = self._waiting[:_GROUP_RECORDS], self._waiting[_GROUP_RECORDS:]
             try:
-                rows = tables.number(self._reader, [each[:3] for each in group])
-                offsets = await asyncio.get_running_loop().run_in_executor(self._thread, self._commit, rows)
+                placed = tables.number(self._reader, [each[:3] for each in group])
+                rows = await asyncio.get_running_loop().run_in_executor(self._thread, self._commit, placed)
             except sqlite3.Error as error:
                 for *_, done in group:
                     if not done.done():
                         done.set_exception(LogUnavailable(f"the embedded log refused a write: {error}"))
                 continue
-            for (topic, partition, record, done), offset in zip(group, offsets, strict=True):
-                self._checkpoints.wrote(len(record))
-                self._appended.pop((topic, partition), asyncio.Event()).set()
+            for (*_, done), row in zip(group, rows, strict=True):
+                self._checkpoints.wrote(len(row.stored))
+                self._appended.pop((row.topic, row.partition), asyncio.Event()).set()
                 if not done.done():
-                    done.set_result(offset)
+                    done.set_result(row.offset)
 
-    def _commit(self, rows: list[tables.Row]) -> list[int]:
-        offsets = self._room.making_room(self._writer, lambda: tables.insert(self._writer, rows))
+    def _commit(self, placed: list[Placed]) -> list[Row]:
+        rows = self._room.making_room(self._writer, lambda: tables.insert(self._writer, placed))
         ring(self._path)
-        return offsets
+        return rows
 
     async def follow(self, topic: str, partition: int, offset: int) -> AsyncGenerator[Records]:
         if offset > await self.end(topic, partition):
@@ -141,7 +141,7 @@ class SqliteLog(Log):
             self._doorbell = Doorbell(self._path, self._wake_followers)
         while True:
             appended = self._appended[topic, partition]
-            if records := tables.fetch(self._reader, topic, partition, offset, self._has_crcs):
+            if records := tables.fetch(self._reader, topic, partition, offset):
                 offset += len(records)
                 yield records
                 # A long catch-up must not starve the other tasks.

@@ -1,14 +1,13 @@
-"""The embedded log's tables: their versions, and how a record is written, read and checked."""
+"""The embedded log's tables: their versions, and how records are written, read and deleted."""
 
 import sqlite3
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Final, NamedTuple
-
-import google_crc32c
+from typing import Final
 
 from belfry_runtime.log.interface import Part, RecordDamaged, Records, missing
+from belfry_runtime.log.sqlite_rows import Placed, Row, moved, record_in, row_of
 
 _MIGRATIONS: Final = (
     (
@@ -20,8 +19,11 @@ _MIGRATIONS: Final = (
     ),
     # Null in the records that were already there, so that none has to be rewritten.
     ("ALTER TABLE records ADD COLUMN crc INTEGER",),
+    ("ALTER TABLE records ADD COLUMN full_size INTEGER",),
 )
 VERSION: Final = len(_MIGRATIONS)
+_INSERT: Final = "INSERT INTO records VALUES "
+_ROW: Final = "(?, ?, ?, ?, ?, ?)"
 _PARTITION: Final = "FROM records WHERE topic = ? AND part = ?"
 _READ_RECORDS: Final = 256
 _READ_BYTES: Final = 1_000_000
@@ -29,19 +31,6 @@ _LOCK_PATIENCE_S: Final = 10
 # Appends wait while one step of a trim holds the lock. Each record that it deletes may be on a page of its own.
 _STEP_PAGES: Final = 64
 STEP_BYTES: Final = _STEP_PAGES * 16384
-
-
-class Row(NamedTuple):
-    topic: str
-    partition: int
-    offset: int
-    record: bytes
-    crc: int
-
-
-def checksum(topic: str, partition: int, offset: int, record: bytes) -> int:
-    """Of its place too, since a damaged index could lead to another record that is whole."""
-    return int(google_crc32c.extend(google_crc32c.value(f"{topic} {partition} {offset}".encode()), record))
 
 
 def version_of(database: sqlite3.Connection) -> int:
@@ -89,35 +78,35 @@ def end(database: sqlite3.Connection, topic: str, partition: int) -> int:
     return int(database.execute(f"SELECT coalesce(max(pos) + 1, 0) {_PARTITION}", (topic, partition)).fetchone()[0])
 
 
-def number(database: sqlite3.Connection, group: list[tuple[str, int, bytes]]) -> list[Row]:
-    """The rows that these records make, if no other process appends first."""
+def number(database: sqlite3.Connection, group: list[tuple[str, int, bytes]]) -> list[Placed]:
+    """Where these records go, if no other process appends first."""
     ends = {where: end(database, *where) for where in {each[:2] for each in group}}
-    rows = []
+    placed = []
     for topic, partition, record in group:
-        offset = ends[topic, partition]
+        placed.append(Placed(topic, partition, ends[topic, partition], record))
         ends[topic, partition] += 1
-        rows.append(Row(topic, partition, offset, record, checksum(topic, partition, offset, record)))
-    return rows
+    return placed
 
 
-def insert(writer: sqlite3.Connection, rows: list[Row]) -> list[int]:
-    """Returns their offsets. One statement, so that the lock is never held while waiting for the interpreter."""
-    statement = f"INSERT INTO records VALUES {', '.join(['(?, ?, ?, ?, ?)'] * len(rows))}"
+def insert(writer: sqlite3.Connection, placed: list[Placed]) -> list[Row]:
+    """One statement, so that the lock is never held while waiting for the interpreter."""
+    statement, rows = _INSERT + ", ".join([_ROW] * len(placed)), [row_of(each) for each in placed]
     try:
         write(writer, statement, [value for row in rows for value in row])
     except sqlite3.IntegrityError:
         with writer:
             write(writer, "BEGIN IMMEDIATE")
-            rows = number(writer, [(row.topic, row.partition, row.record) for row in rows])
+            placed = number(writer, [(each.topic, each.partition, each.record) for each in placed])
+            rows = [moved(row, each) for row, each in zip(rows, placed, strict=True)]
             writer.execute(statement, [value for row in rows for value in row])
-    return [row.offset for row in rows]
+    return rows
 
 
 def put_back(writer: sqlite3.Connection, topic: str, partition: int, records: Records) -> None:
-    rows = [Row(topic, partition, at, record, checksum(topic, partition, at, record)) for at, record in records]
+    rows = [row_of(Placed(topic, partition, at, record)) for at, record in records]
     with writer:
         write(writer, "BEGIN IMMEDIATE")
-        writer.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?)", rows)
+        writer.executemany(_INSERT + _ROW, rows)
 
 
 def trim_some(writer: sqlite3.Connection, topic: str, partition: int, before: int) -> bool:
@@ -151,26 +140,27 @@ def cut(reader: sqlite3.Connection, parts: list[Part]) -> dict[Part, int]:
         return {part: end(reader, *part) for part in parts}
 
 
-def fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, has_crcs: bool) -> Records:
+def fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int) -> Records:
     try:
-        return _fetch(reader, topic, partition, offset, has_crcs, _READ_RECORDS)
+        return _fetch(reader, topic, partition, offset, _READ_RECORDS)
     except sqlite3.DatabaseError:
         pass
     # The cursor reads ahead, so the trouble may have been with a later record.
     try:
-        return _fetch(reader, topic, partition, offset, has_crcs, 1)
+        return _fetch(reader, topic, partition, offset, 1)
     except sqlite3.DatabaseError as error:
         raise RecordDamaged(topic, partition, offset, str(error)) from None
 
 
-def _fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, has_crcs: bool, limit: int) -> Records:
-    query = f"SELECT pos, record, {'crc' if has_crcs else 'NULL'} {_PARTITION} AND pos >= ? ORDER BY pos LIMIT ?"
+def _fetch(reader: sqlite3.Connection, topic: str, partition: int, offset: int, limit: int) -> Records:
+    # Whatever columns there are: a reader does not bring the table up to date, and a writer may at any time.
+    query = f"SELECT * {_PARTITION} AND pos >= ? ORDER BY pos LIMIT ?"
     records: Records = []
     size = 0
     with closing(reader.execute(query, (topic, partition, offset, limit))) as rows:
-        for at, record, crc in rows:
+        for _, _, at, *stored in rows:
             is_next = at == offset + len(records)
-            if is_next and isinstance(record, bytes) and (crc is None or crc == checksum(topic, partition, at, record)):
+            if is_next and (record := record_in(Row(topic, partition, at, *stored))) is not None:
                 records.append((at, record))
                 size += len(record)
             elif records:

@@ -13,12 +13,16 @@ from belfry_matcher.registrar import Registrar
 from belfry_matcher.snapshots import CODEC
 from belfry_runtime import metrics
 from belfry_runtime.answers import find_answer
-from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged
+from belfry_runtime.log.interface import COMMANDS, EVENTS, LogDamaged, Records
 from belfry_runtime.service import run_together
 from belfry_runtime.snapshots.keeper import Capture, Keeper
 from belfry_runtime.snapshots.shelf import Place, Shelf
 
 SERVICE: Final = "matcher"
+# The answers to a millisecond or so of matching.
+_WORTH_SENDING_BYTES: Final = 100_000
+# How many turns of the event loop it takes to hear that one append has ended, and to start the next.
+_TURNS_TO_SEND: Final = 8
 logger = structlog.get_logger()
 
 
@@ -92,20 +96,31 @@ class Worker:
 
     async def _apply(self) -> None:
         """Runs one read ahead of the publishing, so that the engine works while the log writes."""
-        partition, matched = self.partition, metrics.MATCHED.labels(self._index)
+        partition = self.partition
         async with aclosing(self._log.follow(COMMANDS, self._index, partition.next_offset)) as arrivals:
             async for records in arrivals:
-                seq, answered = partition.engine.seq, partition.answered
-                answers = [each for offset, record in records for each in partition.apply(offset, record)]
-                matched.inc(partition.engine.seq - seq)
-                self.publisher.waiting.extend(answers)
-                self._has_answers.set()
-                size = sum(len(payload) + len(answer.session) + 150 for answer, payload in answers)
+                answered, size = partition.answered, await self._answer(records)
                 day = partition.engine.system.report.at[:10]
                 if self._keeper.progress(size, day, False):
                     await self._published_to(partition.answered)
                     self._keeper.progress(0, day, self.publisher.leading)
                 await self._published_to(answered)
+
+    async def _answer(self, records: Records) -> int:
+        """Returns about how many bytes of the log the answers will take."""
+        partition, seq, size, unsent = self.partition, self.partition.engine.seq, 0, 0
+        for offset, record in records:
+            answers = partition.apply(offset, record)
+            self.publisher.waiting.extend(answers)
+            self._has_answers.set()
+            unsent += sum(len(payload) + len(answer.session) + 150 for answer, payload in answers)
+            if unsent >= _WORTH_SENDING_BYTES:
+                size, unsent = size + unsent, 0
+                # Or the next records would be matched before these answers had set out, and not while they travel.
+                for _ in range(_TURNS_TO_SEND):
+                    await asyncio.sleep(0)
+        metrics.MATCHED.labels(self._index).inc(partition.engine.seq - seq)
+        return size + unsent
 
     async def _publish(self) -> None:
         while await self._has_answers.wait():

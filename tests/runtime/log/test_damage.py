@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import random
 import sqlite3
 from contextlib import closing
 from secrets import token_hex
@@ -106,7 +107,9 @@ async def test_a_damaged_snapshot_or_manifest_is_only_passed_over(disk, mark):
 
 @pytest.mark.parametrize("disk", ["sqlite"], indirect=True)
 async def test_a_broken_chain_of_pages_is_put_down_to_its_own_record(disk):
-    await fill(disk.log, b"x" * 100_000 + b"second" + b"x" * 100_000)
+    # It does not compress, so it takes many pages.
+    noise = random.Random(1).randbytes
+    await fill(disk.log, noise(100_000) + b"second" + noise(100_000))
     await disk.log.close()
     path = disk.folder / "log.sqlite"
     page_bytes = int.from_bytes(path.read_bytes()[16:18])
@@ -114,6 +117,21 @@ async def test_a_broken_chain_of_pages_is_put_down_to_its_own_record(disk):
     assert await disk.log.record("topic", 1, 0) == b"first"
     with pytest.raises(RecordDamaged, match="offset 1 of topic partition 1"):
         await disk.log.record("topic", 1, 1)
+
+
+@pytest.mark.parametrize("disk", ["sqlite"], indirect=True)
+@pytest.mark.parametrize(
+    "change",
+    [
+        *[f"full_size = {size}" for size in ("full_size + 1", "full_size - 1", "NULL", 0, -1, 2**62, "'text'")],
+        *[f"record = {record}" for record in ("substr(record, 1, 20)", "x''", "'text'")],
+    ],
+)
+async def test_damage_to_any_part_of_a_compressed_record_is_put_down_to_it(disk, change):
+    await fill(disk.log, b"second" * 10_000)
+    with closing(sqlite3.connect(disk.folder / "log.sqlite")) as database, database:
+        assert database.execute(f"UPDATE records SET {change} WHERE full_size").rowcount == 1
+    assert [each async for each in disk.log.salvage("topic", 1, 0, 3)] == [(0, b"first"), (1, b""), (2, b"third")]
 
 
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("*/log.sqlite.gz")), ids=lambda p: p.parent.name)

@@ -1,6 +1,7 @@
 """A full disk under the embedded log, on any machine. tests/faults has a real one, which needs root."""
 
 import asyncio
+import random
 
 import pytest
 
@@ -49,10 +50,11 @@ async def test_a_record_that_does_not_fit_waits_unacknowledged_until_there_is_ro
 
     await log.append("topic", 0, b"first")
     limit(1)
-    waiting = asyncio.ensure_future(log.append("topic", 0, bytes(100_000)))
+    large = random.Random(1).randbytes(100_000)
+    waiting = asyncio.ensure_future(log.append("topic", 0, large))
     await until(log.is_full)
     assert (waiting.done(), await log.end("topic", 0)) == (False, 1)
     limit(1000)
     assert await waiting == 1
     await until(lambda: not log.is_full())
-    assert [each async for each in log.read("topic", 0, 0, 2)] == [(0, b"first"), (1, bytes(100_000))]
+    assert [each async for each in log.read("topic", 0, 0, 2)] == [(0, b"first"), (1, large)]

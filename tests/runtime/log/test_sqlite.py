@@ -1,12 +1,17 @@
 """What processes that share one file need of each other."""
 
 import asyncio
+import gzip
+import random
+import sqlite3
 import sys
-from contextlib import aclosing
+from contextlib import aclosing, closing
 
 import pytest
 
 from belfry_runtime.log import doorbell, open_log, sqlite_checkpoints
+from belfry_runtime.log.interface import COMMANDS
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -39,3 +44,25 @@ async def test_checkpoints_beside_two_writers_lose_nothing(logs, monkeypatch):
 
     ours, theirs = await asyncio.gather(write(logs[0], b"a"), write(logs[1], b"b"))
     assert [each async for each in logs[0].read("topic", 0, 0, 200)] == sorted(ours + theirs)
+
+
+async def test_only_a_large_record_that_shrinks_is_compressed(logs, tmp_path):
+    records = [b"", b"small" * 100, b"large" * 10_000, random.Random(1).randbytes(50_000)]
+    for record in records:
+        await logs[0].append("topic", 0, record)
+    assert [record async for _, record in logs[1].read("topic", 0, 0, 4)] == records
+    with closing(sqlite3.connect(tmp_path / "log.sqlite")) as database:
+        rows = database.execute("SELECT full_size, length(record) < 1000 FROM records ORDER BY pos").fetchall()
+    assert rows == [(None, True), (None, True), (50_000, True), (None, False)]
+
+
+async def test_a_reader_goes_on_while_a_writer_brings_the_releases_log_up_to_date(tmp_path):
+    stored = ROOT / "tests/stored/release-0.1.0/log.sqlite.gz"
+    (tmp_path / "log.sqlite").write_bytes(gzip.decompress(stored.read_bytes()))
+    reader = await open_log(None, tmp_path, "belfry", read_only=True)
+    first = await reader.record(COMMANDS, 0, 0)
+    writer = await open_log(None, tmp_path, "belfry")
+    offset = await writer.append(COMMANDS, 0, b"large" * 10_000)
+    assert [await reader.record(COMMANDS, 0, at) for at in (0, offset)] == [first, b"large" * 10_000]
+    for log in (reader, writer):
+        await log.close()
