@@ -41,6 +41,13 @@ def test_it_starts_again_after_kill_9_and_ctrl_c_stops_everything(start):
     assert "Traceback" not in exchange.said()
 
 
+def test_send_prints_a_table_if_asked(start, postgres):
+    exchange = start("--clock", CLOCK, "--postgres", postgres)
+    orders = "\n".join(map(json.dumps, CROSS)).encode()
+    _, *rows = belfry("send", "-", "--data", exchange.data, "--output", "table", stdin=orders).stdout.splitlines()
+    assert [row.split()[2] for row in rows] == [b"accepted", b"accepted", b"trade"]
+
+
 def test_verify_finds_a_changed_event_and_a_matcher_will_not_build_on_a_changed_command(start, postgres):
     exchange = start("--clock", CLOCK, "--postgres", postgres, "--partitions", 1)
     sent = belfry("send", "-", "--data", exchange.data, stdin="\n".join(map(json.dumps, CROSS)).encode()).stdout

@@ -35,13 +35,14 @@ def send(
     patience: Annotated[float, Parameter(help="Seconds to keep trying an exchange that does not answer.")] = 60,
     packed: Annotated[bool, Parameter(help="Talk to the exchange in packed messages, and not in JSON.")] = False,
     speed: Annotated[float | None, Parameter(help="Keep the file's pace, this many times as fast.")] = None,
+    output: RunOutput = "jsonl",
 ) -> None:
     """Send a file to a running exchange, and print the events that it causes."""
     from belfry.files.send import send_file
     from belfry.serving.reaching import operator_gateway
     from belfry_runtime import service
 
-    service.run(send_file(file, reading or Reading(), operator_gateway(reach, patience), packed, speed))
+    service.run(send_file(file, reading or Reading(), operator_gateway(reach, patience), packed, speed, output))
 
 
 @RESEARCH.command("belfry convert orders.jsonl --to sbe > orders.sbe")

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from secrets import token_hex
 from typing import Final
 
-from belfry.cli.flags import Reading
+from belfry.cli.flags import Reading, RunOutput
 from belfry.debugging.printing import Printer
 from belfry.files.run import read_file
 from belfry_runtime.errors import BadInput
@@ -52,10 +52,10 @@ class Pace:
 
 
 async def send_file(
-    file: str, reading: Reading, gateway: Gateway, packed: bool = False, speed: float | None = None
+    file: str, reading: Reading, gateway: Gateway, packed: bool, speed: float | None, output: RunOutput
 ) -> None:
     session, number = f"send-{token_hex(8)}", 0
-    printer = Printer("jsonl")
+    printer = Printer(output)
     try:
         pace = None if speed is None else Pace(speed)
         # A paced file is there for members to trade against. The exchange's hours are its operator's to set.
