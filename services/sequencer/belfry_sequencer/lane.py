@@ -17,7 +17,6 @@ from belfry_runtime import metrics
 from belfry_runtime.answers import Answered, Position, Reassembler
 from belfry_runtime.log.interface import COMMANDS, EVENTS, Log, LogUnavailable
 from belfry_schemas.packed.structs import pack
-from belfry_schemas.records import MAX_PAYLOAD_BYTES
 from belfry_schemas.traffic import PACKED, Batch, as_packed, pack_commands
 from belfry_sequencer.outcomes import trades_and_rejections
 from belfry_sequencer.risk_relay import trips_in
@@ -29,6 +28,9 @@ MAX_SILENCE_S: Final = 3
 # A lane that reads this much for nobody within a second stops for a while. It then looks in, to learn what is due.
 IDLE_BYTES: Final = 500_000
 REST_S: Final = 3
+# A matcher answers none of a record until it has matched it all. So batches share one only up to a few milliseconds'
+# work, or the senders, the sequencer and the matcher would take turns where they could all be busy.
+SHARED_RECORD_BYTES: Final = 300_000
 
 
 class Reader(Protocol):
@@ -120,7 +122,7 @@ class Lane:
             while self._unsent:
                 first = self._unsent[0]
                 size += len(first.commands) + len(first.session) + 8 * len(first.numbers) + 100
-                if batches and size > MAX_PAYLOAD_BYTES:
+                if batches and size > SHARED_RECORD_BYTES:
                     break
                 batches.append(self._unsent.popleft())
             if not self._unsent:
