@@ -128,7 +128,7 @@ clean:
 
 # This install runs the checkout itself. It also takes the place of a compiled one that is older than its source.
 .venv/installed: .venv/made $(SETTINGS) $(if $(wildcard .venv/compiled),$(SOURCES))
-	@echo 'Installing Belfry, interpreted. `make compiled` takes about six minutes, and makes it several times faster.'
+	@echo 'Installing Belfry, interpreted. `make compiled` takes five to ten minutes, and makes it several times faster.'
 	@rm -f .venv/compiled
 	@$(filter-out --quiet,$(PIP)) --no-build-isolation --editable . \
 		| { while read -r step name _; do [ "$$step" != Collecting ] || printf '%s ' "$${name%%[<>=![]*}"; done; echo; }
@@ -155,7 +155,7 @@ wheel_of_the_sdist = bash -ec 'rm -rf build/$1; mkdir build/$1; tar -xf build/sd
 	PIP_COMPILE=0 $(BIN)/pip wheel --quiet --no-deps --wheel-dir $2 build/$1/'
 
 $(WHEEL): build/sdist/made
-	@[ $(BELFRY_COMPILE) = 0 ] || echo "Compiling the engine, which takes about six minutes."
+	@[ $(BELFRY_COMPILE) = 0 ] || echo "Compiling the engine, which takes five to ten minutes."
 	@rm -rf $(@D)
 	@BELFRY_COMPILE=$(BELFRY_COMPILE) $(call wheel_of_the_sdist,compiled,$(@D))
 	@touch $@
