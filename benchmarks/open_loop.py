@@ -20,7 +20,6 @@ from belfry_runtime.log import open_log
 from belfry_schemas.reading import read_json_list
 from belfry_schemas.times import DEFAULT_START_NS
 from belfry_sequencer.access import OPERATOR, Credentials
-from belfry_sequencer.proposal import File
 from belfry_sequencer.registry import Registry
 from belfry_sequencer.sequencer import Sequencer
 from benchmarks.relay import bare_relay
@@ -33,7 +32,12 @@ ANSWER = "turn "
 async def pipeline(hosts, name, form):
     log, config = await open_log(hosts, None, name), Config()
     registry = Registry(log, await found_exchange(log, 1, DEFAULT_START_NS), Credentials({}))
-    sequencer = Sequencer(log, registry, File(config.commands()), config.access)
+    configuration = config.commands()
+    if form == "packed":
+        from belfry_sequencer.proposal import File
+
+        configuration = File(configuration)
+    sequencer = Sequencer(log, registry, configuration, config.access)
     running = asyncio.ensure_future(sequencer.run())
     try:
         await sequencer.started.wait()
