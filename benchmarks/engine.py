@@ -24,8 +24,8 @@ def plain_rates(flow):
     numbers = bare_flow.numbers_of(flow)
     with tempfile.TemporaryDirectory() as folder, exchange_core.warmed(flow, numbers) as java:
         contenders = {
-            "packed": running(today(), flow, folder, in_sbe=True),
             "exchange-core": java,
+            "packed": running(today(), flow, folder, in_sbe=True),
             "the release": running(release(), flow, folder),
             "JSON": running(today(), flow, folder),
             "lightmatchingengine": partial(light.seconds_for, numbers),
@@ -61,11 +61,11 @@ def mix_row(count):
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as other:
         plain = running(today(), still, other, in_sbe=True)
         contenders = {
-            "packed": running(today(), mix, folder, in_sbe=True),
             "plain": lambda: plain() * mix.commands / still.commands,
+            "packed": running(today(), mix, folder, in_sbe=True),
             "the release": running(release(), mix, folder),
         }
-        ours, plain_rate, theirs = rates(mix, contenders).values()
+        plain_rate, ours, theirs = rates(mix, contenders).values()
     ratio, share = ours / theirs, ours / plain_rate
     result = f"{ours:,.0f}/s: {ratio:.1f} x {theirs:,.0f}/s and {share:.0%} of {plain_rate:,.0f}/s"
     return "**The rulebook mix, packed**", "4 x the release", "40% of plain, still", result, ratio >= 4, share >= 0.4

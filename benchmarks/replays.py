@@ -29,7 +29,7 @@ def report(count):
             events.seek(0)
             if sum(b'"type":"trade"' in line for line in events) != sum(each.kind == EXECUTE for each in news):
                 raise RuntimeError("the replay did not make the file's executions")
-        builds = {"ITCH": (today(), *itch), "LOBSTER": (today(), *lobster), "the release": (release(), *lobster)}
+        builds = {"ITCH": (today(), *itch), "the release": (release(), *lobster), "LOBSTER": (today(), *lobster)}
         seconds = medians({name: contender(*each) for name, each in builds.items()}, repeated=())
     rates = {name: len(news) / each for name, each in seconds.items()}
     times = {name: rate / rates["the release"] for name, rate in rates.items()}

@@ -4,6 +4,8 @@ import json
 import statistics
 import tempfile
 from collections import defaultdict
+from itertools import pairwise
+from operator import truediv
 from pathlib import Path
 
 from benchmarks.builds import today
@@ -16,7 +18,11 @@ ENOUGH_S = 16
 
 
 def medians(contenders, repeated=("packed",)):
-    """The seconds that each takes. They take turns, so that a noisy moment falls on them all."""
+    """The seconds that each takes. They take turns, and those that are compared should be neighbours.
+
+    A shared machine's speed changes within a round, so two medians may come from a fast spell and a slow one. Only one
+    is taken by itself: the repeated contender's, or else the first's. The rest follow from neighbours' median ratios.
+    """
     seconds = defaultdict(list)
     for _ in range(ROUNDS):
         for name, contender in contenders.items():
@@ -25,7 +31,11 @@ def medians(contenders, repeated=("packed",)):
                 while name in repeated and 0 < sum(turn) < TURN_S:
                     turn.append(contender())
                 seconds[name].append(statistics.mean(turn))
-    return {name: statistics.median(each) for name, each in seconds.items()}
+    relative = dict.fromkeys(contenders, 1.0)
+    for before, name in pairwise(contenders):
+        relative[name] = relative[before] * statistics.median(map(truediv, seconds[name], seconds[before]))
+    anchor = next(name for name in [*repeated, *contenders] if name in contenders)
+    return {name: statistics.median(seconds[anchor]) * each / relative[anchor] for name, each in relative.items()}
 
 
 def packed(file, folder):

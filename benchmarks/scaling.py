@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from datetime import datetime
+from functools import partial
 from itertools import count
 
 from belfry_runtime import service
@@ -11,6 +12,7 @@ from belfry_schemas.commands import NewOrder
 from belfry_schemas.packed.structs import pack
 from belfry_schemas.records import partition_of
 from benchmarks import load, workloads
+from benchmarks.runs import medians
 from benchmarks.site import Site, logged
 from benchmarks.table import judged, noted
 from benchmarks.usage import cpu_s, settle
@@ -92,7 +94,7 @@ def two_matchers_row(flow):
         site.trade().rate([block for symbol in symbols for block in workloads.in_symbol(flow, symbol)])
         site.matcher.kill()
         site.sequencer.kill()
-        one, two = (replay_s(site, processes) for processes in (1, 2))
+        one, two = medians({processes: partial(replay_s, site, processes) for processes in (1, 2)}).values()
     result = f"{one / two:.2f} x: {two:.2f} s against {one:.2f} s"
     return judged("Two matchers replaying", "1.7 x one", "", result, one >= 1.7 * two)
 
