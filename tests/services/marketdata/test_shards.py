@@ -28,6 +28,7 @@ from belfry_matcher.engine.core import Engine
 from belfry_runtime.charter import found_exchange
 from belfry_runtime.log import open_log
 from belfry_runtime.log.interface import EVENTS
+from belfry_runtime.log.sqlite_rows import Row, record_in
 from belfry_schemas.commands import Clock
 from belfry_schemas.editions import FIRST_EDITION
 from belfry_schemas.envelopes import Answer
@@ -168,7 +169,13 @@ class Stage:
 
     def the_release(self, *words):
         with closing(sqlite3.connect(self.data / "log.sqlite")) as log:
-            log.executescript("ALTER TABLE records DROP COLUMN crc; PRAGMA user_version = 1")
+            log.create_function("whole", 6, lambda *row: record_in(Row(*row)))
+            log.executescript("""
+                UPDATE records SET record = whole(topic, part, pos, record, crc, full_size);
+                ALTER TABLE records DROP COLUMN crc;
+                ALTER TABLE records DROP COLUMN full_size;
+                PRAGMA user_version = 1
+            """)
         variables = [f"{name}={value}" for name, value in release.environment().items()]
         return ["env", *variables, sys.executable, "-P", "-c", "from belfry.cli import main; main()", *words]
 
