@@ -11,10 +11,11 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 MARKETDATA = "services/marketdata/belfry_marketdata"
+MATCHER = "services/matcher/belfry_matcher"
 SEQUENCER = "services/sequencer/belfry_sequencer"
 HOT_PATH = [
-    *sorted(glob("services/matcher/belfry_matcher/engine/**/[!_]*.py", recursive=True)),
-    *[f"services/matcher/belfry_matcher/{name}.py" for name in ("playback", "snapshots/restoring", "snapshots/saving")],
+    *sorted(glob(f"{MATCHER}/engine/**/[!_]*.py", recursive=True)),
+    *[f"{MATCHER}/{name}.py" for name in ("huge_pages", "playback", "snapshots/restoring", "snapshots/saving")],
     *[path for path in sorted(glob("schemas/belfry_schemas/packed/[!_]*.py")) if not path.endswith("describe.py")],
     *[f"{SEQUENCER}/{name}.py" for name in ("dealing", "outcomes", "fix/reader", "fix/writer")],
     *[f"{SEQUENCER}/boe/{name}.py" for name in ("reader", "returns", "writer")],
@@ -60,7 +61,7 @@ def extensions() -> list[Extension]:
         for source in [Path(each) for each in extension.sources if Path(each).name.startswith("__native")]:
             source.write_text(tuning["tuned"](source.read_text()))
             if tuning["HAS_TWINS"]:
-                extension.sources.append("compiling/lookahead.c")
+                extension.sources += ["compiling/huge_pages.c", "compiling/lookahead.c"]
                 extension.include_dirs += ["compiling", str(source.parent)]
     return compiled
 

@@ -28,7 +28,7 @@ STATE(tripwire, Watch);
 #define LAYOUT(NAME) CPyStatic_lookahead___##NAME
 
 #define TURNS 16
-/* With more listings than this, their books no longer stay in the cache by themselves. */
+/* As in `lookahead.py`. */
 #define FEW_LISTINGS 8
 /* As in `wire.py`, `words.py` and `ladder.py`. */
 #define HEADER_SIZE 12

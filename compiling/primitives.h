@@ -6,18 +6,11 @@ No rule of the exchange belongs here. tests/schemas/packed/test_primitives.py co
 */
 
 #include "hashing.h"
+#include "references.h"
 
 /* Cold, so that the error paths move out of the hot code. Pure, so that asking does not make it forget its values. */
 PyObject *PyErr_Occurred(void) __attribute__((cold, pure));
 void CPy_AddTraceback(const char *, const char *, int, PyObject *) __attribute__((cold));
-
-/* Lets a reference that is taken and then dropped cancel out. */
-#undef CPy_INCREF
-#define CPy_INCREF(object) \
-    do { \
-        if (Py_REFCNT(object) <= 0) __builtin_unreachable(); \
-        Py_INCREF(object); \
-    } while (0)
 
 /* No field of any object has this type, so the compiler knows that writing one leaves them all as they were. */
 typedef unsigned long long word __attribute__((aligned(1)));
@@ -214,6 +207,13 @@ void belfry_look_ahead(PyObject *system, PyObject *data, int64_t start, int64_t 
 
 QUICK char quick_look_ahead(PyObject *system, PyObject *data, int64_t start, int64_t end) {
     belfry_look_ahead(system, data, start, end);
+    return CPY_NONE;
+}
+
+void belfry_prefer_huge_pages(void);
+
+QUICK char quick_prefer_huge_pages(void) {
+    belfry_prefer_huge_pages();
     return CPY_NONE;
 }
 

@@ -14,6 +14,7 @@ from belfry.cli.flags import Reading, RunOutput
 from belfry.debugging.printing import Printer
 from belfry.importers import Wanted, read_commands
 from belfry.importers.blocks import Block, Replaying, restamping_notice
+from belfry_matcher.huge_pages import use_huge_pages
 from belfry_matcher.playback import BadTime
 from belfry_runtime.config import Config
 from belfry_runtime.errors import BadInput, Fatal
@@ -64,6 +65,7 @@ def run_file(file: str, reading: Reading, config: Config, output: RunOutput, fol
 def _run(name: str, blocks: Iterator[Block], config: Config, printer: Printer, tables: "Tables | None") -> None:
     # Finished orders are freed by reference counting, so collections would only walk the live book.
     gc.disable()
+    use_huge_pages()
     exchange, first_restamped = offline.start(config), ""
     executions = None
     for block in blocks:
@@ -91,8 +93,15 @@ def _run(name: str, blocks: Iterator[Block], config: Config, printer: Printer, t
     if executions is not None and executions != (made := exchange.engine.system.report.last_exec_id):
         problem = f"the engine made {made:,} trades of those {executions:,} executions; the events say why"
         print(f"belfry: {name}: warning: {problem}", file=sys.stderr)
-    exchange.engine.lasts_until_exit = True
+    _leave_to_the_system(exchange)
     if exchange.engine.faults:
         seq, fault = exchange.engine.faults[0]
         traceback.print_exception(fault)
         raise Fatal(f"the engine failed at seq {seq} and halted that symbol; this is a bug in Belfry")
+
+
+def _leave_to_the_system(exchange: object) -> None:
+    """The process is about to end, so it need not free each order and trade. A frozen cycle is never collected."""
+    cycle = [exchange]
+    cycle.append(cycle)
+    gc.freeze()

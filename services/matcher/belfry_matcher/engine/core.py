@@ -11,7 +11,7 @@ from mypy_extensions import i64
 
 from belfry_matcher.engine.day import schedule
 from belfry_matcher.engine.handlers import Handler, handlers_by_template
-from belfry_matcher.engine.lookahead import look_ahead
+from belfry_matcher.engine.lookahead import is_worthwhile, look_ahead
 from belfry_matcher.engine.state.refusal import Refusal
 from belfry_matcher.engine.state.system import System
 from belfry_schemas.commands import BaseCommand
@@ -29,15 +29,12 @@ class Engine:
     def __init__(self, partition: int = 0, edition: int = FIRST_EDITION) -> None:
         """A log starts in the first edition, and its own commands raise that."""
         self.system = System(partition, edition)
-        # A process that is about to end need not free the orders one by one.
-        self.lasts_until_exit = False
         self._handlers: Final = vec[Handler | None](handlers_by_template())
 
     def __del__(self) -> None:
         # A faulted symbol's state may be anything, and then its memory is all that is lost.
         with suppress(Exception):
-            if not self.lasts_until_exit:
-                self.system.dismantle()
+            self.system.dismantle()
 
     @property
     def faults(self) -> list[tuple[int, Exception]]:
@@ -89,7 +86,8 @@ class Engine:
         if handler is None:
             raise BadRecord(start, f"(`{layout_at(data, start).name}`) is not a command")
         handler.read(data, start, end)
-        look_ahead(system, data, start, end)
+        if is_worthwhile(system):
+            look_ahead(system, data, start, end)
         if takes_a_seq:
             system.report.next_command()
         try:

@@ -28,6 +28,13 @@ SIDE_AT: Final[i64] = _PLACES["side"]
 PRICE_AT: Final[i64] = _PLACES["price"]
 INSTRUCTIONS_SIZE: Final[i64] = _INSTRUCTIONS.block_size
 INSTRUCTIONS_TEXTS: Final[i64] = len(_INSTRUCTIONS.texts)
+# With no more than these, an engine's state stays in the cache by itself, and looking ahead costs a tenth for nothing.
+FEW_ORDERS: Final[i64] = 2000
+FEW_LISTINGS: Final[i64] = 8
+
+
+def is_worthwhile(system: System) -> bool:
+    return system.live_orders > FEW_ORDERS or len(system.listings) > FEW_LISTINGS
 
 
 def look_ahead(system: System, data: bytes, start: i64, end: i64) -> None:

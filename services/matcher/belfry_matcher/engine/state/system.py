@@ -51,6 +51,7 @@ class System:
         self.now: i64 = 0
         self.last_stamp: i64 = 0
         self.last_named: i64 = 0
+        self.live_orders: i64 = 0
         # Whether an order that is in line to advance has had a new time since the line was sorted.
         self.line_is_stale = False
         self.listings: Final[dict[str, Listing]] = {}
@@ -152,6 +153,7 @@ class System:
         """Make an order one of its member's live orders, under the id that it has."""
         if not order.owner.is_enrolled:
             self.directory.enrol(order.owner)
+        self.live_orders += 1
         self.last_named += 1
         order.named = self.last_named
         order.owner.add(order)
@@ -159,6 +161,7 @@ class System:
             order.side.listing.noted[order] = None
 
     def unregister(self, order: Order) -> None:
+        self.live_orders -= 1
         order.owner.remove(order)
         if order.is_noted():
             del order.side.listing.noted[order]
