@@ -23,7 +23,11 @@ class Build(NamedTuple):
     def module(self, name, *words):
         """What a module of this folder prints when it runs on this build."""
         command = [self.bin / "python", "-m", f"benchmarks.{name}", *map(str, words)]
-        return subprocess.check_output(command, cwd=ROOT, env=self.environment, text=True)
+        # A replay's notices would land in the middle of a table.
+        done = subprocess.run(command, cwd=ROOT, env=self.environment, text=True, capture_output=True)
+        if done.returncode:
+            raise RuntimeError(f"benchmarks.{name} failed under {self.bin}:\n{done.stderr}")
+        return done.stdout
 
 
 def today():
