@@ -178,7 +178,7 @@ async def test_a_new_postgres_gets_all_that_the_archive_still_has(venue, postgre
 async def test_the_file_gives_back_what_is_trimmed(tmp_path):
     log, file = await open_log(None, tmp_path, ""), tmp_path / "log.sqlite"
     await log.create("topic", 1)
-    await log.fill("topic", 0, 0, [(offset, bytes(100_000)) for offset in range(100)])
+    await log.fill("topic", 0, 0, [(offset, os.urandom(100_000)) for offset in range(100)])
     await log.trim("topic", 0, 1)
     assert file.stat().st_size > 9_900_000
     await log.trim("topic", 0, 90)
