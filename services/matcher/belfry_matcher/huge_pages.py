@@ -1,7 +1,8 @@
-"""Huge pages, for a process that is mostly an engine.
+"""Huge pages, for `belfry run`.
 
-Orders and trades are small objects by the million. In pages of 4 KB, the kernel's work of handing out their memory is a
-tenth of a run. This is a choice for the whole process, so the library never makes it for a user's program.
+Orders and trades are small objects by the million. Huge pages spare the kernel most of the work of handing out their
+memory, which saves a few percent. This is a choice for the whole process, so the library never makes it for a user's
+program. Nor does a matcher: with them it was measured to restart more slowly.
 """
 
 from belfry_schemas.packed.prefetch import prefer_huge_pages

@@ -6,7 +6,6 @@ from typing import Final
 
 import structlog
 
-from belfry_matcher.huge_pages import use_huge_pages
 from belfry_matcher.inheritance import inherit
 from belfry_matcher.partition import Partition
 from belfry_matcher.publisher import Publisher
@@ -32,7 +31,6 @@ class Matcher:
         self.workers = [Worker(shelf, index) for index in partitions]
 
     async def run(self) -> None:
-        use_huge_pages()
         await run_together(*[worker.run() for worker in self.workers])
 
     def is_started(self) -> bool:
