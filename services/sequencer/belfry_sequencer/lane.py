@@ -109,7 +109,7 @@ class Lane:
         return waiting[-1]
 
     async def write(self) -> None:
-        """A record holds whatever arrived while the last one was in flight."""
+        """A record holds what arrived while the last one was in flight, up to `SHARED_RECORD_BYTES`."""
         await self._has_unsent.wait()
         self._writing = True
         await self._log.append(COMMANDS, self.partition, PACKED)
